@@ -1,0 +1,1 @@
+"""The closed loop: what to measure next, which step to take, and when to stop."""

@@ -1,0 +1,27 @@
+"""What the user asks of the loop."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from gsc_lab.protocol.design import Design
+from gsc_lab.values import Frozen
+
+DesignName = Literal["original", "theta", "joint", "amplified"]
+
+
+class LoopSettings(Frozen):
+    """The card's ``loop`` section."""
+
+    gates: Literal["cnot", "all"] = "cnot"
+    design: DesignName | Design = "joint"
+    amplify: bool = True
+    """Whether ``joint`` gives way to repeated gates once the error is small."""
+    jacobian: Literal["model", "measured"] = "model"
+    probe_directions: Literal["useful", "samples"] = "useful"
+    """What a measured Jacobian probes: the 15 directions that matter, or every sample."""
+    estimator: Literal["likelihood", "linear"] = "likelihood"
+    max_shots: int = Field(default=345_000, ge=2_000, le=10**10)
+    max_iterations: int = Field(default=15, ge=1, le=1000)
+    target_infidelity: float = Field(default=1e-4, ge=0, lt=1)
+    max_retries: int = Field(default=3, ge=0, le=100)

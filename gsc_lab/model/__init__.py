@@ -1,0 +1,1 @@
+"""The six-state model of two singlet-triplet qubits."""

@@ -1,0 +1,1 @@
+"""Settings, responses and experiment designs of Gate Set Calibration."""

@@ -1,0 +1,1 @@
+"""From settings and pulses to AWG programs."""

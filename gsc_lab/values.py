@@ -1,0 +1,25 @@
+"""Types that the whole package shares."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+Floats: TypeAlias = NDArray[np.floating]
+Complexes: TypeAlias = NDArray[np.complexfloating]
+Integers: TypeAlias = NDArray[np.integer]
+Triple: TypeAlias = tuple[float, float, float]
+
+Pulse: TypeAlias = Floats
+"""Detunings 12, 23 and 34 in mV, shape (samples, 3), the idle samples at the end included."""
+
+Pulses: TypeAlias = Mapping[str, Pulse]
+"""A pulse for each gate name."""
+
+
+class Frozen(BaseModel):
+    """Base of everything that users write in a file: immutable, finite, no unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -1,0 +1,1 @@
+"""Hardware contracts and their QCoDeS drivers. Knows nothing of qubits."""

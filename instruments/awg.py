@@ -1,0 +1,83 @@
+"""The contract of an arbitrary waveform generator."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class AwgLimits:
+    """What one model of AWG can hold and play."""
+
+    model: str
+    channels: int
+    full_scale_code: int
+    """DAC steps from 0 V to half the peak-to-peak amplitude."""
+    min_segment_samples: int
+    max_elements: int
+    """Rows of the sequence table. Neighbouring plays of one segment share a row."""
+    max_loops: int
+    max_samples: int
+    amplitude_range_Vpp: tuple[float, float]
+    sample_rate_range_hz: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Output:
+    """One analogue channel, numbered from 1, with zero offset."""
+
+    channel: int
+    amplitude_Vpp: float
+    limit_V: float
+    """No sample may lie further than this from 0 V."""
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A stretch of samples on all outputs."""
+
+    volts: NDArray[np.floating]
+    """Shape (outputs, samples)."""
+    trigger: NDArray[np.bool_]
+    """Shape (samples,): marker 1 of the first output."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """``segments`` played gaplessly in ``order``, ``repeats`` times over, and then no more."""
+
+    outputs: tuple[Output, ...]
+    sample_rate_hz: float
+    segments: tuple[Segment, ...]
+    order: NDArray[np.integer]
+    repeats: int = 1
+
+    @property
+    def duration_s(self) -> float:
+        lengths = np.array([segment.trigger.size for segment in self.segments])
+        return float(lengths[self.order].sum() * self.repeats / self.sample_rate_hz)
+
+
+@runtime_checkable
+class Awg(Protocol):
+    """Every method raises ``InstrumentFault`` when the instrument misbehaves."""
+
+    @property
+    def limits(self) -> AwgLimits: ...
+
+    def upload(self, program: Program) -> None:
+        """Load a program, or raise ``ProgramRefused`` before anything is sent."""
+
+    def play(self) -> None:
+        """Start the loaded program from its beginning, and return at once."""
+
+    def wait_until_done(self) -> None:
+        """Return when the program has ended. If it overruns, stop it and raise."""
+
+    def make_safe(self) -> None:
+        """Stop and switch the outputs off, reconnecting if that is what it takes."""
+
+    def recover(self) -> None:
+        """After a fault: reconnect, drop stale replies, make safe and forget what was loaded."""

@@ -1,0 +1,13 @@
+"""What can go wrong between the host and the rack."""
+
+
+class ProgramRefused(ValueError):
+    """A program breaks a voltage limit or an instrument's limits. None of it was played."""
+
+
+class InstrumentFault(RuntimeError):
+    """An instrument misbehaved. Trying again after ``Awg.recover`` may work."""
+
+    def __init__(self, kind: str, message: str) -> None:
+        super().__init__(message)
+        self.kind = kind

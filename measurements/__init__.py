@@ -1,0 +1,1 @@
+"""Run calibrations and keep what they measured."""
