@@ -1,0 +1,1 @@
+"""Noise-robust pulses for a model."""
