@@ -1,0 +1,85 @@
+"""Response files: how a line answers a step, tidy or straight from an oscilloscope."""
+
+from pathlib import Path
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.files.table import read_table
+from gsc_lab.model.parameters import StepResponse
+from gsc_lab.values import Floats
+
+COLUMNS = ("time_ns", "value")
+MAX_ROWS = 100_000
+MAX_DURATION_NS = 100_000.0
+_MIN_DURATION_NS = 0.01
+_MAX_DEAD_TIME_NS = 5.0
+_ALIGN = "For a raw trace, write step_response: {file: NAME, align: true}."
+
+
+def read_response(path: Path, align: bool = False) -> StepResponse:
+    """The response from time 0 on, scaled to run from 0 to 1.
+
+    With ``align``, time 0 is moved to the foot of the edge, wherever that is in the trace.
+    """
+    table = read_table(Path(path), COLUMNS, MAX_ROWS)
+    time, value = table.values.T
+    if (backwards := np.flatnonzero(np.diff(time) <= 0)).size:
+        row = backwards[0] + 1
+        raise BadInput(
+            f"{path}, line {table.lines[row]}: time_ns must rise from row to row, "
+            f"but {time[row]:g} follows {time[row - 1]:g}."
+        )
+    if not _MIN_DURATION_NS <= time[-1] - time[0] <= MAX_DURATION_NS:
+        raise BadInput(
+            f"{path}: the rows span {time[-1] - time[0]:g} ns, outside the limits of "
+            f"{_MIN_DURATION_NS:g} to {MAX_DURATION_NS:,g} ns. Is time_ns in nanoseconds?"
+        )
+    if align:
+        time = time - _foot_of_edge(time, _scaled(path, value, value[: len(value) // 50 + 1]))
+    elif time[0] > 0 and abs(value[0]) < abs(value[-1]) and time[0] <= _MAX_DEAD_TIME_NS:
+        time, value = np.append(0.0, time), np.append(0.0, value)
+
+    before_edge = value[time < 0] if time[0] < 0 else value[:1]
+    value = _scaled(path, value, before_edge)
+    _require_edge_at_zero(path, time, value)
+    after = time > 0
+    return StepResponse(
+        time_ns=(0.0, *time[after].tolist()), value=(0.0, *value[after][:-1].tolist(), 1.0)
+    )
+
+
+def _scaled(path: Path, value: Floats, before_edge: Floats) -> Floats:
+    last_rows = value[-max(len(value) // 20, 1) :]
+    changes = np.diff(last_rows)
+    # Noise is averaged away, but a smooth tail is nearest to its level in the very last row.
+    smooth = (changes >= 0).all() or (changes <= 0).all()
+    start, end = np.median(before_edge), last_rows[-1] if smooth else last_rows.mean()
+    if abs(end - start) <= np.ptp(value) / 3:
+        raise BadInput(f"{path}: the values make no single step from one level to another.")
+    return (value - start) / (end - start)
+
+
+def _crossing(time: Floats, value: Floats, level: float) -> float:
+    """When the edge passes ``level``, sought back from half height so that noise cannot fool it."""
+    half = int(np.argmax(value >= 0.5))
+    below = np.flatnonzero(value[:half] < level)
+    if not below.size:
+        return float(time[0])
+    rows = slice(below[-1], below[-1] + 2)
+    return float(np.interp(level, value[rows], time[rows]))
+
+
+def _foot_of_edge(time: Floats, value: Floats) -> float:
+    # The foot itself is lost in noise. A multi-pole edge takes about as long to reach
+    # 10 % as it then takes to reach 50 %.
+    return 2 * _crossing(time, value, 0.1) - _crossing(time, value, 0.5)
+
+
+def _require_edge_at_zero(path: Path, time: Floats, value: Floats) -> None:
+    start = _crossing(time, value, 0.1)
+    latest = max(_MAX_DEAD_TIME_NS, 3 * (_crossing(time, value, 0.5) - start))
+    # With no rows between, a step from time 0 on also seems to start before it.
+    early = start < 0 and value[time <= 0][-1] > 0.1
+    if early or start > latest or time[-1] <= 0:
+        raise BadInput(f"{path}: the edge starts at {start:.3g} ns, not at time 0. {_ALIGN}")

@@ -1,0 +1,102 @@
+"""The files that a card names: paths are made absolute, and responses and designs are read."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import get_args
+
+from gsc_lab.errors import BadInput
+from gsc_lab.files.response_file import read_response
+from gsc_lab.files.validation import nearest_name, same_name, validate
+from gsc_lab.files.yaml_tree import Node
+from gsc_lab.gates import GATE_NAMES
+from gsc_lab.loop.settings import DesignName
+from gsc_lab.values import Frozen
+
+Resolver = Callable[[Node, str], Node]
+
+
+class ResponseFile(Frozen):
+    """How a card names a step response."""
+
+    file: Path
+    align: bool = False
+
+
+def resolve_references(tree: Node) -> Node:
+    resolvers: dict[str, Resolver] = {
+        "station": _with_file,
+        "pulses": _pulses,
+        "loop.design": _design,
+        "model.step_response": _response,
+        "simulator.step_response": _response,
+        "archive.qcodes_database": _absolute,
+    }
+    for key, resolver in resolvers.items():
+        tree = _resolved(tree, key.split("."), key, resolver)
+    return tree
+
+
+def _resolved(node: Node, names: list[str], key: str, resolver: Resolver) -> Node:
+    if not names:
+        return node if node.is_none else resolver(node, key)
+    if not isinstance(node.value, dict) or not (name := same_name(names[0], node.value)):
+        return node
+    child = _resolved(node.value[name], names[1:], key, resolver)
+    return replace(node, value=node.value | {name: child})
+
+
+def _absolute(node: Node, key: str) -> Node:
+    if not node.text.strip() or isinstance(node.value, bool) or "\0" in node.text:
+        raise BadInput(f"{node.where}: {key} must be a path.")
+    # A card written on the lab's Windows computer should also work on a cluster.
+    typed = os.path.expanduser(node.text.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    return replace(node, value=Path(os.path.normpath(node.folder / typed)))
+
+
+def _with_file(node: Node, key: str) -> Node:
+    """A bare path is short for ``{file: path}``."""
+    if not isinstance(node.value, dict):
+        return replace(node, value={"file": _absolute(node, key)}, text="")
+    return _resolved(node, ["file"], f"{key}.file", _absolute)
+
+
+def _pulses(node: Node, key: str) -> Node:
+    if not isinstance(node.value, dict):
+        return _absolute(node, key)
+    files = {}
+    for typed, child in node.value.items():
+        if not (gate := same_name(typed, GATE_NAMES)):
+            raise BadInput(
+                f"{child.where}: unknown key {key}.{typed}. "
+                f"The nearest valid key is {key}.{nearest_name(typed, GATE_NAMES)}."
+            )
+        if not child.is_none:
+            files[gate] = _absolute(child, f"{key}.{gate}")
+    return replace(node, value=files)
+
+
+def _response(node: Node, key: str) -> Node:
+    if isinstance(node.value, dict) and same_name("time_ns", node.value):
+        return node
+    source = validate(_with_file(node, key), ResponseFile, key)
+    try:
+        return replace(node, value=read_response(source.file, source.align))
+    except BadInput as error:
+        raise BadInput(f"{node.where}: {key}: {error}") from None
+
+
+def _design(node: Node, key: str) -> Node:
+    shipped = get_args(DesignName)
+    if isinstance(node.value, dict) or same_name(node.text, shipped):
+        return node
+    path = _absolute(node, key).value
+    if not os.path.exists(path):  # noqa: PTH110 (never raises)
+        raise BadInput(
+            f"{node.where}: {key} is {node.text!r}, which is none of {', '.join(shipped)}, "
+            f"and there is no file {path}."
+        )
+    from gsc_lab.protocol.named import load_design
+
+    return replace(node, value=load_design(str(path)))

@@ -1,0 +1,65 @@
+"""The one place where an expected failure becomes a message and an exit code."""
+
+import io
+import sys
+from contextlib import nullcontext
+from typing import Any
+
+import typer
+from typer.core import TyperGroup
+
+from gsc_lab.errors import BadInput, CalibrationFailed, StorageFault
+from instruments.errors import InstrumentFault, ProgramRefused
+from measurements.cli.options import console, only_json_on_stdout
+
+# Readers report their own OSError as BadInput, so one that arrives here came from writing.
+EXIT_CODES: dict[type[BaseException], int] = {
+    CalibrationFailed: 1,
+    BadInput: 2,
+    ProgramRefused: 2,
+    InstrumentFault: 3,
+    StorageFault: 3,
+    OSError: 3,
+    KeyboardInterrupt: 130,
+}
+
+
+class ReportingGroup(TyperGroup):
+    """Runs every command, so that none of them handles failures or guards standard output."""
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        # A Windows console's code page lacks many of the letters that physics is written with.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        return super().main(*args, **kwargs)
+
+    def invoke(self, ctx: Any) -> Any:
+        wants_json = "--json" in ctx.args and "--help" not in ctx.args
+        result: dict[str, Any]
+        with only_json_on_stdout() if wants_json else nullcontext({}) as result:
+            try:
+                return super().invoke(ctx)
+            except tuple(EXIT_CODES) as failure:
+                interrupted = isinstance(failure, KeyboardInterrupt)
+                message = "Interrupted." if interrupted else _cause(failure)
+                result.update(status="interrupted" if interrupted else "failed", error=message)
+                console.print(message if interrupted else f"Error: {message}")
+                code = next(code for kind, code in EXIT_CODES.items() if isinstance(failure, kind))
+                raise typer.Exit(code) from None
+            except typer.Exit:
+                raise
+            except Exception as error:
+                # Typer prints a usage error itself, and a bug keeps its traceback.
+                usage = getattr(error, "format_message", None)
+                result.update(status="failed", error=usage() if usage else repr(error))
+                raise
+
+
+def _cause(failure: BaseException) -> str:
+    if isinstance(failure, OSError) and failure.filename:
+        return (
+            f"{failure.filename}: {failure.strerror}. Check the free space and the permissions, "
+            "and that no other program holds the file."
+        )
+    return str(failure)

@@ -1,0 +1,28 @@
+"""The ``gsc-lab`` command and its subcommands."""
+
+import typer
+
+from measurements.cli.failures import ReportingGroup
+from measurements.cli.init import init
+
+app = typer.Typer(
+    name="gsc-lab",
+    cls=ReportingGroup,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    # Plain help appears sooner, and leaves square brackets alone.
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _describe() -> None:
+    """Closed-loop calibration of a CNOT on two singlet-triplet qubits."""
+
+
+app.command()(init)
+
+
+def main() -> None:
+    app(prog_name="gsc-lab")
