@@ -1,0 +1,45 @@
+"""Design files: YAML with a format version, one line per setting."""
+
+import json
+import textwrap
+from pathlib import Path
+
+from pydantic import field_validator
+
+from gsc_lab.files.atomic import atomic_path
+from gsc_lab.files.yaml_file import load_yaml_as
+from gsc_lab.protocol.design import Design
+
+FORMAT_VERSION = 1
+
+
+class _DesignFile(Design):
+    name: str = ""
+    format_version: int
+
+    @field_validator("format_version")
+    @classmethod
+    def _readable(cls, version: int) -> int:
+        if version != FORMAT_VERSION:
+            raise ValueError(
+                f"this gsc-lab reads version {FORMAT_VERSION}. A later file needs a later gsc-lab"
+            )
+        return version
+
+
+def read_design(path: Path) -> Design:
+    """A design with no name takes that of its file."""
+    file = load_yaml_as(path, _DesignFile)
+    return Design(name=file.name or path.stem, settings=file.settings)
+
+
+def write_design(path: Path, design: Design, comment: str = "") -> None:
+    lines = [f"# {line}" for line in textwrap.wrap(comment, 98, break_on_hyphens=False)]
+    lines += [f"format_version: {FORMAT_VERSION}", f"name: {json.dumps(design.name)}", "settings:"]
+    lines += [
+        f"  - {{gates: [{', '.join(setting.gates)}], read: {setting.read}, "
+        f"share: {repr(setting.share).removesuffix('.0')}}}"
+        for setting in design.settings
+    ]
+    with atomic_path(path) as temporary:
+        temporary.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,0 +1,91 @@
+"""Whether a design can tell every error of the gates apart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULI_NAMES, PAULIS
+from gsc_lab.protocol.design import Design, Read
+from gsc_lab.protocol.responses import outcome_probabilities
+from gsc_lab.values import Floats
+
+READ_OUTCOMES: dict[Read, Floats] = {
+    "both": np.eye(4),
+    "qubit1": np.array([[1.0, 1, 0, 0], [0, 0, 1, 1], [0, 0, 0, 0], [0, 0, 0, 0]]),
+    "qubit2": np.array([[1.0, 0, 1, 0], [0, 1, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0]]),
+}
+"""Sums the four outcomes into those that a setting tells apart. Spare rows are zero."""
+
+_DIAGONAL_PAULIS = PAULIS[[PAULI_NAMES.index(name) for name in ("IZ", "ZI", "ZZ")]]
+_NEGLIGIBLE = 1e-7
+_MAX_DIRECTIONS_NAMED = 15
+
+
+def gauge_directions(gates: Sequence[str]) -> Floats:
+    """How the gates' errors move when all are conjugated by exp(−i φ τ), for τ = IZ, ZI, ZZ.
+
+    No count changes. The shape is (3, 15 × gates), per unit φ, so rows are not normalised.
+    """
+    ideal = np.array([IDEAL_GATES[gate] for gate in gates])[None]
+    generators = _DIAGONAL_PAULIS[:, None]
+    moved = ideal.conj().swapaxes(-1, -2) @ generators @ ideal - generators
+    return np.einsum("kij,dgji->dgk", PAULIS, moved).real.reshape(3, -1) / 4
+
+
+def wanted_directions(gates: Sequence[str]) -> Floats:
+    """Orthonormal rows that span the errors to be found: all but the gauge, if there is one."""
+    if set(gates) <= {"CNOT"}:
+        return np.eye(len(gates) * ERROR_COUNT)
+    return _null_space(gauge_directions(gates))
+
+
+def missed_directions(design: Design, gates: Sequence[str]) -> Floats:
+    """Orthonormal rows that span the wanted errors which change no response to first order."""
+    _, slopes = outcome_probabilities(design.sequences, IDEAL_GATES, gates)
+    seen = np.array([READ_OUTCOMES[setting.read] for setting in design.settings])
+    response = seen @ slopes.reshape(len(seen), 4, -1)
+    wanted = wanted_directions(gates)
+    return _null_space(response.reshape(4 * len(seen), -1) @ wanted.T) @ wanted
+
+
+def require_identifiable(design: Design, gates: Sequence[str]) -> None:
+    """Refuse a design that misses an error of these gates, the other gates being ideal."""
+    missed = missed_directions(design, gates)
+    if not len(missed):
+        return
+    names = [_describe(row, gates) for row in _sparse_basis(missed)[:_MAX_DIRECTIONS_NAMED]]
+    if len(missed) > len(names):
+        names.append(f"and {len(missed) - len(names)} more")
+    raise BadInput(
+        f"The design {design.name!r} cannot identify {len(missed)} of the "
+        f"{len(wanted_directions(gates))} error parameters of {', '.join(gates)}. No response "
+        f"changes along: {'; '.join(names)}. Add settings that respond to these, or make a "
+        "design with `gsc-lab design optimal`."
+    )
+
+
+def _null_space(matrix: Floats) -> Floats:
+    _, sizes, rows = np.linalg.svd(matrix, full_matrices=matrix.shape[0] < matrix.shape[1])
+    return rows[np.count_nonzero(sizes > _NEGLIGIBLE) :]
+
+
+def _sparse_basis(rows: Floats) -> Floats:
+    """The reduced row echelon form, whose rows have few terms and so can be read."""
+    pivots: list[int] = []
+    for column in range(rows.shape[1]):
+        if np.linalg.matrix_rank(rows[:, [*pivots, column]], tol=1e-6) > len(pivots):
+            pivots.append(column)
+    return np.linalg.solve(rows[:, pivots], rows)
+
+
+def _describe(direction: Floats, gates: Sequence[str]) -> str:
+    text = ""
+    for index in np.flatnonzero(np.abs(direction) > 1e-6):
+        gate, pauli = divmod(int(index), ERROR_COUNT)
+        size = f"{abs(direction[index]):.3g} "
+        text += " - " if direction[index] < 0 else " + "
+        text += "" if size == "1 " else size
+        text += f"{gates[gate]}:" if len(gates) > 1 else ""
+        text += f"p{pauli + 1} ({PAULI_NAMES[pauli]})"
+    return text.removeprefix(" + ")
