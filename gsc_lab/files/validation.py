@@ -82,7 +82,8 @@ def _read(node: Node, annotation: Any, key: str) -> Any:
                 return word
     if int in options or float in options:
         return _read_number(node, key, whole=float not in options)
-    return node.text if str in options and node.text or options == [str] else node.value
+    is_text = options == [str] or (str in options and node.value is not None)
+    return node.text if is_text else node.value
 
 
 def _read_sequence(node: Node, item_types: tuple[Any, ...], key: str) -> Any:

@@ -2,7 +2,7 @@
 
 import io
 import sys
-from contextlib import nullcontext
+from contextlib import ExitStack
 from typing import Any
 
 import typer
@@ -36,8 +36,8 @@ class ReportingGroup(TyperGroup):
 
     def invoke(self, ctx: Any) -> Any:
         wants_json = "--json" in ctx.args and "--help" not in ctx.args
-        result: dict[str, Any]
-        with only_json_on_stdout() if wants_json else nullcontext({}) as result:
+        with ExitStack() as stack:
+            result = stack.enter_context(only_json_on_stdout()) if wants_json else {}
             try:
                 return super().invoke(ctx)
             except tuple(EXIT_CODES) as failure:
