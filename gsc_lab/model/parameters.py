@@ -1,5 +1,6 @@
 """The numbers that describe a device."""
 
+from itertools import pairwise
 from typing import Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
@@ -8,6 +9,9 @@ from gsc_lab.values import Frozen, Triple
 
 GRADIENT_PER_NS_PER_MT = 0.038694
 """For |g| = 0.44."""
+LONGEST_RESPONSE_NS = 100_000
+LEVEL_TOLERANCE = 0.1
+"""Room for the noise on a measured step response."""
 
 
 class StepResponse(Frozen):
@@ -15,6 +19,21 @@ class StepResponse(Frozen):
 
     time_ns: tuple[float, ...]
     value: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _is_a_step_at_time_zero(self) -> Self:
+        if len(self.time_ns) != len(self.value) or len(self.value) < 2:
+            raise ValueError("a step response needs two or more times, each with one value")
+        if any(later <= earlier for earlier, later in pairwise(self.time_ns)):
+            raise ValueError("the times of a step response must increase")
+        if not 0 < self.time_ns[-1] <= LONGEST_RESPONSE_NS:
+            raise ValueError(f"a step response must end between 0 and {LONGEST_RESPONSE_NS} ns")
+        if abs(self.value[-1] - 1) > LEVEL_TOLERANCE:
+            raise ValueError(f"a step response must end at 1, not at {self.value[-1]:g}")
+        rows = zip(self.time_ns, self.value, strict=True)
+        if any(time_ns < 0 and abs(value) > LEVEL_TOLERANCE for time_ns, value in rows):
+            raise ValueError("a step response must stay at 0 before time 0: align its edge")
+        return self
 
 
 class ModelSettings(Frozen):

@@ -1,0 +1,90 @@
+"""A pulse's infidelity, split by noise source, from Monte Carlo."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.model.fidelity import ideal_gate, infidelity, leakage
+from gsc_lab.model.hamiltonian import COMPUTATIONAL
+from gsc_lab.model.noise import NoiseDraws, draw_noise
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.propagate import noisy_propagators, propagator
+from gsc_lab.values import Complexes, Floats, Pulse
+
+SOURCES = {
+    "quasistatic_charge": "charge_mV",
+    "fast_charge": "fast_mV",
+    "hyperfine": "gradient_per_ns",
+}
+SAMPLES_PER_BATCH = 25_000
+"""Realisations × samples held at once, which bounds the memory."""
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """Average gate infidelities.
+
+    A source's share is what that source alone does to the noise-free gate. It leaves leakage out,
+    by taking the nearest 4×4 unitaries.
+    """
+
+    coherent_infidelity: float
+    coherent_leakage: float
+    infidelity: float
+    """With all noise at once, coherent error and leakage included."""
+    leakage: float
+    """With all noise at once."""
+    quasistatic_charge: float
+    fast_charge: float
+    hyperfine: float
+    standard_errors: Mapping[str, float]
+    """The Monte Carlo error of each of the five figures above."""
+    realisations: int
+
+
+def error_budget(
+    model: Model, pulse: Pulse, gate: str, rng: np.random.Generator, realisations: int
+) -> ErrorBudget:
+    if realisations < 2:
+        raise BadInput(f"An error bar needs at least 2 realisations, not {realisations}.")
+    target, quiet = ideal_gate(gate), propagator(model, pulse)
+    batch = max(SAMPLES_PER_BATCH // len(pulse), 1)
+    figures: dict[str, list[Floats]] = defaultdict(list)
+    for done in range(0, realisations, batch):
+        noise = draw_noise(model, rng, min(batch, realisations - done), len(pulse))
+        played = noisy_propagators(model, pulse, noise)
+        figures["infidelity"].append(infidelity(played, target))
+        figures["leakage"].append(leakage(played))
+        for source, field in SOURCES.items():
+            played = noisy_propagators(model, pulse, _only(noise, field))
+            figures[source].append(infidelity_without_leakage(played, nearest_unitary(quiet)))
+    values = {name: np.concatenate(batches) for name, batches in figures.items()}
+    return ErrorBudget(
+        coherent_infidelity=float(infidelity(quiet, target)),
+        coherent_leakage=float(leakage(quiet)),
+        standard_errors={
+            name: float(value.std(ddof=1) / np.sqrt(realisations)) for name, value in values.items()
+        },
+        realisations=realisations,
+        **{name: float(value.mean()) for name, value in values.items()},
+    )
+
+
+def nearest_unitary(unitary: Complexes) -> Complexes:
+    """The 4×4 unitary that is closest to the computational block."""
+    left, _, right = np.linalg.svd(unitary[..., COMPUTATIONAL, COMPUTATIONAL])
+    return left @ right
+
+
+def infidelity_without_leakage(unitary: Complexes, target: Complexes) -> Floats:
+    projected = np.zeros_like(unitary)
+    projected[..., COMPUTATIONAL, COMPUTATIONAL] = nearest_unitary(unitary)
+    return infidelity(projected, target)
+
+
+def _only(noise: NoiseDraws, kept: str) -> NoiseDraws:
+    others = (field for field in SOURCES.values() if field != kept)
+    return replace(noise, **{field: np.zeros_like(getattr(noise, field)) for field in others})

@@ -1,0 +1,102 @@
+"""A SIMD vector type for numba, in which each lane holds one noise realisation.
+
+Numba vectorises only simple innermost loops, through memory. With explicit vectors a whole state
+stays in registers, and LLVM still lowers them to whatever the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+VECTOR_BYTES = 64
+
+
+class Lanes(types.Type):
+    def __init__(self, element: types.Float) -> None:
+        self.element = element
+        self.count = 8 * VECTOR_BYTES // element.bitwidth
+        super().__init__(name=f"Lanes({element})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.element).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, arguments[0]).data
+    vector = context.get_value_type(Lanes(array.dtype))
+    return builder.bitcast(builder.gep(data, [arguments[1]]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The lanes that start ``offset`` elements into a contiguous array. Bounds are not checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=1)
+
+    return Lanes(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=1)
+
+    return types.void(array, types.intp, Lanes(array.dtype)), generate
+
+
+@intrinsic
+def largest(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        reduce = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(vector.element, [vector]),
+            f"llvm.vector.reduce.fmax.v{lanes.count}f{lanes.element.bitwidth}",
+        )
+        return builder.call(reduce, arguments, fastmath=("nnan",))
+
+    return lanes.element(lanes), generate
+
+
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+    if given == lanes:
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), None)
+    scalar = context.cast(builder, value, given, lanes.element)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    everywhere = ir.Constant(ir.VectorType(ir.IntType(32), lanes.count), None)
+    return builder.shuffle_vector(first, empty, everywhere)
+
+
+def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Give ``operation`` a meaning for lanes on the right, and lanes or a number on the left."""
+
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            spread = _broadcast(context, builder, arguments[0], left, right)
+            return getattr(builder, instruction)(spread, arguments[1], flags=("contract", "nsz"))
+
+        return right(left, right), generate
+
+    @overload(operation)
+    def _select(left, right):  # type: ignore[no-untyped-def]  # numba compares the signatures
+        if isinstance(right, Lanes):
+            return lambda left, right: apply(left, right)
+        return None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

@@ -1,0 +1,105 @@
+"""Random draws of charge and hyperfine noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.special import boxcox
+
+from gsc_lab.model.parameters import ModelSettings
+from gsc_lab.model.response import step_ns, steps_per_sample
+from gsc_lab.values import Floats
+
+REFERENCE_GHZ = 1e-3
+"""Where the card gives the spectral density."""
+SLOWEST_GHZ = 5e-5
+"""Slower charge noise counts as quasistatic."""
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseDraws:
+    """What is added, at the dots, to the detunings and gradients of each realisation."""
+
+    charge_mV: Floats
+    """Shape (realisations, 3)."""
+    gradient_per_ns: Floats
+    """Shape (realisations, 3)."""
+    fast_mV: Floats
+    """Shape (realisations, steps, 3). As drawn, realisations are adjacent in memory."""
+
+
+def density_mV2_per_GHz(model: ModelSettings, frequency_GHz: float) -> float:
+    """The one-sided spectrum of fast charge noise."""
+    falloff = (max(frequency_GHz, SLOWEST_GHZ) / REFERENCE_GHZ) ** -model.charge_noise_exponent
+    return model.fast_charge_noise_V2_per_Hz * 1e15 * falloff
+
+
+def draw_noise(
+    model: ModelSettings,
+    rng: np.random.Generator,
+    count: int,
+    samples: int,
+    *,
+    antithetic: bool = False,
+    hyperfine: bool = True,
+) -> NoiseDraws:
+    """``count`` realisations for ``samples`` samples. If antithetic, draw 2k+1 is minus draw 2k."""
+    drawn = (count + 1) // 2 if antithetic else count
+    slow = rng.standard_normal((2, 3, drawn))
+    parts = [
+        slow[0] * (model.quasistatic_charge_noise_uV / 1000),
+        slow[1] * (model.hyperfine_noise_per_ns if hyperfine else 0),
+        _fast_mV(model, rng, samples * steps_per_sample(model), drawn),
+    ]
+    if antithetic:
+        parts = [_with_opposites(part)[..., :count] for part in parts]
+    return NoiseDraws(*(np.moveaxis(part, -1, 0) for part in parts))
+
+
+def _with_opposites(draws: Floats) -> Floats:
+    pairs = np.empty((draws.size, 2), draws.dtype)
+    pairs[:, 0] = draws.ravel()
+    np.negative(draws.ravel(), out=pairs[:, 1])
+    return pairs.reshape(*draws.shape[:-1], -1)
+
+
+def _fast_mV(model: ModelSettings, rng: np.random.Generator, steps: int, count: int) -> Floats:
+    nyquist_GHz = 0.5 / step_ns(model)
+    if model.charge_noise_exponent == 0:
+        rms_mV = (density_mV2_per_GHz(model, REFERENCE_GHZ) * nyquist_GHz) ** 0.5
+        return _gaussians(rng, (steps, 3, count), rms_mV)
+    # A period of twice the trace keeps its two ends apart. Each bin gets the power of its band.
+    bins = fft.next_fast_len(steps, real=True) + 1
+    edges_GHz = (np.arange(bins + 1) - 0.5) * nyquist_GHz / (bins - 1)
+    rms_mV = np.sqrt(np.diff(_power_mV2(model, np.clip(edges_GHz, SLOWEST_GHZ, nyquist_GHz))))
+    rms_mV[1:-1] /= 2  # the inverse transform counts these bins twice
+    spectrum = _gaussians(rng, (bins, 3, 2 * count), 1.0).view(np.complex64)
+    spectrum *= rms_mV.astype(np.float32)[:, None, None]
+    return fft.irfft(spectrum, axis=0, norm="forward")[:steps]
+
+
+def _power_mV2(model: ModelSettings, up_to_GHz: Floats) -> Floats:
+    """The integral of the spectrum from the reference frequency."""
+    scale_mV2 = density_mV2_per_GHz(model, REFERENCE_GHZ) * REFERENCE_GHZ
+    return scale_mV2 * boxcox(up_to_GHz / REFERENCE_GHZ, 1 - model.charge_noise_exponent)
+
+
+def _gaussians(rng: np.random.Generator, shape: tuple[int, ...], rms: float) -> Floats:
+    """Box–Muller on NumPy's SIMD functions: ``standard_normal`` would take longer than the kernel."""
+    size = int(np.prod(shape))
+    pairs = (size + 1) // 2
+    bits = rng.integers(2**64, size=pairs, dtype=np.uint64).view(np.int32).reshape(2, pairs)
+    result = bits.astype(np.float32)
+    radius, angle = result
+    np.abs(radius, out=radius)
+    radius += 0.5
+    radius *= 2.0**-31
+    np.log(radius, out=radius)
+    radius *= -2 * rms**2
+    np.sqrt(radius, out=radius)
+    angle *= np.pi * 2.0**-31
+    cosine = np.cos(angle)
+    np.sin(angle, out=angle)
+    angle *= radius
+    radius *= cosine
+    return result.ravel()[:size].reshape(shape)

@@ -1,0 +1,149 @@
+"""Propagators and populations, in the basis of ``hamiltonian.STATES`` and up to a global phase.
+
+States 0 and 5 are leaked, and 1 to 4 are |00⟩, |01⟩, |10⟩ and |11⟩. All functions release the GIL
+while they work, and may be called from several threads.
+"""
+
+import math
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.model import kernels
+from gsc_lab.model.hamiltonian import exchange_rad, zeeman_rad
+from gsc_lab.model.lanes import VECTOR_BYTES
+from gsc_lab.model.noise import NoiseDraws
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.polynomials import exponential_polynomials
+from gsc_lab.model.response import at_dots_mV, checked_waveform, line_taps
+from gsc_lab.values import Complexes, Floats, Pulse
+
+DOUBLE_LANES = VECTOR_BYTES // 8
+LARGEST_NOISE_IN_EPS0 = 5
+
+
+def propagator(model: Model, pulse: Pulse) -> Complexes:
+    """The 6×6 propagator of a pulse played alone from idle, with no noise."""
+    seen_mV = at_dots_mV(model, pulse, model.idle_mV)
+    quiet = NoiseDraws(np.zeros((6, 3)), np.zeros((6, 3)), np.zeros((6, len(seen_mV), 3)))
+    # With no realisations to fill the lanes, each lane takes a column.
+    return _evolved(model, seen_mV, model.gradients_per_ns, quiet, np.eye(6)[:, None])[:, 0].T
+
+
+def noisy_propagators(model: Model, pulse: Pulse, noise: NoiseDraws) -> Complexes:
+    """The propagator in each realisation, shape (realisations, 6, 6)."""
+    seen_mV = at_dots_mV(model, pulse, model.idle_mV)
+    return _evolved(model, seen_mV, model.gradients_per_ns, noise, np.eye(6)[None]).swapaxes(1, 2)
+
+
+def final_populations(
+    model: Model, waveform_mV: Floats, gradients_per_ns: Floats, noise: NoiseDraws
+) -> Floats:
+    """Populations after a waveform that starts in |00⟩, shape (realisations, 6), good to 1e-5.
+
+    The line has settled at the first sample. ``gradients_per_ns`` replaces the model's.
+    """
+    seen_mV = at_dots_mV(model, waveform_mV, checked_waveform(waveform_mV)[0])
+    states = _evolved(model, seen_mV, gradients_per_ns, noise, np.eye(6)[None, 1:2], np.float32)
+    populations = np.abs(states[:, 0].astype(complex)) ** 2
+    return populations / populations.sum(axis=1, keepdims=True)
+
+
+def propagator_with_gradient(model: Model, pulse: Pulse) -> tuple[Complexes, Complexes]:
+    """U, and its exact derivative per mV of each detuning, shape (samples, 3, 6, 6)."""
+    seen_mV = at_dots_mV(model, pulse, model.idle_mV)
+    gradients_per_ns = np.array([model.gradients_per_ns])
+    unitaries, generators = propagators_with_generators(
+        model, seen_mV[None], gradients_per_ns, line_taps(model)[None], slice(0, 6)
+    )
+    gain = np.array(model.detuning_gain)[:, None, None]
+    return unitaries[0], unitaries[0] @ generators[0].swapaxes(-1, -2) * gain
+
+
+def propagators_with_generators(
+    model: Model, seen_mV: Floats, gradients_per_ns: Floats, taps: Floats, columns: slice
+) -> tuple[Complexes, Complexes]:
+    """U[device, 6, 6] and U†∂U[device, sample, 3, column, row] per mV that enters the line.
+
+    Each device has its own ``seen_mV[steps, 3]``, gradients and line taps.
+    """
+    count, steps, _ = seen_mV.shape
+    exchange = _in_blocks(exchange_rad(model, seen_mV))
+    zeeman = _in_blocks(zeeman_rad(model, gradients_per_ns).T)
+    lane_taps = _in_blocks(taps / model.eps0_mV)
+    states = _in_blocks(np.broadcast_to(_split(np.eye(6)), (count, 6, 2, 6)))
+    shape = (steps // taps.shape[1], 3, columns.stop - columns.start, 6, 2)
+    generators = np.empty((count, *shape))
+    radii, coefficients = exponential_polynomials(np.float64)
+    partial = _aligned((6, len(radii), 2, 6, DOUBLE_LANES), np.float64)
+    summed = _aligned((*shape, DOUBLE_LANES), np.float64)
+    for block, first in enumerate(range(0, count, DOUBLE_LANES)):
+        summed.fill(0)
+        kernels.evolve_with_generators(
+            states[block], summed, columns.start, exchange[block], lane_taps[block],
+            zeeman[block], np.abs(zeeman[block]).max(), radii, coefficients, partial,
+        )  # fmt: skip
+        generators[first : first + DOUBLE_LANES] = np.moveaxis(summed, -1, 0)[: count - first]
+    return _joined(states, count).swapaxes(1, 2), generators.view(complex)[..., 0]
+
+
+def _evolved(
+    model: Model,
+    seen_mV: Floats,
+    gradients_per_ns: Floats | tuple[float, ...],
+    noise: NoiseDraws,
+    initial: Floats,
+    dtype: type[np.floating] = np.float64,
+) -> Complexes:
+    """What becomes of ``initial[realisation or 1, column, 6]`` in each realisation."""
+    count, steps = len(noise.charge_mV), len(seen_mV)
+    shapes = noise.charge_mV.shape, noise.gradient_per_ns.shape, noise.fast_mV.shape
+    if shapes != ((count, 3), (count, 3), (count, steps, 3)):
+        raise BadInput(f"Noise of shapes {shapes} was not drawn for a waveform of {steps} steps.")
+    fast = np.empty(steps * 3 * count + VECTOR_BYTES, dtype)
+    fast[-VECTOR_BYTES:] = 0
+    factors = fast[:-VECTOR_BYTES].reshape(steps, 3, count)
+    np.multiply(noise.fast_mV.transpose(1, 2, 0), 1 / model.eps0_mV, out=factors, dtype=dtype)
+    slow = noise.charge_mV / model.eps0_mV
+    if not fast.max() + slow.max(initial=0) < LARGEST_NOISE_IN_EPS0:
+        raise BadInput("The charge noise is several times eps0_mV. Check its units.")
+    np.exp(factors, out=factors)
+    zeeman = zeeman_rad(model, gradients_per_ns + noise.gradient_per_ns).T
+    states = _in_blocks(np.broadcast_to(_split(initial), (count, initial.shape[1], 2, 6)), dtype)
+    kernels.evolve(
+        states, np.ascontiguousarray(exchange_rad(model, seen_mV), dtype),
+        _in_blocks(np.exp(slow), dtype), fast, count, _in_blocks(zeeman, dtype),
+        np.abs(zeeman).max(initial=0), *exponential_polynomials(dtype),
+    )  # fmt: skip
+    return _joined(states, count)
+
+
+def _aligned(shape: tuple[int, ...], dtype: type[np.floating]) -> Floats:
+    """An empty array in which no vector straddles two cache lines."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + VECTOR_BYTES, np.uint8)
+    start = -memory.__array_interface__["data"][0] % VECTOR_BYTES
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def _in_blocks(values: Floats, dtype: type[np.floating] = np.float64) -> Floats:
+    """Shape (realisation, ...) to (block, ..., lane). Spare lanes hold zeros."""
+    lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
+    full, rest = divmod(len(values), lanes)
+    size = math.prod(values.shape[1:])
+    blocks = _aligned((full + bool(rest), size, lanes), dtype)
+    blocks[:full] = values[: full * lanes].reshape(full, lanes, size).swapaxes(1, 2)
+    if rest:
+        blocks[full] = 0
+        blocks[full, :, :rest] = values[full * lanes :].reshape(rest, size).T
+    return blocks.reshape(len(blocks), *values.shape[1:], lanes)
+
+
+def _split(real_states: Floats) -> Floats:
+    return np.stack([real_states, np.zeros_like(real_states)], axis=-2)
+
+
+def _joined(states: Floats, count: int) -> Complexes:
+    """Shape (block, column, 2, 6, lane) to (realisation, column, 6)."""
+    joined = (states[:, :, 0] + 1j * states[:, :, 1]).transpose(0, 3, 1, 2)
+    return joined.reshape(-1, states.shape[1], 6)[:count]

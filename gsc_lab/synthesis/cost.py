@@ -1,0 +1,149 @@
+"""A pulse's infidelity as least-squares residuals, with exact Jacobians."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsc_lab.gates import PAULIS, error_operator, error_vector
+from gsc_lab.model.fidelity import ideal_gate
+from gsc_lab.model.hamiltonian import COMPUTATIONAL, LEAKED, exchange_rad
+from gsc_lab.model.noise import density_mV2_per_GHz
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.propagate import propagator, propagators_with_generators
+from gsc_lab.model.response import checked_waveform, filtered_mV, line_taps, step_ns
+from gsc_lab.synthesis.ensemble import MISMATCHED, MISMATCHES, NOISY, NOISY_WEIGHT, ensemble
+from gsc_lab.values import Complexes, Floats, Pulse
+
+Residuals = tuple[Floats, Floats]
+"""Values, shape (n,), and their Jacobian, shape (n, 3 × samples)."""
+
+
+@dataclass(frozen=True, eq=False)
+class GateTerms:
+    """Total infidelity ≈ 0.8 |error|² + |leakage_residuals|² + |noise_residuals|².
+
+    Each Jacobian is per mV, with shape (residuals, samples, 3).
+    """
+
+    error: Floats
+    error_jacobian: Floats
+    leakage_residuals: Floats
+    leakage_jacobian: Floats
+    noise_residuals: Floats
+    """Slow and fast noise, and the leakage that they drive. For a CNOT, also the mean leakage on
+    devices that differ from the model, since a calibration can hardly see it."""
+    noise_jacobian: Floats
+
+
+def gate_error(model: Model, pulse: Pulse, gate: str) -> Floats:
+    """The 15 error parameters of a pulse played alone from idle."""
+    return error_vector(propagator(model, pulse)[COMPUTATIONAL, COMPUTATIONAL], ideal_gate(gate))
+
+
+def gate_terms(model: Model, pulse: Pulse, gate: str) -> GateTerms:
+    pulse, devices = checked_waveform(pulse), ensemble(model, gate == "CNOT")
+    seen_mV = filtered_mV(devices.taps, pulse, model.idle_mV)
+    seen_mV = seen_mV * devices.gain[:, None] + devices.offset_mV[:, None]
+    unitaries, generators = propagators_with_generators(
+        model, seen_mV, devices.gradients_per_ns, devices.taps, COMPUTATIONAL
+    )
+    generators *= devices.gain[:, None, :, None, None]
+    generators = generators.reshape(len(unitaries), pulse.size, 4, 6)
+    noise = [
+        _slow_noise(unitaries, generators),
+        _fast_noise(model, seen_mV[0]),
+        _leakage(unitaries[MISMATCHED], generators[MISMATCHED], 1 / len(MISMATCHES)),
+    ]
+    terms = (
+        _error(unitaries[0], generators[0], ideal_gate(gate)),
+        _leakage(unitaries[:1], generators[:1], 1),
+        tuple(np.concatenate(parts) for parts in zip(*noise, strict=True)),
+    )
+    return GateTerms(
+        *(part for values, slopes in terms for part in (values, slopes.reshape(-1, *pulse.shape)))
+    )
+
+
+def _linear(weights: Complexes, unitaries: Complexes, generators: Complexes) -> Residuals:
+    """Re Σ weights[device, n, column, row] U[device, row, column], on computational columns."""
+    count, outputs = weights.shape[:2]
+    pulled_back = (weights.reshape(count, 4 * outputs, 6) @ unitaries).reshape(weights.shape)
+    values = np.einsum("dnii->dn", pulled_back[..., COMPUTATIONAL]).real
+    left = pulled_back.conj().view(float).reshape(count, outputs, 48)
+    right = generators.view(float).reshape(*generators.shape[:2], 48)
+    return values.ravel(), (left @ right.swapaxes(1, 2)).reshape(-1, generators.shape[1])
+
+
+def _leak_weights() -> Complexes:
+    """They pick the real and imaginary part of each amplitude that leaves, and square to leakage."""
+    weights = np.zeros((16, 4, 6), complex)
+    weights[..., LEAKED] = np.kron([[0.5], [-0.5j]], np.eye(8)).reshape(16, 4, 2)
+    return weights
+
+
+LEAK_WEIGHTS = _leak_weights()
+
+
+def _leakage(unitaries: Complexes, generators: Complexes, weight: float) -> Residuals:
+    weights = np.broadcast_to(weight**0.5 * LEAK_WEIGHTS, (len(unitaries), *LEAK_WEIGHTS.shape))
+    return _linear(weights, unitaries, generators)
+
+
+def _error(unitary: Complexes, generators: Complexes, ideal: Complexes) -> Residuals:
+    block = unitary[COMPUTATIONAL, COMPUTATIONAL]
+    error = error_vector(block, ideal)
+    # The polar factor Q of V = Q P turns by Ω = Q†dQ, where P Ω + Ω P = Q†dV − dV†Q.
+    left, lengths, right = np.linalg.svd(block)
+    paulis = right @ PAULIS @ right.conj().T / np.maximum(lengths[:, None] + lengths, 1e-12)
+    weights = np.zeros((1, len(PAULIS), 4, 6), complex)
+    weights[0, ..., COMPUTATIONAL] = 0.5j * right.conj().T @ paulis @ left.conj().T
+    _, turn = _linear(weights, unitary[None], generators[None])
+    return error, np.linalg.solve(error_operator(error)[1], turn)
+
+
+def _slow_noise(unitaries: Complexes, generators: Complexes) -> Residuals:
+    """How each noisy gate differs from the noise-free one: a small rotation, and leaked amplitude."""
+    noisy, quiet = unitaries[NOISY], unitaries[0]
+    rotation = 0.25j * (0.8 * NOISY_WEIGHT) ** 0.5 * PAULIS
+    # Re tr(rotation U0†U) is linear in U, and likewise in U0.
+    weights = np.concatenate(
+        [rotation @ quiet[:, COMPUTATIONAL].conj().T, NOISY_WEIGHT**0.5 * LEAK_WEIGHTS]
+    )
+    values, jacobian = _linear(
+        np.broadcast_to(weights, (len(noisy), *weights.shape)), noisy, generators[NOISY]
+    )
+    on_quiet = np.empty((len(noisy), *weights.shape), complex)
+    adjoints = noisy[:, :, COMPUTATIONAL].conj().swapaxes(1, 2)
+    on_quiet[:, : len(PAULIS)] = (-rotation.reshape(-1, 4) @ adjoints).reshape(len(noisy), -1, 4, 6)
+    on_quiet[:, len(PAULIS) :] = -weights[len(PAULIS) :]
+    quiet_values, quiet_jacobian = _linear(
+        on_quiet.reshape(1, -1, 4, 6), unitaries[:1], generators[:1]
+    )
+    is_leak = np.tile(np.arange(len(weights)) >= len(PAULIS), len(noisy))
+    jacobian += quiet_jacobian
+    return values + is_leak * quiet_values, jacobian
+
+
+def _fast_noise(model: Model, seen_mV: Floats) -> Residuals:
+    """One residual for each sample and detuning: white noise costs ∫J² dt, whatever else is played.
+
+    A coloured spectrum is taken at the frequency at which the gradient turns the states that the
+    exchange couples, which is where a decoupling pulse is sensitive.
+    """
+    b12, b23, b34 = np.abs(model.gradients_per_ns) / (2 * np.pi)
+    dt_ns = step_ns(model)
+    density = [density_mV2_per_GHz(model, f_GHz) for f_GHz in (b12, (b12 + b34) / 2, b34, b23)]
+    leaking = density[3] * np.sinc(b23 * dt_ns) ** 2 / 8
+    # An exchange angle a costs a²/5 within a qubit. Between them it costs a²/20, and leaks.
+    cost = np.array([density[0] / 5, density[1] / 20 + leaking, density[2] / 5])
+    cost /= 2 * dt_ns * model.eps0_mV**2
+    taps = line_taps(model)
+    squares = (cost * exchange_rad(model, seen_mV) ** 2).reshape(-1, len(taps), 3)
+    values, samples = np.sqrt(squares.sum(axis=1)), len(squares)
+    slopes = np.tensordot(squares / np.maximum(values, 1e-300)[:, None], taps, (1, 0))
+    slopes *= np.array(model.detuning_gain)[:, None] / model.eps0_mV
+    jacobian = np.zeros((samples, 3, samples, 3))
+    sample, lag = np.nonzero(np.tri(samples, taps.shape[1]))
+    for pair in range(3):
+        jacobian[sample, pair, sample - lag, pair] = slopes[sample, pair, lag]
+    return values.ravel(), jacobian.reshape(3 * samples, -1)

@@ -1,0 +1,71 @@
+"""The few devices over which a pulse's robustness is averaged."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from gsc_lab.model.parameters import Model, StepResponse
+from gsc_lab.model.response import line_taps
+from gsc_lab.values import Floats
+
+NOISY = slice(1, 16)
+NOISY_WEIGHT = 0.1
+MISMATCHED = slice(16, 24)
+
+MISMATCHES = (
+    (-0.02, +0.15, +0.05),
+    (-0.02, -0.15, -0.05),
+    (-0.01, -0.15, +0.05),
+    (-0.01, +0.15, -0.05),
+    (+0.01, +0.15, +0.05),
+    (+0.01, -0.15, -0.05),
+    (+0.02, -0.15, +0.05),
+    (+0.02, +0.15, -0.05),
+)
+"""Relative errors in b23, the rise time and the gains, as a real chip may have them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """One row for each device: the model, then the ``NOISY`` ones, then the ``MISMATCHED``."""
+
+    taps: Floats
+    gain: Floats
+    offset_mV: Floats
+    gradients_per_ns: Floats
+
+
+@lru_cache(maxsize=32)
+def ensemble(model: Model, with_mismatch: bool) -> Ensemble:
+    """Slow noise is sampled on a pentagon of radius 2σ in each pair's detuning and gradient.
+
+    With the weight 1/10 that averages a Gaussian exactly to fourth order within the pair. First
+    order is not enough: once a pulse decouples from it, second order is much of what is left.
+    """
+    count = MISMATCHED.stop if with_mismatch else NOISY.stop
+    gain, offset_mV, gradients_per_ns = (
+        np.tile(np.array(values, dtype=float), (count, 1))
+        for values in (model.detuning_gain, model.detuning_offset_mV, model.gradients_per_ns)
+    )
+    pentagon = 2 * np.exp(2j * np.pi * (np.arange(5) + 0.125) / 5)
+    corners = np.kron(np.eye(3), pentagon[:, None])
+    offset_mV[NOISY] += corners.real * model.quasistatic_charge_noise_uV / 1000
+    gradients_per_ns[NOISY] += corners.imag * model.hyperfine_noise_per_ns
+    lines = [line_taps(model)] * NOISY.stop
+    if with_mismatch:
+        b23, rise_time, gains = 1 + np.array(MISMATCHES).T
+        gradients_per_ns[MISMATCHED, 1] *= b23
+        gain[MISMATCHED] *= gains[:, None]
+        lines += [line_taps(_slowed(model, factor)) for factor in rise_time]
+    lags = max(line.shape[1] for line in lines)
+    taps = np.array([np.pad(line, ((0, 0), (0, lags - line.shape[1]))) for line in lines])
+    return Ensemble(taps, gain, offset_mV, gradients_per_ns)
+
+
+def _slowed(model: Model, factor: float) -> Model:
+    if model.step_response is None:
+        return model.model_copy(update={"rise_time_ns": factor * model.rise_time_ns})
+    time_ns = tuple(factor * time for time in model.step_response.time_ns)
+    stretched = StepResponse.model_construct(time_ns=time_ns, value=model.step_response.value)
+    return model.model_copy(update={"step_response": stretched})
