@@ -4,14 +4,24 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
+from numba import njit
 
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULIS
-from gsc_lab.protocol.design import Design
+from gsc_lab.protocol.design import Design, Read
 from gsc_lab.values import Complexes, Floats, Integers
 
 OUTCOMES = ("SS", "ST", "TS", "TT")
 
-_OBSERVABLES = {"qubit1": (1, 1, -1, -1), "qubit2": (1, -1, 1, -1)}
+OBSERVABLES: dict[Read, Floats] = {
+    "qubit1": np.array([[1.0, 1, -1, -1]]),
+    "qubit2": np.array([[1.0, -1, 1, -1]]),
+    "both": np.array([[1.0, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]),
+}
+"""The sign of each outcome in each response that a setting gives."""
+
+# A Pauli product has one entry in each row.
+_PAULI_COLUMNS = np.abs(PAULIS).argmax(axis=2)
+_PAULI_ENTRIES = PAULIS.sum(axis=2)
 
 
 def outcome_probabilities(
@@ -25,52 +35,88 @@ def outcome_probabilities(
     U → U exp(−i δ·τ) at the given unitaries, summed over the places where the gate is played.
     """
     names = tuple(unitaries)
-    indices, occurrences = _index_table(tuple(map(tuple, sequences)), names, tuple(varied))
-    count, depth = indices.shape
-    played = np.array([*unitaries.values(), np.eye(4)], dtype=complex)[indices.T]
-
-    # remaining[d] is all that is played from gate d on, and states[d] the state before gate d.
-    remaining = played.copy()
-    for step in range(depth - 2, -1, -1):
-        remaining[step] = remaining[step + 1] @ played[step]
-    states = np.zeros((depth, count, 4), dtype=complex)
-    states[0, :, 0] = 1
-    for step in range(depth - 1):
-        states[step + 1] = np.einsum("sij,sj->si", played[step], states[step])
-    amplitudes = remaining[0, :, :, 0]
-
-    # dP_o = 2 Im Σ_ij conj(a_o) remaining_oi τ_ij state_j. Sum over places first, then over ij.
-    rows = (amplitudes.conj()[:, :, None] * remaining).reshape(depth, count, 16)
-    columns = occurrences[:, :, :, None] * states.swapaxes(0, 1)[:, :, None, :]
-    summed = rows.transpose(1, 2, 0) @ columns.reshape(count, depth, 4 * len(varied))
-    by_gate = summed.reshape(count, 4, 4, len(varied), 4).swapaxes(2, 3).reshape(-1, 16)
-    slopes = 2 * (by_gate @ PAULIS.reshape(ERROR_COUNT, 16).T).imag
-    return np.abs(amplitudes) ** 2, slopes.reshape(count, 4, len(varied), ERROR_COUNT)
+    return propagate(
+        _index_table(tuple(map(tuple, sequences)), names),
+        np.array(list(unitaries.values()), dtype=complex).reshape(-1, 4, 4),
+        np.array([varied.index(name) if name in varied else -1 for name in names], dtype=np.int64),
+        len(varied),
+    )
 
 
 def linear_responses(design: Design) -> tuple[Floats, Floats]:
     """The paper's R(0) and L for the CNOT: R ≈ R(0) + L p, with R = ⟨σ_z⟩ of the qubit read.
 
-    A setting that reads both qubits gives two rows, qubit 1 first.
+    A setting that reads both qubits gives three rows: qubit 1, qubit 2 and their product.
     """
     probabilities, slopes = outcome_probabilities(design.sequences, IDEAL_GATES, ["CNOT"])
-    rows = [
-        (np.dot(signs, probabilities[index]), np.dot(signs, slopes[index, :, 0]))
-        for index, setting in enumerate(design.settings)
-        for qubit, signs in _OBSERVABLES.items()
-        if setting.read in (qubit, "both")
-    ]
-    return np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+    signs = [OBSERVABLES[setting.read] for setting in design.settings]
+    return (
+        np.concatenate([rows @ each for rows, each in zip(signs, probabilities, strict=True)]),
+        np.concatenate([rows @ each[:, 0] for rows, each in zip(signs, slopes, strict=True)]),
+    )
 
 
 @lru_cache(maxsize=16)
-def _index_table(
-    sequences: tuple[tuple[str, ...], ...], names: tuple[str, ...], varied: tuple[str, ...]
-) -> tuple[Integers, Floats]:
-    """Gate indices [sequence, place], padded with the identity, and where each varied gate is."""
+def _index_table(sequences: tuple[tuple[str, ...], ...], names: tuple[str, ...]) -> Integers:
     index_of = {name: index for index, name in enumerate(names)}
-    indices = np.full((len(sequences), max([1, *map(len, sequences)])), len(names))
-    for row, sequence in zip(indices, sequences, strict=True):
+    table = np.full((len(sequences), max(map(len, sequences), default=0)), -1, dtype=np.int64)
+    for row, sequence in zip(table, sequences, strict=True):
         row[: len(sequence)] = [index_of[gate] for gate in sequence]
-    wanted = np.array([index_of.get(gate, -1) for gate in varied], dtype=int)
-    return indices, (indices[:, :, None] == wanted).astype(float)
+    return table
+
+
+@njit(cache=True)
+def propagate(
+    table: Integers, unitaries: Complexes, slots: Integers, slot_count: int
+) -> tuple[Floats, Floats]:
+    """``outcome_probabilities`` on arrays, for compiled callers.
+
+    Each row of ``table`` indexes ``unitaries``, and is padded with −1. ``slots`` gives each
+    unitary's place in dP, or −1 if it is not varied.
+    """
+    count, width = table.shape
+    probabilities = np.empty((count, 4))
+    slopes = np.zeros((count, 4, slot_count, ERROR_COUNT))
+    states = np.zeros((width + 1, 4), dtype=np.complex128)
+    states[0, 0] = 1
+    remaining = np.empty((4, 4), dtype=np.complex128)
+    for sequence in range(count):
+        depth = 0
+        while depth < width and table[sequence, depth] >= 0:
+            gate = table[sequence, depth]
+            for i in range(4):
+                total = 0j
+                for j in range(4):
+                    total += unitaries[gate, i, j] * states[depth, j]
+                states[depth + 1, i] = total
+            depth += 1
+        # Going back, row o is conj(amplitude o) ⟨o| times the gates from this place to the end.
+        remaining[:] = 0
+        for outcome in range(4):
+            amplitude = states[depth, outcome]
+            probabilities[sequence, outcome] = amplitude.real**2 + amplitude.imag**2
+            remaining[outcome, outcome] = amplitude.conjugate()
+        for place in range(depth - 1, -1, -1):
+            gate = table[sequence, place]
+            _multiply_in_place(remaining, unitaries[gate])
+            if slots[gate] >= 0:
+                _add_slopes(slopes[sequence, :, slots[gate]], remaining, states[place])
+    return probabilities, slopes
+
+
+@njit(cache=True, inline="always")
+def _multiply_in_place(rows: Complexes, right: Complexes) -> None:
+    for i in range(4):
+        a, b, c, d = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
+        for j in range(4):
+            rows[i, j] = a * right[0, j] + b * right[1, j] + c * right[2, j] + d * right[3, j]
+
+
+@njit(cache=True, inline="always")
+def _add_slopes(slopes: Floats, remaining: Complexes, state: Complexes) -> None:
+    """dP_o/dδ_k = 2 Im (remaining τ_k state)_o."""
+    for k in range(ERROR_COUNT):
+        for i in range(4):
+            moved = 2 * _PAULI_ENTRIES[k, i] * state[_PAULI_COLUMNS[k, i]]
+            for outcome in range(4):
+                slopes[outcome, k] += (remaining[outcome, i] * moved).imag
