@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.pulse_file import DAC_ROUNDING_MV, find_pulse_files, read_pulse_in_range
-from gsc_lab.files.validation import validate
+from gsc_lab.files.validation import same_name, validate
 from gsc_lab.files.yaml_file import read_tree, yaml_text
 from gsc_lab.files.yaml_tree import Node
 from gsc_lab.loop.settings import LoopSettings
@@ -89,7 +89,7 @@ def station_text(path: Path) -> str:
 
 def _refuse_newer_version(tree: Node) -> None:
     # Checked first, or a newer card's new keys would be reported as typing errors.
-    version = tree.value.get("version")
+    version = tree.value.get(same_name("version", tree.value))
     if version and isinstance(version.value, int | float) and version.value > CARD_VERSION:
         raise BadInput(
             f"{version.where}: this card has format version {version.text}, and this gsc-lab "

@@ -12,6 +12,7 @@ from gsc_lab.files.validation import nearest_name, same_name, validate
 from gsc_lab.files.yaml_tree import Node
 from gsc_lab.gates import GATE_NAMES
 from gsc_lab.loop.settings import DesignName
+from gsc_lab.protocol.named import DESIGN_NAMES, load_design
 from gsc_lab.values import Frozen
 
 Resolver = Callable[[Node, str], Node]
@@ -51,7 +52,9 @@ def _absolute(node: Node, key: str) -> Node:
     if not node.text.strip() or isinstance(node.value, bool) or "\0" in node.text:
         raise BadInput(f"{node.where}: {key} must be a path.")
     # A card written on the lab's Windows computer should also work on a cluster.
-    typed = os.path.expanduser(node.text.replace("\\", "/"))  # noqa: PTH111 (never raises)
+    typed = Path(node.text.replace("\\", "/"))
+    if typed.parts[:1] == ("~",):
+        typed = typed.expanduser()
     return replace(node, value=Path(os.path.normpath(node.folder / typed)))
 
 
@@ -88,15 +91,13 @@ def _response(node: Node, key: str) -> Node:
 
 
 def _design(node: Node, key: str) -> Node:
-    shipped = get_args(DesignName)
-    if isinstance(node.value, dict) or same_name(node.text, shipped):
+    if isinstance(node.value, dict) or same_name(node.text, get_args(DesignName)):
         return node
-    path = _absolute(node, key).value
-    if not os.path.exists(path):  # noqa: PTH110 (never raises)
-        raise BadInput(
-            f"{node.where}: {key} is {node.text!r}, which is none of {', '.join(shipped)}, "
-            f"and there is no file {path}."
+    source = same_name(node.text, DESIGN_NAMES) or _absolute(node, key).value
+    try:
+        return replace(node, value=load_design(source))
+    except BadInput as error:
+        shipped = (
+            "" if Path(source).suffix else f" The shipped designs are {', '.join(DESIGN_NAMES)}."
         )
-    from gsc_lab.protocol.named import load_design
-
-    return replace(node, value=load_design(str(path)))
+        raise BadInput(f"{node.where}: {key}: {error}{shipped}") from None

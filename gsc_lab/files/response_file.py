@@ -6,12 +6,11 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.table import read_table
-from gsc_lab.model.parameters import StepResponse
+from gsc_lab.model.parameters import LEVEL_TOLERANCE, LONGEST_RESPONSE_NS, StepResponse
 from gsc_lab.values import Floats
 
 COLUMNS = ("time_ns", "value")
 MAX_ROWS = 100_000
-MAX_DURATION_NS = 100_000.0
 _MIN_DURATION_NS = 0.01
 _MAX_DEAD_TIME_NS = 5.0
 _ALIGN = "For a raw trace, write step_response: {file: NAME, align: true}."
@@ -30,23 +29,30 @@ def read_response(path: Path, align: bool = False) -> StepResponse:
             f"{path}, line {table.lines[row]}: time_ns must rise from row to row, "
             f"but {time[row]:g} follows {time[row - 1]:g}."
         )
-    if not _MIN_DURATION_NS <= time[-1] - time[0] <= MAX_DURATION_NS:
+    if not _MIN_DURATION_NS <= time[-1] - time[0] <= LONGEST_RESPONSE_NS:
         raise BadInput(
             f"{path}: the rows span {time[-1] - time[0]:g} ns, outside the limits of "
-            f"{_MIN_DURATION_NS:g} to {MAX_DURATION_NS:,g} ns. Is time_ns in nanoseconds?"
+            f"{_MIN_DURATION_NS:g} to {LONGEST_RESPONSE_NS:,g} ns. Is time_ns in nanoseconds?"
         )
     if align:
-        time = time - _foot_of_edge(time, _scaled(path, value, value[: len(value) // 50 + 1]))
-    elif time[0] > 0 and abs(value[0]) < abs(value[-1]) and time[0] <= _MAX_DEAD_TIME_NS:
-        time, value = np.append(0.0, time), np.append(0.0, value)
+        # The first row is a noisy baseline, but good enough to find the rows before the edge.
+        rough = time - _foot_of_edge(time, _scaled(path, value, value[:1]))
+        time = time - _foot_of_edge(time, _scaled(path, value, _before_edge(rough, value)))
+    else:
+        if 0 < time[0] <= _MAX_DEAD_TIME_NS and abs(value[-1] - 1) <= LEVEL_TOLERANCE:
+            # Already scaled, and listed from a point on the edge.
+            time, value = np.append(0.0, time), np.append(0.0, value)
+        _require_edge_at_zero(path, time, _scaled(path, value, value[:1]))
 
-    before_edge = value[time < 0] if time[0] < 0 else value[:1]
-    value = _scaled(path, value, before_edge)
-    _require_edge_at_zero(path, time, value)
-    after = time > 0
+    value = _scaled(path, value, _before_edge(time, value))
+    after = (time > 0) & (time <= LONGEST_RESPONSE_NS)
     return StepResponse(
         time_ns=(0.0, *time[after].tolist()), value=(0.0, *value[after][:-1].tolist(), 1.0)
     )
+
+
+def _before_edge(time: Floats, value: Floats) -> Floats:
+    return value[time < 0] if time[0] < 0 else value[:1]
 
 
 def _scaled(path: Path, value: Floats, before_edge: Floats) -> Floats:
@@ -71,9 +77,9 @@ def _crossing(time: Floats, value: Floats, level: float) -> float:
 
 
 def _foot_of_edge(time: Floats, value: Floats) -> float:
-    # The foot itself is lost in noise. A multi-pole edge takes about as long to reach
-    # 10 % as it then takes to reach 50 %.
-    return 2 * _crossing(time, value, 0.1) - _crossing(time, value, 0.5)
+    # The foot itself is lost in noise, so it is put where a four-pole edge would have it.
+    start = _crossing(time, value, 0.1)
+    return start - 0.9 * (_crossing(time, value, 0.5) - start)
 
 
 def _require_edge_at_zero(path: Path, time: Floats, value: Floats) -> None:

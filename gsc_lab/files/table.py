@@ -18,6 +18,8 @@ MAX_TABLE_BYTES = 10_000_000
 MAX_TITLE_LINES = 200
 MAX_LINE_LENGTH = 10_000
 _DELIMITERS = ",;\t| "
+# Spreadsheets write a failed formula as #N/A or #REF!, which is no comment.
+_COMMENT = re.compile(r'[\s"]*#(?![A-Z/0]+[!?]|N/A|NV\b)')
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,17 @@ class _Cell:
 
 def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Table:
     """Titles above the header, blank rows, comments and further columns are passed over."""
-    lines = _filled_lines(path, max_rows + MAX_TITLE_LINES + 1)
+    lines = _filled_lines(path, max_rows + MAX_TITLE_LINES + 2)
     start, delimiter, header = _find_header(path, lines, columns)
-    rows = lines[start + 1 :]
+    rows = [(line, text) for line, text in lines[start + 1 :] if not _COMMENT.match(text)]
+    places = {column: header.index(_heading(column)) for column in columns}
+    if rows and _is_row_of_units(_split(rows[0][1], delimiter), places):
+        del rows[0]
     if not rows:
         raise BadInput(f"{path}: there are no rows below the header.")
     if len(rows) > max_rows:
         raise BadInput(f"{path}: more than the limit of {max_rows:,} rows.")
 
-    places = {column: header.index(_heading(column)) for column in columns}
     cells = []
     for line, text in rows:
         row = _split(text, delimiter)
@@ -62,17 +66,16 @@ def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Table:
 
 
 def _filled_lines(path: Path, at_most: int) -> list[tuple[int, str]]:
+    """The numbered lines that are not blank, until more than ``at_most`` are not comments."""
     lines: list[tuple[int, str]] = []
     for line, text in enumerate(read_text(path, MAX_TABLE_BYTES).split("\n"), start=1):
+        if not text.strip(_DELIMITERS + '"\u00a0\f'):
+            continue
         if len(text) > MAX_LINE_LENGTH:
-            raise BadInput(
-                f"{path}, line {line}: over the limit of {MAX_LINE_LENGTH:,} characters."
-            )
-        content = text.strip(_DELIMITERS + '"\u00a0\f')
-        # Spreadsheets write a failed formula as #N/A or #REF!, which is no comment.
-        if content and not re.match(r"#(?![A-Z/0]+[!?]|N/A|NV\b|###)|#+\s*$", content):
-            lines.append((line, text))
-        if len(lines) > at_most:
+            raise BadInput(f"{path}, line {line}: longer than {MAX_LINE_LENGTH:,} characters.")
+        lines.append((line, text))
+        at_most -= not _COMMENT.match(text)
+        if at_most < 0:
             break
     return lines
 
@@ -82,9 +85,10 @@ def _find_header(
 ) -> tuple[int, str, list[str]]:
     """The header's index in ``lines``, its delimiter and its headings."""
     wanted = [_heading(column) for column in columns]
-    for index, (line, text) in enumerate(lines[: MAX_TITLE_LINES + 1]):
+    # From below, since a title may also list the columns. numpy writes the header after a "#".
+    for index, (line, text) in reversed(list(enumerate(lines[: MAX_TITLE_LINES + 1]))):
         for delimiter in _DELIMITERS:
-            header = [_heading(cell) for cell in _split(text, delimiter)]
+            header = [_heading(cell) for cell in _split(text.lstrip("#"), delimiter)]
             if not set(wanted) <= set(header):
                 continue
             for column in columns:
@@ -103,6 +107,16 @@ def _find_header(
     raise BadInput(
         f"{path}, line {line}: expected the header {','.join(columns)} but found {text[:80]!r}."
     )
+
+
+def _is_row_of_units(row: list[str], places: dict[str, int]) -> bool:
+    """Units that contradict the headings do not count, so that they are refused as values."""
+    for column, place in places.items():
+        cell = row[place] if place < len(row) else ""
+        unit = column.partition("_")[2]
+        if parse_number(cell) is not None or (unit and cell.strip("()[]-") not in (unit, "")):
+            return False
+    return True
 
 
 def _heading(text: str) -> str:
@@ -129,8 +143,8 @@ def _number(path: Path, cell: _Cell) -> float:
 
 
 def _require_one_decimal_mark(path: Path, cells: list[_Cell], delimiter: str) -> None:
-    commas = [cell for cell in cells if "," in cell.text]
-    points = [cell for cell in cells if "." in cell.text]
+    commas = [cell for cell in cells if cell.text.rfind(",") > cell.text.rfind(".")]
+    points = [cell for cell in cells if cell.text.rfind(".") > cell.text.rfind(",")]
     if commas and points:
         suspect = min(commas, points, key=len)[0]
         cause = "the file mixes decimal points and commas"

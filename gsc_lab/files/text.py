@@ -54,17 +54,24 @@ def _decode(content: bytes, path: Path) -> str:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n") + 1
-    if encoding == "utf-8":
-        code_page = _windows_code_page()
-        try:
-            text = content.removeprefix(codecs.BOM_UTF8).decode(code_page)
-        except UnicodeDecodeError:
-            pass
-        else:
-            # Keys and numbers are ASCII, so a wrong guess can only touch names and comments.
-            log.warning("%s, line %d: not UTF-8, so read as %s.", path, line, code_page)
-            return text
-    raise BadInput(f"{path}, line {line}: not valid {encoding.upper()}. Save the file as UTF-8.")
+    if encoding != "utf-8":
+        raise BadInput(f"{path}, line {line}: not valid {encoding.upper()}. Save it as UTF-8.")
+    # Keys and numbers are ASCII, so a wrong guess can only touch names and comments.
+    code_page = _windows_code_page()
+    log.warning(
+        "%s, line %d: not UTF-8, so read as %s. If names look wrong, save it as UTF-8.",
+        path,
+        line,
+        code_page,
+    )
+    if code_page != "cp1252":
+        return content.removeprefix(codecs.BOM_UTF8).decode(code_page, "replace")
+    # Only the offending bytes, since two editors may have taken turns on the file.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode(code_page, "replace"),
+        content.decode("utf-8", "surrogateescape"),
+    )
 
 
 def _unicode_encoding(content: bytes) -> str:

@@ -7,7 +7,7 @@ and ``007`` stays text where text is wanted.
 import difflib
 from collections.abc import Iterable, Iterator
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeGuard, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -23,10 +23,7 @@ _MAX_PROBLEMS_SHOWN = 5
 def validate(node: Node, settings_class: type[Settings], key: str = "") -> Settings:
     """``key`` is the dotted name of ``node``, for messages."""
     if not node.is_none and not isinstance(node.value, dict):
-        raise BadInput(
-            f"{node.where}: {key or 'the file'} must hold lines of 'key: value', "
-            f"with a space after the colon. Found {_shown(node)}."
-        )
+        raise BadInput(_not_a_section(node, key or "the file"))
     fields = settings_class.model_fields
     children: dict[str, Node] = {}
     for typed, child in ({} if node.is_none else node.value).items():
@@ -45,8 +42,9 @@ def validate(node: Node, settings_class: type[Settings], key: str = "") -> Setti
         found = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         by_field = {problem["loc"][:1]: problem for problem in reversed(found)}
         problems = [problem for problem in found if by_field[problem["loc"][:1]] is problem]
-        messages = [_explain(p, node, children, settings_class, key) for p in problems]
-        raise BadInput("\n".join(messages[:_MAX_PROBLEMS_SHOWN])) from None
+        shown = problems[:_MAX_PROBLEMS_SHOWN]
+        messages = [_explain(p, node, children, settings_class, key) for p in shown]
+        raise BadInput("\n".join(messages)) from None
 
 
 def same_name(typed: str, names: Iterable[str]) -> str | None:
@@ -57,8 +55,9 @@ def same_name(typed: str, names: Iterable[str]) -> str | None:
 def nearest_name(typed: str, names: Iterable[str]) -> str:
     def likeness(name: str) -> float:
         ours, theirs = name.rpartition(".")[2].casefold(), typed.casefold()
-        # A key typed without its unit is nearer than its length suggests.
-        return difflib.SequenceMatcher(None, theirs, ours).ratio() + 0.3 * (theirs in ours)
+        # A key typed without its unit is nearer than it looks, and one in a subsection further.
+        bonus = 0.3 * (theirs in ours) - 0.1 * name.count(".")
+        return difflib.SequenceMatcher(None, theirs, ours).ratio() + bonus
 
     return max(names, key=likeness)
 
@@ -89,10 +88,10 @@ def _read(node: Node, annotation: Any, key: str) -> Any:
 def _read_sequence(node: Node, item_types: tuple[Any, ...], key: str) -> Any:
     if node.is_none:
         return []
-    if isinstance(node.value, dict):
-        return _read(node, item_types[0], key)
+    if isinstance(node.value, dict) and _is_section(item_types[0]):
+        return [validate(node, item_types[0], key)]
     if not isinstance(node.value, list):
-        return node.value
+        return node.plain()
     if len(item_types) == 1 or item_types[-1] is Ellipsis:
         item_types = item_types[:1] * len(node.value)
     if len(node.value) != len(item_types):
@@ -127,6 +126,8 @@ def _explain(
         return f"{node.where}: {key + ': ' if key else ''}{cause.rstrip('.')}."
     name = str(problem["loc"][0])
     child, dotted = children.get(name, node), _join(key, name)
+    if problem["type"] == "model_type" and len(problem["loc"]) == 1:
+        return _not_a_section(child, dotted)
     if problem["type"] == "missing" and name not in children:
         return f"{node.where}: {dotted} is missing."
     if problem["type"] == "extra_forbidden" and name not in section.model_fields:
@@ -135,12 +136,19 @@ def _explain(
     return f"{child.where}: {dotted} is {_shown(child)}: {cause.rstrip('.')}."
 
 
+def _not_a_section(node: Node, key: str) -> str:
+    return (
+        f"{node.where}: {key} must hold lines of 'key: value', with a space after the colon. "
+        f"Found {_shown(node)}."
+    )
+
+
 def _keys(section: type[BaseModel]) -> Iterator[str]:
     """A section's own keys, then those of its subsections, for a key that lost its indentation."""
     yield from section.model_fields
     for name, field in section.model_fields.items():
         if _is_section(field.annotation):
-            yield from (f"{name}.{key}" for key in _keys(field.annotation))  # type: ignore[arg-type]
+            yield from (f"{name}.{key}" for key in _keys(field.annotation))
 
 
 def _options(annotation: Any) -> Iterator[Any]:
@@ -153,7 +161,7 @@ def _options(annotation: Any) -> Iterator[Any]:
         yield annotation
 
 
-def _is_section(annotation: Any) -> bool:
+def _is_section(annotation: Any) -> TypeGuard[type[BaseModel]]:
     return isinstance(annotation, type) and issubclass(annotation, BaseModel)
 
 

@@ -47,4 +47,6 @@ def yaml_text(path: Path) -> str:
 
 def _without_separating_tabs(content: str) -> str:
     quoted_or_tab = r"""("(?:[^"\\]|\\.)*"|'[^']*')|\t"""
+    if "\t" not in content:
+        return content
     return re.sub(quoted_or_tab, lambda match: match[1] or " ", content)

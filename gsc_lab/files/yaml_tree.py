@@ -13,7 +13,8 @@ from gsc_lab.errors import BadInput
 from gsc_lab.files.numbers import parse_number
 
 MAX_DEPTH = 32
-MAX_VALUES = 100_000
+MAX_KEYS = 1_000
+MAX_VALUES = 50_000
 """Counted with every alias written out."""
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -97,8 +98,7 @@ class _Builder:
             if event.anchor not in self._anchors:
                 raise BadInput(f"{where}: *{event.anchor} refers to no finished &{event.anchor}.")
             node, size = self._anchors[event.anchor]
-            self._count(size, depth, where)
-            self._count(0, depth + _levels_below(node), where)
+            self._count(size, depth + _levels_below(node), where)
             return node
         if event.tag and not _STANDARD_TAG.fullmatch(event.tag):
             raise BadInput(f"{where}: the tag {event.tag} is not supported. Write plain values.")
@@ -131,9 +131,9 @@ class _Builder:
 
 
 def _levels_below(node: Node) -> int:
-    children = node.value.values() if isinstance(node.value, dict) else node.value
     if not isinstance(node.value, dict | list):
         return 0
+    children = node.value.values() if isinstance(node.value, dict) else node.value
     return 1 + max(map(_levels_below, children), default=0)
 
 
@@ -143,6 +143,8 @@ def _mapping(keys_and_values: Iterator[Node]) -> dict[str, Node]:
     for key, node in zip(keys_and_values, keys_and_values, strict=True):
         if isinstance(key.value, dict | list):
             raise BadInput(f"{key.where}: a key must be a name.")
+        if len(own) == MAX_KEYS:
+            raise BadInput(f"{key.where}: over the limit of {MAX_KEYS:,} keys in one section.")
         if key.text in own:
             raise BadInput(f"{key.where}: {key.text} is given twice; see {own[key.text].where}.")
         if key.text != "<<":
