@@ -18,7 +18,7 @@ class OperatingPoints(Frozen):
 class ScanlineSettings(Frozen):
     """The card's ``scanline`` section."""
 
-    shots: int = Field(default=500, ge=100, le=4000)
+    shots: int = Field(default=496, ge=100, le=4000)
     """Readouts in one scanline. A DNP pulse follows each."""
     repeats: int = Field(default=10, ge=1, le=100)
     """Scanlines played in one go, if the AWG's sequence table has room."""
@@ -27,10 +27,12 @@ class ScanlineSettings(Frozen):
     readout_us: PositiveFloat = Field(default=4.0, le=1e3)
     readout_delay_us: NonNegativeFloat = 0.08
     pump_ns: PositiveFloat = Field(default=250.0, le=1e5)
-    compensation_us: PositiveFloat = Field(default=1.5, le=1e3)
-    """Length of the stage that cancels a pulse's area, on lines with a bias tee."""
     shot_period_us: NonNegativeFloat = Field(default=8.0, le=1e4)
     """Shorter shots are padded to this, which gives the digitiser time to re-arm."""
     dnp: bool = True
-    lock_time_ms: PositiveFloat = 25.0
+    relock_ms: PositiveFloat = Field(default=300.0, le=2000)
+    """DNP pulses alone, played ahead of the first scanlines and after a lost lock."""
+    always_relock: bool = False
+    """Play them ahead of every group, for a lock that does not outlast the pauses between."""
+    lock_time_ms: PositiveFloat = 20.0
     """How long the locked gradients stay correlated. It enters the error bar."""

@@ -5,7 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from gsc_lab.values import Floats, Frozen
+from gsc_lab.errors import BadInput
+from gsc_lab.values import Floats, Frozen, Integers
 
 
 class Line(Frozen):
@@ -45,3 +46,19 @@ class Wiring(Frozen):
         """Shape (3, lines), from volts at the AWG."""
         transmission = np.array([10 ** (-line.attenuation_dB / 20) for line in self.lines])
         return 1e3 * np.array(self.cross_capacitance) * transmission
+
+    def leak_per_sample(self, sample_rate_GHz: float) -> Floats:
+        """The share of its voltage that each line's bias tee loses in one sample."""
+        times_us = np.array([line.bias_tee_us or np.inf for line in self.lines])
+        return 1 / (1e3 * times_us * sample_rate_GHz)
+
+    def delay_samples(self, sample_rate_GHz: float) -> Integers:
+        """Each line's delay behind the fastest one."""
+        delays = np.array([line.delay_ns for line in self.lines]) * sample_rate_GHz
+        delays -= delays.min()
+        if np.abs(delays - delays.round()).max() > 1e-3:
+            raise BadInput(
+                f"The lines' delay_ns must differ by whole samples of {1 / sample_rate_GHz:g} ns. "
+                "Take out the rest with the AWG's channel skew."
+            )
+        return delays.round().astype(int)

@@ -1,0 +1,63 @@
+"""From the detunings that the dots should see to the volts that the AWG must put out."""
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.scanline.stages import QUBIT_DETUNINGS
+from gsc_lab.setup import Setup
+from gsc_lab.values import Floats, Pulse
+from instruments.awg import AwgLimits
+
+_COMPENSATION_REACH = 0.4
+"""Of the way to the next operating point: the compensation must neither pump nor load."""
+
+
+def line_volts(setup: Setup, detunings_mV: Floats) -> Floats:
+    """One pulse as (lines, samples), beginning and ending at 0 V."""
+    excursion_mV = detunings_mV - setup.operating_points.readout_mV
+    lines = setup.wiring.lines
+    if any(line.bias_tee_us for line in lines):
+        excursion_mV = np.concatenate([_area_compensation(setup, excursion_mV), excursion_mV])
+    volts = np.linalg.pinv(setup.wiring.detuning_mV_per_V) @ excursion_mV.T
+    # A high-pass loses the running integral over its time constant, so add that beforehand.
+    leak = setup.wiring.leak_per_sample(setup.model.sample_rate_GHz)
+    volts += leak[:, None] * (np.cumsum(volts, axis=1) - volts)
+    delays = setup.wiring.delay_samples(setup.model.sample_rate_GHz)
+    return np.array(
+        [
+            np.pad(trace, (1 + delays.max() - delay, 1 + delay))
+            for trace, delay in zip(volts, delays, strict=True)
+        ]
+    )
+
+
+def round_to_dac(setup: Setup, limits: AwgLimits, pulse: Pulse) -> Pulse:
+    """The nearest pulse that the DACs can play and that stays inside the detuning range."""
+    steps_V = [line.amplitude_Vpp / 2 / limits.full_scale_code for line in setup.wiring.lines]
+    to_codes = np.linalg.pinv(setup.wiring.detuning_mV_per_V).T / steps_V
+    to_mV = (setup.wiring.detuning_mV_per_V * steps_V).T
+    origin = np.array(setup.operating_points.readout_mV)
+    lowest, highest = setup.model.detuning_range_mV
+
+    def rounded(detunings: Floats) -> Floats:
+        return np.round((detunings - origin) @ to_codes) @ to_mV + origin
+
+    nearest = rounded(pulse)
+    margin = np.abs(to_mV).sum(axis=0) * (0.5 + 1e-6)
+    if np.any(2 * margin >= highest - lowest):
+        raise BadInput("One DAC step spans the whole detuning range. Check wiring.lines.")
+    inward = rounded(np.clip(pulse, lowest + margin, highest - margin))
+    outside = np.any((nearest < lowest) | (nearest > highest), axis=1, keepdims=True)
+    return np.where(outside, inward, nearest)
+
+
+def _area_compensation(setup: Setup, excursion_mV: Floats) -> Floats:
+    """A stage near the readout point that leaves no net charge on the bias tees."""
+    points = setup.operating_points
+    others = np.array([points.pump_mV, points.load_singlet_mV, points.load_triplet_mV])
+    clearance_mV = np.abs(others - points.readout_mV)[:, QUBIT_DETUNINGS].min()
+    if clearance_mV < 0.01:
+        raise BadInput("A bias tee needs operating_points that differ from the readout point.")
+    area = excursion_mV.sum(axis=0)
+    samples = max(1, int(np.ceil(np.abs(area).max() / (_COMPENSATION_REACH * clearance_mV))))
+    return np.tile(-area / samples, (samples, 1))

@@ -1,0 +1,53 @@
+"""The detunings of each kind of pulse, from leaving the readout point to coming back.
+
+Every function returns mV in the shape (samples, 3).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gsc_lab.measuring import IS_TRIPLET
+from gsc_lab.setup import Setup
+from gsc_lab.values import Floats, Integers, Pulse, Triple
+
+QUBIT_DETUNINGS = [0, 2]
+
+
+def gate_pulse(setup: Setup, gates: Sequence[Pulse]) -> Floats:
+    """Load singlets, ramp slowly to |00⟩, play the gates with no gap, and ramp back."""
+    idle, top = setup.model.detuning_range_mV
+    ramp = np.linspace((top, idle, top), (idle,) * 3, setup.samples(setup.scanline.ramp_ns) + 1)
+    return np.concatenate([reference_pulse(setup, 0), ramp, *gates, ramp[-2::-1]])
+
+
+def reference_pulse(setup: Setup, outcome: int) -> Floats:
+    """Load the state that should read as this outcome."""
+    points = setup.operating_points
+    first, second = (
+        points.load_triplet_mV if triplet else points.load_singlet_mV
+        for triplet in IS_TRIPLET[outcome]
+    )
+    return _hold(setup, (first[0], (first[1] + second[1]) / 2, second[2]), setup.scanline.load_ns)
+
+
+def precession_pulse(setup: Setup, samples: Integers) -> Floats:
+    """Load singlets and jump to idle, where each qubit precesses for its number of samples."""
+    precession = np.full((max(samples), 3), setup.model.idle_mV)
+    for detuning, length in zip(QUBIT_DETUNINGS, samples, strict=True):
+        # The qubit with the shorter time loads for longer, so that both end together.
+        precession[:-length, detuning] = setup.operating_points.load_singlet_mV[detuning]
+    return np.concatenate([reference_pulse(setup, 0), precession])
+
+
+def dnp_pulses(setup: Setup, feedback_samples: Integers) -> tuple[Floats, Floats]:
+    """The conditional singlet pump, and the unconditional triplet pump that opposes it."""
+    pump = _hold(setup, setup.operating_points.pump_mV, setup.scanline.pump_ns)
+    return (
+        np.concatenate([precession_pulse(setup, feedback_samples), pump]),
+        np.concatenate([reference_pulse(setup, 3), pump]),
+    )
+
+
+def _hold(setup: Setup, point_mV: Triple, duration_ns: float) -> Floats:
+    return np.tile(point_mV, (max(1, setup.samples(duration_ns)), 1))

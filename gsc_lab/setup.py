@@ -1,0 +1,20 @@
+"""Everything that the calibrator is told."""
+
+from gsc_lab.loop.settings import LoopSettings
+from gsc_lab.model.parameters import ModelSettings
+from gsc_lab.scanline.settings import OperatingPoints, ScanlineSettings
+from gsc_lab.scanline.wiring import Wiring
+from gsc_lab.values import Frozen
+
+
+class Setup(Frozen):
+    """The sections of a card that describe the loop, the device and the rack."""
+
+    loop: LoopSettings = LoopSettings()
+    model: ModelSettings = ModelSettings()
+    scanline: ScanlineSettings = ScanlineSettings()
+    operating_points: OperatingPoints = OperatingPoints()
+    wiring: Wiring = Wiring()
+
+    def samples(self, duration_ns: float) -> int:
+        return round(duration_ns * self.model.sample_rate_GHz)
