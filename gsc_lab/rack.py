@@ -1,0 +1,206 @@
+"""Measuring with an AWG and a digitiser: play, check, set aside what is suspect, try again."""
+
+import logging
+import time
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gsc_lab.errors import BadInput, CalibrationFailed
+from gsc_lab.measuring import Incident, Measurement, OutOfShots, Request, Shots, Spent
+from gsc_lab.readout.counts import Group, count, read_group
+from gsc_lab.readout.gradients import GradientMeter
+from gsc_lab.readout.integrity import check_records
+from gsc_lab.scanline.electronics import round_to_dac
+from gsc_lab.scanline.feedback import locked_gradients_per_ns
+from gsc_lab.scanline.layout import Batch, lay_out
+from gsc_lab.scanline.programs import acquisition_for, scanline_program
+from gsc_lab.setup import Setup
+from gsc_lab.values import Integers, Pulses
+from instruments.awg import Awg
+from instruments.digitiser import Acquisition, Digitiser, Records
+from instruments.errors import InstrumentFault, ProgramRefused
+from instruments.output import check_program
+
+log = logging.getLogger(__name__)
+
+_DEVICE_FAULTS = ("lost_lock", "no_contrast")
+"""When these last, the chip or the card is at fault and not the instruments."""
+
+
+@dataclass
+class _Harvest:
+    groups: list[Group] = field(default_factory=list)
+    records: list[Records] = field(default_factory=list)
+    shots_played: int = 0
+
+    @property
+    def shots_kept(self) -> int:
+        return sum(group.labels.size for group in self.groups)
+
+
+class Rack:
+    """The ``Device`` that a lab has. The AWG is stopped and off whenever ``measure`` is left."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        awg: Awg,
+        digitiser: Digitiser,
+        rng: np.random.Generator,
+        keep_raw: bool = False,
+    ) -> None:
+        self._setup, self._awg, self._digitiser = setup, awg, digitiser
+        self._rng, self._keep_raw = rng, keep_raw
+        self._meter = GradientMeter(setup)
+        self._locked = False
+        self._last_good_labels: Integers | None = None
+        self._spent = Spent()
+        self._incidents: list[Incident] = []
+
+    def playable(self, pulses: Pulses) -> Pulses:
+        limits = self._awg.limits
+        return {gate: round_to_dac(self._setup, limits, pulse) for gate, pulse in pulses.items()}
+
+    def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
+        accounts = self._spent, tuple(self._incidents)
+        self._spent, self._incidents = Spent(), []
+        return accounts
+
+    def measure(self, request: Request) -> Measurement:
+        batches = lay_out(request, self._setup.scanline, self._awg.limits.max_elements, self._rng)
+        harvest = _Harvest()
+        with ThreadPoolExecutor(1) as reader, self._safe_afterwards():
+            for batch in batches:
+                self._measure_batch(request, batch, harvest, reader)
+        groups = harvest.groups
+        raw = [records.raw for records in harvest.records if records.raw is not None]
+        shots = Shots(
+            sensor_V=np.concatenate([group.sensor_V for group in groups], dtype=np.float32),
+            label=np.concatenate([group.labels for group in groups], dtype=np.int32),
+            group=np.repeat(
+                np.arange(len(groups), dtype=np.int32), [g.labels.size for g in groups]
+            ),
+            raw=np.concatenate(raw) if raw else None,
+        )
+        return Measurement(count(groups, request), shots)
+
+    def _measure_batch(
+        self, request: Request, batch: Batch, harvest: _Harvest, reader: ThreadPoolExecutor
+    ) -> None:
+        first, failures = len(harvest.groups), 0
+        while True:
+            kept = len(harvest.groups)
+            lost_before = harvest.shots_played - harvest.shots_kept
+            affordable = (request.allowance - harvest.shots_played) // batch.group_labels.size
+            groups = min(first + batch.groups - kept, affordable)
+            if groups <= 0:
+                if kept == first:
+                    raise OutOfShots
+                return
+            try:
+                if failures:
+                    self._awg.recover()
+                self._play_groups(self._upload(request, batch), batch, groups, harvest, reader)
+            except InstrumentFault as fault:
+                failures = 1 + (failures if len(harvest.groups) == kept else 0)
+                lost = harvest.shots_played - harvest.shots_kept - lost_before
+                self._note(fault, lost, failures)
+
+    def _note(self, fault: InstrumentFault, shots_set_aside: int, failures: int) -> None:
+        log.warning("%s: %s (%d shots set aside)", fault.kind, fault, shots_set_aside)
+        self._incidents.append(Incident(fault.kind, str(fault), shots_set_aside))
+        if fault.kind == "lost_lock":
+            self._locked = False
+        if failures > self._setup.loop.max_retries:
+            message = f"{fault} This happened {failures} times in a row."
+            if fault.kind in _DEVICE_FAULTS:
+                raise CalibrationFailed(message) from fault
+            raise InstrumentFault(fault.kind, message) from fault
+
+    def _upload(self, request: Request, batch: Batch) -> Acquisition:
+        relock = self._setup.scanline.always_relock or not self._locked
+        program = scanline_program(self._setup, self._awg.limits, request, batch, relock=relock)
+        acquisition = acquisition_for(self._setup, program, self._keep_raw)
+        check_program(program, self._awg.limits)
+        self._digitiser.check_acquisition(acquisition)
+        with self._timed("upload_time_s", Spent(uploads=1)):
+            self._awg.upload(program)
+        return acquisition
+
+    def _play_groups(
+        self,
+        acquisition: Acquisition,
+        batch: Batch,
+        groups: int,
+        harvest: _Harvest,
+        reader: ThreadPoolExecutor,
+    ) -> None:
+        """Each group is read while the next one is measured."""
+        labels = batch.group_labels
+        reading: Future[tuple[Group, Records]] | None = None
+        for index in range(groups + 1):
+            try:
+                records = self._acquire(acquisition, harvest) if index < groups else None
+            finally:
+                if reading is not None:
+                    group, checked = reading.result()
+                    harvest.groups.append(group)
+                    harvest.records.append(checked)
+                    self._last_good_labels, self._locked = labels, True
+            if records is not None:
+                reading = reader.submit(self._read, records, labels)
+
+    def _acquire(self, acquisition: Acquisition, harvest: _Harvest) -> Records:
+        harvest.shots_played += acquisition.records
+        cost = Spent(shots=acquisition.records, device_time_s=acquisition.duration_s)
+        with self._timed("acquire_time_s", cost):
+            records = self._digitiser.record(acquisition, self._awg.play)
+            self._awg.wait_until_done()
+        return records
+
+    def _read(self, records: Records, labels: Integers) -> tuple[Group, Records]:
+        check_records(records, labels, self._last_good_labels)
+        group = read_group(records.mean_V, labels, self._meter)
+        if any(group.gradients.lost):
+            qubit = group.gradients.lost.index(True)
+            raise InstrumentFault(
+                "lost_lock",
+                f"The DNP lock is lost: |{('b12', 'b34')[qubit]}| reads "
+                f"{group.gradients.per_ns[qubit]:.3f} rad/ns, not "
+                f"{locked_gradients_per_ns(self._setup.model)[qubit]:.3f}. Check that DNP is on "
+                "and pumps, and model.gradients_per_ns.",
+            )
+        return group, records
+
+    @contextmanager
+    def _timed(self, clock: str, cost: Spent) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._spent += replace(cost, **{clock: time.perf_counter() - began})
+
+    @contextmanager
+    def _safe_afterwards(self) -> Iterator[None]:
+        try:
+            yield
+        except (BadInput, ProgramRefused):
+            if self._spent.uploads:
+                self._awg.make_safe()
+            raise
+        except BaseException:
+            self._make_safe_despite_faults()
+            raise
+        self._awg.make_safe()
+
+    def _make_safe_despite_faults(self) -> None:
+        try:
+            self._awg.make_safe()
+        except InstrumentFault as fault:
+            # The first cause is the one to report, and the program ends by itself.
+            log.error("The AWG could not be switched off. Check it by hand. %s", fault)
+            self._incidents.append(Incident(fault.kind, f"Could not switch the AWG off. {fault}"))

@@ -1,0 +1,1 @@
+"""From sensor voltages to triplet-blind counts."""
