@@ -20,7 +20,6 @@ class LoopSettings(Frozen):
     jacobian: Literal["model", "measured"] = "model"
     probe_directions: Literal["useful", "samples"] = "useful"
     """What a measured Jacobian probes: the 15 directions that matter, or every sample."""
-    estimator: Literal["likelihood", "linear"] = "likelihood"
     max_shots: int = Field(default=345_000, ge=2_000, le=10**10)
     max_iterations: int = Field(default=15, ge=1, le=1000)
     target_infidelity: float = Field(default=1e-4, ge=0, lt=1)

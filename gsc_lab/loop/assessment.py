@@ -1,0 +1,81 @@
+"""From a posterior to the figures that users read: each gate's infidelity and its upper bound."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infidelity
+from gsc_lab.loop.belief import Belief, Posterior
+from gsc_lab.model.fidelity import leakage
+from gsc_lab.model.propagate import propagator
+from gsc_lab.protocol.identify import gauge_directions
+from gsc_lab.values import Floats, Pulses
+
+_ERROR_DRAWS = 4000
+_LEAKAGE_DRAWS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class GateEstimate:
+    errors: Floats
+    covariance: Floats
+    coherent_infidelity: float
+    """The posterior mean, leakage included."""
+    upper_95: float
+    leakage: float
+    """The part that comes from the fitted model, since counts cannot resolve it."""
+
+    @property
+    def uncertainty(self) -> float:
+        """The infidelity that would remain if the known error were taken out."""
+        return float(INFIDELITY_PER_SQUARED_ERROR * np.trace(self.covariance))
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the coherent infidelity."""
+        variance = 4 * self.errors @ self.covariance @ self.errors + 2 * np.sum(self.covariance**2)
+        return float(INFIDELITY_PER_SQUARED_ERROR * np.sqrt(variance))
+
+
+def gauge_projector(gates: Sequence[str], tuned: int) -> Floats:
+    """Onto the changes that no count can show. There are none while some gates are fixed."""
+    if tuned < len(gates) or tuned == 1:
+        return np.zeros((len(gates) * ERROR_COUNT,) * 2)
+    directions = gauge_directions(gates)
+    return np.linalg.pinv(directions) @ directions
+
+
+def without_gauge(posterior: Posterior, gauge: Floats) -> Posterior:
+    keep = np.eye(len(gauge)) - gauge
+    return Posterior(keep @ posterior.mean, keep @ posterior.covariance @ keep)
+
+
+def assess(
+    belief: Belief, pulses: Pulses, gauge: Floats, unexplained_leakage: float = 0.0
+) -> dict[str, GateEstimate]:
+    """For each tuned gate. ``unexplained_leakage`` is what the counts show of the CNOT's."""
+    posterior = without_gauge(belief.at(pulses), gauge)
+    models = [belief.family.model(draw) for draw in belief.mismatch_draws(_LEAKAGE_DRAWS)]
+    normals = np.random.default_rng(0).standard_normal((_ERROR_DRAWS, ERROR_COUNT))
+    estimates = {}
+    for index, (gate, pulse) in enumerate(pulses.items()):
+        block = slice(index * ERROR_COUNT, (index + 1) * ERROR_COUNT)
+        errors, covariance = posterior.mean[block], posterior.covariance[block, block]
+        variances, axes = np.linalg.eigh(covariance)
+        squares = ((axes.T @ errors + normals * np.sqrt(np.abs(variances))) ** 2).sum(axis=1)
+        # Large errors cost less than 0.8 |p|².
+        size = errors @ errors
+        scale = error_infidelity(errors) / size if size > 1e-4 else INFIDELITY_PER_SQUARED_ERROR
+        leakages = np.array([max(leakage(propagator(model, pulse)), 0.0) for model in models])
+        if gate == "CNOT":
+            leakages = np.maximum(leakages, unexplained_leakage)
+        infidelities = np.minimum(scale * squares + np.resize(leakages, _ERROR_DRAWS), 1.0)
+        estimates[gate] = GateEstimate(
+            errors=errors,
+            covariance=covariance,
+            coherent_infidelity=float(infidelities.mean()),
+            upper_95=float(np.quantile(infidelities, 0.95)),
+            leakage=float(leakages.mean()),
+        )
+    return estimates

@@ -1,0 +1,100 @@
+"""How many shots the next iteration gets, and which design."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsc_lab.estimate.forward import Data
+from gsc_lab.estimate.linear import linear_inversion
+from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
+from gsc_lab.loop.assessment import GateEstimate
+from gsc_lab.loop.repertoire import Repertoire
+from gsc_lab.protocol.design import Design
+from gsc_lab.setup import Setup
+
+_AMPLIFY_BELOW = 4e-3
+_SHOTS_PER_GATE_AT_FIRST = 3000
+_GAIN_PER_ITERATION = 6.0
+_BOUND_PER_UNCERTAINTY = 2.6
+_VERIFICATION_SHARE = 0.03
+_NUISANCE_COST = 1.5
+"""References, monitors and nuisance parameters, against the design's own statistical error."""
+_PAPER_ITERATIONS = 10
+_PROBE_SHOTS_PER_GATE = 45_000
+
+
+@dataclass(frozen=True)
+class Budget:
+    setup: Setup
+    repertoire: Repertoire
+    spent: int
+    iterations: int
+
+    @property
+    def remaining(self) -> int:
+        return self.setup.loop.max_shots - self.spent
+
+    @property
+    def smallest(self) -> int:
+        """Fewer shots than this are not worth an upload."""
+        return max(self.setup.scanline.shots, 1900)
+
+    @property
+    def verification(self) -> int:
+        """The last pulse is mostly known from the data before it, but it has to be played."""
+        return max(self.smallest + self.setup.scanline.shots, int(_VERIFICATION_SHARE * self.spent))
+
+    @property
+    def exhausted(self) -> bool:
+        return self.remaining < self.smallest or self.iterations >= self.setup.loop.max_iterations
+
+    def design(self, expected: Mapping[str, GateEstimate] | None) -> Design:
+        small = expected and max(gate.upper_95 for gate in expected.values()) < _AMPLIFY_BELOW
+        return self.repertoire.fine if small and self.repertoire.fine else self.repertoire.coarse
+
+    def shots(self, design: Design, expected: Mapping[str, GateEstimate] | None) -> int:
+        """Enough to shrink the uncertainty severalfold, and no more than the target needs."""
+        first = _SHOTS_PER_GATE_AT_FIRST * len(self.repertoire.tuned)
+        if expected is None:
+            return self._within_budget(min(first, self.remaining // 3))
+        target = self.setup.loop.target_infidelity
+        if max(gate.upper_95 for gate in expected.values()) < 0.95 * target:
+            return min(self.verification, self.remaining)
+        needs = [self.spent / 2]
+        for gate, one_shot in zip(expected.values(), self._uncertainties(design), strict=True):
+            at_target = max(target - 1.5 * gate.leakage, target / 4) / _BOUND_PER_UNCERTAINTY
+            goal = max(gate.uncertainty / _GAIN_PER_ITERATION, at_target)
+            needs.append(one_shot * (1 / goal - 1 / gate.uncertainty))
+        return self._within_budget(int(min(max(*needs, first), 5 * self.spent)))
+
+    def probe_shots(self) -> int:
+        """For the 15 useful directions; 0 if too little would be left to use what they show."""
+        shots = min(_PROBE_SHOTS_PER_GATE * len(self.repertoire.tuned), self.remaining // 4)
+        shots = max(shots, self.remaining // 10)
+        affordable = shots >= (ERROR_COUNT + 1) * self.setup.scanline.shots
+        return shots if affordable and self.iterations + 3 <= self.setup.loop.max_iterations else 0
+
+    def even_share(self) -> int:
+        """The paper spreads its shots evenly over ten iterations."""
+        left = min(_PAPER_ITERATIONS, self.setup.loop.max_iterations) - self.iterations
+        return self.remaining // max(left, 1)
+
+    def _within_budget(self, shots: int) -> int:
+        """Rather one long measurement than two short ones, and always keep a verification."""
+        reserve = max(self.verification, int(_VERIFICATION_SHARE * self.setup.loop.max_shots))
+        iterations_left = self.setup.loop.max_iterations - self.iterations
+        if self.remaining < 2 * reserve or iterations_left == 1:
+            return self.remaining
+        if iterations_left == 2 or (self.spent and self.remaining - reserve < 2 * shots):
+            return self.remaining - reserve
+        return max(shots, self.verification)
+
+    def _uncertainties(self, design: Design) -> list[float]:
+        """Each tuned gate's statistical infidelity, times the number of shots."""
+        shares = np.array([setting.share for setting in design.settings])
+        counts = np.rint(np.outer(1e6 * shares / shares.sum(), np.full(4, 0.25))).astype(int)
+        data = Data(design.settings, counts, np.zeros((4, 4), dtype=int), np.full((2, 2), 0.98))
+        _, covariance = linear_inversion(data, self.repertoire.gates, self.repertoire.tuned)
+        variances = np.diag(covariance).reshape(-1, ERROR_COUNT).sum(axis=1)
+        return list(1e6 * _NUISANCE_COST * INFIDELITY_PER_SQUARED_ERROR * variances)

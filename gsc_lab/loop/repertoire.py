@@ -1,0 +1,59 @@
+"""The settings that a run may play, and the gates that it tunes."""
+
+from dataclasses import dataclass
+
+from gsc_lab.errors import BadInput
+from gsc_lab.estimate.likelihood import DECOHERENCE_SEQUENCE
+from gsc_lab.gates import ERROR_COUNT
+from gsc_lab.loop.settings import LoopSettings
+from gsc_lab.protocol.design import Design, Setting
+from gsc_lab.protocol.identify import require_identifiable
+from gsc_lab.protocol.named import load_design
+
+_DECOHERENCE_SHARE = 0.015
+_CHECK_SHARE = 0.08
+
+
+@dataclass(frozen=True)
+class Repertoire:
+    coarse: Design
+    fine: Design | None
+    """Repeats gates. It says more per shot, but only about small errors."""
+    gates: tuple[str, ...]
+    tuned: tuple[str, ...]
+
+    @classmethod
+    def of(cls, loop: LoopSettings) -> "Repertoire":
+        fine = None
+        if loop.design in ("joint", "amplified"):
+            suffix = "_all" if loop.gates == "all" else ""
+            coarse = load_design("joint" + suffix)
+            if loop.amplify or loop.design == "amplified":
+                fine = _with_monitors(load_design("amplified" + suffix))
+        else:
+            coarse = load_design(loop.design)
+        if "CNOT" not in coarse.gates:
+            raise BadInput(f"The design {coarse.name!r} never plays the CNOT.")
+        gates = tuple(dict.fromkeys(coarse.gates + (fine.gates if fine else ())))
+        tuned = gates if loop.gates == "all" else ("CNOT",)
+        require_identifiable(coarse, tuned)
+        return cls(_with_monitors(coarse), fine, gates, tuned)
+
+
+def _with_monitors(design: Design) -> Design:
+    """Add the paper's two decoherence settings, as one that reads both qubits.
+
+    A design with few outcomes to spare cannot tell a bad rotation from a bad CNOT, so it also
+    gets sequences of rotations alone.
+    """
+    total = sum(setting.share for setting in design.settings)
+    extra = [Setting(gates=DECOHERENCE_SEQUENCE, share=_DECOHERENCE_SHARE * total)]
+    rotations = [gate for gate in design.gates if gate != "CNOT"]
+    outcomes = sum(3 if setting.read == "both" else 1 for setting in design.settings)
+    if outcomes < 3 * ERROR_COUNT and rotations:
+        pairs = zip(rotations, rotations[1:] + rotations[:1], strict=True)
+        checks = [sequence for a, b in pairs for sequence in ((a, b), (a, a, a, b))]
+        extra += [Setting(gates=c, share=_CHECK_SHARE * total / len(checks)) for c in checks]
+    known = {(setting.gates, setting.read) for setting in design.settings}
+    extra = [setting for setting in extra if (setting.gates, setting.read) not in known]
+    return design.model_copy(update={"settings": (*design.settings, *extra)})

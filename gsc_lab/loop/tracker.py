@@ -1,0 +1,159 @@
+"""Turns each iteration's counts into a judgement. The same counts always give the same one."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import chdtrc
+
+from gsc_lab.estimate.forward import Data
+from gsc_lab.estimate.likelihood import Estimate, Health, maximum_likelihood
+from gsc_lab.estimate.linear import syndrome
+from gsc_lab.estimate.noise_offsets import GateNoise
+from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infidelity
+from gsc_lab.loop.assessment import GateEstimate, assess, gauge_projector, without_gauge
+from gsc_lab.loop.belief import Belief, Observation, Posterior
+from gsc_lab.loop.mismatch import MISMATCH_COUNT, Family
+from gsc_lab.loop.records import Judgement
+from gsc_lab.measuring import Counts, Request
+from gsc_lab.model.parameters import Model
+from gsc_lab.setup import Setup
+from gsc_lab.synthesis.cost import gate_error
+from gsc_lab.values import Floats, Pulses
+
+_TUNED_SIGMA = 0.1
+_FIXED_SIGMA = 0.02
+"""These two priors only steady each fit. The belief gets the likelihood without them."""
+_MEASURED_SLOPE_ERROR = 0.3
+_REJECTION_SIGMAS = 2.0
+_MISPREDICTION_P_VALUE = 1e-3
+
+
+def trial_data(request: Request, counts: Counts, trial: int = 0) -> Data:
+    fidelities = counts.readout.fidelities
+    return Data(request.settings, counts.settings[trial], counts.references, fidelities)
+
+
+class Tracker:
+    """``gates`` lists the ``tuned`` ones first."""
+
+    def __init__(self, setup: Setup, gates: tuple[str, ...], tuned: tuple[str, ...]) -> None:
+        self._setup, self.gates, self.tuned = setup, gates, tuned
+        self.gauge = gauge_projector(gates, len(tuned))
+        self.belief: Belief | None = None
+        self.played: list[Pulses] = []
+        """The tuned gates' pulses in each iteration."""
+        self._observations: list[Observation] = []
+        self._healths: list[Health] = []
+        self._rejected: set[int] = set()
+        self._gradients = np.empty((0, 2))
+        self._best = 0
+
+    def update(self, request: Request, counts: Counts) -> Judgement:
+        loop = self._setup.loop
+        family = self._family(counts)
+        mismatch = self.belief.mismatch if self.belief else np.zeros(MISMATCH_COUNT)
+        model = family.model(mismatch)
+        noise = GateNoise(model, request.trials[0])
+        wander = self._wander(model, request.trials[0], counts)
+
+        # Probes of single samples are too faint to fit one by one.
+        by_sample = loop.jacobian == "measured" and loop.probe_directions == "samples"
+        trials = [{g: t[g] for g in self.tuned} for t in request.trials[: 1 if by_sample else None]]
+        expectations = [self._expect(model, pulses) for pulses in trials]
+        estimates = [
+            self._estimate(trial_data(request, counts, trial), expectation.mean, noise)
+            for trial, expectation in enumerate(expectations)
+        ]
+        observed = [Observation.of(p, e, wander) for p, e in zip(trials, estimates, strict=True)]
+        # The last observation sets the belief's metric, so the probes go first.
+        self._observations += observed[::-1]
+        least = _MEASURED_SLOPE_ERROR if loop.jacobian == "measured" else 0.0
+        self.belief = Belief(self._observations, self.gates, family, mismatch, least)
+        self.played.append(trials[0])
+        self._healths.append(estimates[0].health)
+        return self._judge(self.belief, expectations[0], trial_data(request, counts))
+
+    def _family(self, counts: Counts) -> Family:
+        self._gradients = np.concatenate([self._gradients, counts.gradients_per_ns])
+        scatter = np.hypot(self._setup.model.hyperfine_noise_per_ns, counts.gradient_errors_per_ns)
+        errors = scatter.mean(axis=0) / np.sqrt(len(self._gradients))
+        return Family.around(self._setup.model, self._gradients.mean(axis=0), errors)
+
+    def _wander(self, model: Model, pulses: Pulses, counts: Counts) -> Floats:
+        """A short measurement does not average over the gradients' spread."""
+        scanline = self._setup.scanline
+        time_ms = 1e-3 * scanline.shot_period_us * counts.settings.sum()
+        sigma = model.hyperfine_noise_per_ns / np.sqrt(1 + time_ms / (2 * scanline.lock_time_ms))
+        shifts = np.array(model.gradients_per_ns) + sigma * np.eye(4, 3, -1)
+        models = [model.model_copy(update={"gradients_per_ns": tuple(b)}) for b in shifts]
+        errors = np.array([[gate_error(m, pulses[g], g) for g in self.gates] for m in models])
+        return (errors[1:] - errors[0]).reshape(3, -1).T
+
+    def _expect(self, model: Model, pulses: Pulses) -> Posterior:
+        if self.belief is not None:
+            return self.belief.at(pulses)
+        mean = np.zeros((len(self.gates), ERROR_COUNT))
+        mean[: len(pulses)] = [gate_error(model, pulse, gate) for gate, pulse in pulses.items()]
+        return Posterior(mean.ravel(), np.eye(mean.size))
+
+    def _estimate(self, data: Data, expected: Floats, noise: GateNoise) -> Estimate:
+        sigmas = np.array([_TUNED_SIGMA if g in self.tuned else _FIXED_SIGMA for g in self.gates])
+        return maximum_likelihood(data, self.gates, expected, sigmas, noise)
+
+    def _judge(self, belief: Belief, expected: Posterior, data: Data) -> Judgement:
+        latest, health = len(self.played) - 1, self._healths[-1]
+        posteriors = [without_gauge(belief.at(pulses), self.gauge) for pulses in self.played]
+        assessed: dict[int, dict[str, GateEstimate]] = {}
+
+        def estimates(index: int) -> dict[str, GateEstimate]:
+            if index not in assessed:
+                seen = self._healths[index].leakage - 4 * self._healths[index].leakage_error
+                assessed[index] = assess(belief, self.played[index], self.gauge, seen)
+            return assessed[index]
+
+        def infidelity(index: int) -> float:
+            return sum(estimate.coherent_infidelity for estimate in estimates(index).values())
+
+        if latest and self._clearly_worse(latest, self._best, estimates):
+            self._rejected.add(latest)
+        standing = [index for index in range(latest + 1) if index not in self._rejected]
+        nearest = min(standing, key=lambda index: self._squared_error(posteriors[index]))
+        self._best = min({nearest, self._best, standing[-1]}, key=infidelity)
+
+        fixed = posteriors[-1].mean.reshape(-1, ERROR_COUNT)[len(self.tuned) :]
+        return Judgement(
+            estimates=estimates(latest),
+            health=health,
+            syndrome=syndrome(data, self.gates),
+            accepted=latest not in self._rejected,
+            predicted=self._as_predicted(without_gauge(expected, self.gauge), posteriors[-1]),
+            best_iteration=self._best + 1,
+            best_estimates=estimates(self._best),
+            fixed_gate_infidelities={
+                gate: float(error_infidelity(errors))
+                for gate, errors in zip(self.gates[len(self.tuned) :], fixed, strict=True)
+            },
+        )
+
+    def _clearly_worse(
+        self, new: int, old: int, estimates: Callable[[int], dict[str, GateEstimate]]
+    ) -> bool:
+        """The cost is coherent error plus the decoherence seen in CNOT·CNOT."""
+        rise, variance = 0.0, 0.0
+        for sign, index in ((1, new), (-1, old)):
+            health, gates = self._healths[index], estimates(index).values()
+            rise += sign * (health.decoherence + sum(gate.coherent_infidelity for gate in gates))
+            variance += health.decoherence_error**2 + sum(gate.spread**2 for gate in gates)
+        return rise > _REJECTION_SIGMAS * np.sqrt(variance)
+
+    def _squared_error(self, posterior: Posterior) -> float:
+        tuned = len(self.tuned) * ERROR_COUNT
+        squares = posterior.mean**2 + np.diag(posterior.covariance)
+        return float(INFIDELITY_PER_SQUARED_ERROR * squares[:tuned].sum())
+
+    def _as_predicted(self, expected: Posterior, found: Posterior) -> bool:
+        tuned = slice(len(self.tuned) * ERROR_COUNT)
+        miss = (found.mean - expected.mean)[tuned]
+        covariance = (expected.covariance + found.covariance)[tuned, tuned]
+        chi_squared = miss @ np.linalg.pinv(covariance, 1e-9, hermitian=True) @ miss
+        return bool(chdtrc(miss.size, chi_squared) > _MISPREDICTION_P_VALUE)

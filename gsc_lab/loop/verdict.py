@@ -1,0 +1,139 @@
+"""When to stop, and why."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gsc_lab.loop.records import Iteration, Verdict
+from gsc_lab.setup import Setup
+
+_HOPELESS_INFIDELITY = 0.55
+_BAD_ROTATION = 5e-4
+_DOUBTFUL_ROTATION = 5e-5
+_STALL_INFIDELITY = 1e-2
+_STALL_ITERATIONS = 4
+_POOR_FITS = 3
+_LOOSE_LOCK = 2.2
+"""Times the model's hyperfine noise."""
+_LEAST_LOCK_SPREAD_PER_NS = 0.008
+_GROSS_CAUSES = (
+    "Look for a dead or swapped line, gradients of the wrong sign (model.gradients_per_ns), or "
+    "starting pulses that were made for another device (gsc-lab synthesize)."
+)
+_TUNE_ALL = "Set loop.gates: all to calibrate them with the CNOT."
+
+
+def verdict(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> Verdict | None:
+    """None while the run should go on."""
+    if not history:
+        reason = "The shots ran out before one iteration was finished. Raise loop.max_shots."
+        return Verdict("failed", reason) if out_of_budget else None
+    cause = _lock_failure(setup, history) or _gate_failure(setup, history, out_of_budget)
+    latest = history[-1].judgement
+    warnings = _warnings(history)
+    if cause:
+        return Verdict("failed", cause, warnings)
+
+    bound = max(estimate.upper_95 for estimate in latest.best_estimates.values())
+    target = setup.loop.target_infidelity
+    # An exported pulse's bound rests on its own iteration and on the largest ones around it.
+    basis = (history[latest.best_iteration - 1], max(history, key=lambda it: it.spent.shots))
+    poor = [it for it in basis if it.judgement.health.poor]
+    if bound <= target and not poor:
+        reason = f"The 95 % upper bound, {bound:.1e}, meets the target of {target:.1e}."
+        return Verdict("converged", reason, warnings)
+    if not out_of_budget:
+        return None
+    if poor:
+        return Verdict("failed", _poor_fit(poor[0]), warnings)
+    limit = "max_iterations" if len(history) >= setup.loop.max_iterations else "max_shots"
+    reason = f"loop.{limit} is used up, with the 95 % upper bound at {bound:.1e}."
+    return Verdict("budget_spent", reason, warnings)
+
+
+def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
+    if not setup.scanline.dnp:
+        return "DNP is switched off, so nothing holds the gradients. Set scanline.dnp: true."
+    gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
+    errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
+    held = np.maximum(setup.model.hyperfine_noise_per_ns, _LEAST_LOCK_SPREAD_PER_NS)
+    excess = gradients.var(axis=0) - np.mean(errors**2, axis=0)
+    if len(gradients) >= 5 and excess.max() > (_LOOSE_LOCK * held) ** 2:
+        return (
+            f"{('b12', 'b34')[excess.argmax()]} wanders by {np.sqrt(excess.max()):.3f} rad/ns, "
+            f"where the DNP lock should hold it to {held:.3f}. Check that DNP is on and pumps, "
+            "or raise model.hyperfine_noise_mT if the lock is as good as it gets."
+        )
+    return None
+
+
+def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> str | None:
+    latest = history[-1].judgement
+    gate, estimate = max(latest.best_estimates.items(), key=lambda item: item[1].upper_95)
+    rotation, off = _worst_rotation(history[-1])
+    if off > _BAD_ROTATION:
+        gross = latest.health.poor or off > 0.2
+        return (
+            f"The single-qubit gates are badly tuned: {rotation} is off by at least {off:.1e}, "
+            f"and the CNOT cannot be measured against that. {_TUNE_ALL}"
+            + (f" If that fails too: {_GROSS_CAUSES}" if gross else "")
+        )
+    if estimate.coherent_infidelity > _HOPELESS_INFIDELITY:
+        return (
+            f"{gate} is off by {estimate.coherent_infidelity:.0%}, beyond what small steps can "
+            f"mend. {_GROSS_CAUSES}"
+        )
+    recent = history[-_POOR_FITS:]
+    if len(recent) == _POOR_FITS and all(it.judgement.health.poor for it in recent):
+        return f"{_poor_fit(history[-1])} {_GROSS_CAUSES}"
+    if _stalled(setup, history, out_of_budget):
+        return (
+            f"{gate} stays at an infidelity of {estimate.coherent_infidelity:.1e} and does not "
+            f"respond to the steps taken. {_GROSS_CAUSES}"
+            + (
+                " A measured Jacobian may need more shots."
+                if setup.loop.jacobian != "model"
+                else ""
+            )
+        )
+    return None
+
+
+def _stalled(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> bool:
+    best = [
+        max(e.coherent_infidelity for e in it.judgement.best_estimates.values()) for it in history
+    ]
+    known = max(
+        estimate.coherent_infidelity - estimate.uncertainty
+        for estimate in history[-1].judgement.best_estimates.values()
+    )
+    if known < _STALL_INFIDELITY or len(history) < 2:
+        return False
+    if out_of_budget:
+        return best[-1] > 0.7 * best[0] or (len(history) > _STALL_ITERATIONS and known > 0.05)
+    patient = setup.loop.jacobian == "measured" or len(history) <= _STALL_ITERATIONS
+    return not patient and best[-1] > 0.7 * best[-1 - _STALL_ITERATIONS]
+
+
+def _worst_rotation(iteration: Iteration) -> tuple[str, float]:
+    infidelities = iteration.judgement.fixed_gate_infidelities
+    return max(infidelities.items(), key=lambda item: item[1], default=("", 0.0))
+
+
+def _poor_fit(iteration: Iteration) -> str:
+    health = iteration.judgement.health
+    return (
+        f"The fit of iteration {iteration.number} is poor (χ² = {health.chi_squared:.0f} for "
+        f"{health.degrees_of_freedom:.0f} degrees of freedom): no set of fixed gates explains its "
+        "counts. Gates may bleed into each other, leak, or drift."
+    )
+
+
+def _warnings(history: Sequence[Iteration]) -> tuple[str, ...]:
+    warnings = [_poor_fit(it) for it in history if it.judgement.health.poor]
+    rotation, off = _worst_rotation(history[-1])
+    if _DOUBTFUL_ROTATION < off <= _BAD_ROTATION:
+        warnings.append(
+            f"{rotation} is off by at least {off:.1e}, which widens the CNOT's bound. {_TUNE_ALL}"
+        )
+    return tuple(warnings)
