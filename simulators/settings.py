@@ -14,10 +14,10 @@ class SensorSettings(Frozen):
     """The defaults give F± near 0.99 and 0.98 in a 4 µs readout."""
 
     singlet_V: tuple[float, float] = (-0.02, 0.01)
-    contrast_V: tuple[float, float] = (0.05, -0.045)
+    contrast_V: tuple[float, float] = (0.047, -0.045)
     """A triplet's level less a singlet's."""
     noise_V_per_root_hz: NonNegativeFloat = 2.7e-5
-    t1_us: PositiveFloat = 130.0
+    t1_us: PositiveFloat = 200.0
     crosstalk: float = Field(default=0.05, gt=-0.5, lt=0.5)
     """The share of its contrast by which a sensor follows the other qubit."""
     drift_V_per_root_s: NonNegativeFloat = 5e-4

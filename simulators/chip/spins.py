@@ -1,0 +1,84 @@
+"""What each qubit reads after an excursion."""
+
+from concurrent.futures import Executor
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gsc_lab.measuring import IS_TRIPLET
+from gsc_lab.model.noise import draw_noise
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.propagate import final_populations
+from gsc_lab.values import Floats, Integers
+from simulators.chip.excursions import Spin
+from simulators.chip.timeline import Timeline
+
+STATE_IS_TRIPLET = np.array([IS_TRIPLET[-1], *IS_TRIPLET, IS_TRIPLET[-1]], dtype=bool)
+"""For the six states and both qubits. Readout cannot tell the leakage states from T0 ⊗ T0."""
+
+_SHARING_TIME_S = 4e-3
+"""A fifth of the time over which the locked gradients change."""
+_MOST_SHARING = 16
+_MOST_AT_ONCE = 512
+
+
+def measure_spins(
+    timeline: Timeline,
+    shots: Integers,
+    gradients_per_ns: Floats,
+    truth: Model,
+    *,
+    load_error: float,
+    share_noise: bool,
+    rng: np.random.Generator,
+    threads: Executor,
+) -> NDArray[np.bool_]:
+    """Whether each qubit is a triplet after the excursions ``shots``; shape (shots, 2)."""
+    spin = timeline.spin[shots]
+    precessed = np.sin(gradients_per_ns[:, [0, 2]] * timeline.precession_ns[shots] / 2) ** 2
+    chance = np.select([spin == Spin.SINGLET, spin == Spin.TRIPLET], [precessed, 1.0], 0.5)
+    triplet = rng.random(spin.shape) < chance
+
+    waveform = timeline.waveform[shots]
+    played = np.unique(waveform[waveform >= 0])
+
+    def play(index: int, own_rng: np.random.Generator) -> tuple[Integers, Floats]:
+        rows = np.flatnonzero(waveform == index)
+        arguments = truth, timeline.waveforms_mV[index], gradients_per_ns[rows], own_rng
+        if share_noise:
+            return rows, _shared_populations(*arguments, timeline.start_s[shots[rows]])
+        return rows, _populations(*arguments, antithetic=False)
+
+    populations = np.zeros((shots.size, len(STATE_IS_TRIPLET)))
+    for rows, result in threads.map(play, played, rng.spawn(played.size)):
+        populations[rows] = result
+    states = (populations.cumsum(axis=1)[:, :-1] < rng.random((shots.size, 1))).sum(axis=1)
+    triplet = np.where(spin == Spin.GATED, STATE_IS_TRIPLET[states], triplet)
+    # A failed load leaves the other state, and a T+ sits out the gates.
+    return np.where(rng.random(spin.shape) < load_error, spin != Spin.TRIPLET, triplet)
+
+
+def _populations(
+    truth: Model, waveform_mV: Floats, gradients: Floats, rng: np.random.Generator, antithetic: bool
+) -> Floats:
+    parts = []
+    for part in np.split(gradients, range(_MOST_AT_ONCE, len(gradients), _MOST_AT_ONCE)):
+        noise = draw_noise(
+            truth, rng, len(part), len(waveform_mV), antithetic=antithetic, hyperfine=False
+        )
+        parts.append(final_populations(truth, waveform_mV, part, noise))
+    return np.concatenate(parts)
+
+
+def _shared_populations(
+    truth: Model, waveform_mV: Floats, gradients: Floats, rng: np.random.Generator, times_s: Floats
+) -> Floats:
+    """Neighbouring shots draw from the mean of one charge-noise trace and its negative.
+
+    The pair cancels the noise to first order, so the shots stay as good as independent.
+    """
+    periods = (times_s // _SHARING_TIME_S).astype(int)
+    place = np.arange(periods.size) - np.searchsorted(periods, periods)
+    leads = place % _MOST_SHARING == 0
+    pairs = _populations(truth, waveform_mV, np.repeat(gradients[leads], 2, axis=0), rng, True)
+    return ((pairs[::2] + pairs[1::2]) / 2)[np.cumsum(leads) - 1]
