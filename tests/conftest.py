@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """The folder that holds the paper and the published gates."""
+    folder = os.environ.get("GSC_LAB_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("GSC_LAB_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder).resolve()
