@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from pydantic import Field
 
 from gsc_lab.errors import BadInput
@@ -11,10 +10,8 @@ from gsc_lab.files.pulse_file import DAC_ROUNDING_MV, find_pulse_files, read_pul
 from gsc_lab.files.validation import same_name, validate
 from gsc_lab.files.yaml_file import read_tree, yaml_text
 from gsc_lab.files.yaml_tree import Node
-from gsc_lab.loop.settings import LoopSettings
-from gsc_lab.model.parameters import ModelSettings
-from gsc_lab.scanline.settings import OperatingPoints, ScanlineSettings
-from gsc_lab.scanline.wiring import Wiring
+from gsc_lab.scanline.electronics import coarsest_rounding_mV
+from gsc_lab.setup import Setup
 from gsc_lab.synthesis.settings import SynthesisSettings
 from gsc_lab.values import Frozen, Pulse
 from measurements.card_layers import layered_card
@@ -22,7 +19,6 @@ from measurements.card_references import resolve_references
 from simulators.settings import SimulatorSettings
 
 CARD_VERSION = 1
-_COARSEST_DAC_STEPS = 2**14
 
 
 class StationSettings(Frozen):
@@ -41,18 +37,13 @@ class ArchiveSettings(Frozen):
     qcodes_database: Path | None = None
 
 
-class Card(Frozen):
+class Card(Setup):
     """Responses and designs are held as values, so a stored card needs none of their files."""
 
     version: int = Field(default=CARD_VERSION, ge=1, le=CARD_VERSION)
     sample: str = ""
     station: StationSettings | None = None
     pulses: Path | dict[str, Path] | None = None
-    loop: LoopSettings = LoopSettings()
-    model: ModelSettings = ModelSettings()
-    scanline: ScanlineSettings = ScanlineSettings()
-    operating_points: OperatingPoints = OperatingPoints()
-    wiring: Wiring = Wiring()
     synthesis: SynthesisSettings = SynthesisSettings()
     simulator: SimulatorSettings = SimulatorSettings()
     archive: ArchiveSettings = ArchiveSettings()
@@ -70,8 +61,7 @@ def starting_pulses(card: Card) -> dict[str, Pulse]:
     if card.pulses is None:
         return {}
     files = card.pulses if isinstance(card.pulses, dict) else find_pulse_files(card.pulses)
-    steps_V = np.array([line.amplitude_Vpp for line in card.wiring.lines]) / _COARSEST_DAC_STEPS
-    rounding_mV = max(DAC_ROUNDING_MV, *np.abs(card.wiring.detuning_mV_per_V) @ steps_V)
+    rounding_mV = max(DAC_ROUNDING_MV, coarsest_rounding_mV(card.wiring))
     return {
         gate: read_pulse_in_range(file, card.model.detuning_range_mV, rounding_mV)
         for gate, file in files.items()

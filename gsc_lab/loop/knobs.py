@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsc_lab.model.parameters import ModelSettings
-from gsc_lab.synthesis.shipped import settling_samples
+from gsc_lab.synthesis.settling import settling_samples
 from gsc_lab.values import Pulse
 
 _STILL_MV = 0.05

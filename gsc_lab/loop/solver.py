@@ -53,6 +53,10 @@ class Solver:
         out_of_budget = self._out_of_shots or self._budget().exhausted
         return self._failure or verdict(self.setup, self.history, out_of_budget)
 
+    def rebudget(self, setup: Setup) -> None:
+        """Take new limits and a new target, under which a run that had ended may go on."""
+        self.setup, self._out_of_shots = setup, False
+
     def step(self) -> Iteration | None:
         """One iteration. None if the run has ended instead; ``verdict`` then says why."""
         if self.verdict:

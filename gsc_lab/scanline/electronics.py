@@ -4,9 +4,11 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.scanline.stages import QUBIT_DETUNINGS
+from gsc_lab.scanline.wiring import Wiring
 from gsc_lab.setup import Setup
 from gsc_lab.values import Floats, Pulse
 from instruments.awg import AwgLimits
+from instruments.models import AWG_LIMITS
 
 _COMPENSATION_REACH = 0.4
 """Of the way to the next operating point: the compensation must neither pump nor load."""
@@ -49,6 +51,13 @@ def round_to_dac(setup: Setup, limits: AwgLimits, pulse: Pulse) -> Pulse:
     inward = rounded(np.clip(pulse, lowest + margin, highest - margin))
     outside = np.any((nearest < lowest) | (nearest > highest), axis=1, keepdims=True)
     return np.where(outside, inward, nearest)
+
+
+def coarsest_rounding_mV(wiring: Wiring) -> float:
+    """The most that any supported AWG's rounding moves a detuning."""
+    codes = min(limits.full_scale_code for limits in AWG_LIMITS.values())
+    steps_V = [line.amplitude_Vpp / 2 / codes for line in wiring.lines]
+    return float(np.max(np.abs(wiring.detuning_mV_per_V) @ steps_V))
 
 
 def _area_compensation(setup: Setup, excursion_mV: Floats) -> Floats:

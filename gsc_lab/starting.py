@@ -1,0 +1,83 @@
+"""The pulses that a calibration starts from, and whether they fit the card."""
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.loop.repertoire import Repertoire
+from gsc_lab.model.fidelity import coherent_infidelity, ideal_gate
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.response import checked_waveform
+from gsc_lab.scanline.electronics import coarsest_rounding_mV
+from gsc_lab.setup import Setup
+from gsc_lab.synthesis.settling import settling_samples
+from gsc_lab.synthesis.shipped import shipped_gates
+from gsc_lab.values import Pulse, Pulses
+
+_WORTH_A_WARNING = 1e-4
+_WORST_REFERENCE = 1e-3
+_WORST_START = 0.25
+_IDLE_TOLERANCE_EPS0 = 0.1
+_REMEDY = "Make gates for this card with `gsc-lab synthesize CARD`, and name them under `pulses`."
+
+
+def starting_gates(
+    setup: Setup, own_pulses: Pulses | None = None
+) -> tuple[dict[str, Pulse], tuple[str, ...]]:
+    """The gates that the run plays, the user's own before the shipped ones, and any warnings."""
+    own = {gate: checked_pulse(setup, gate, pulse) for gate, pulse in (own_pulses or {}).items()}
+    repertoire, model = Repertoire.of(setup.loop), Model.of(setup.model)
+    pulses = {gate: {**shipped_gates(), **own}[gate].copy() for gate in repertoire.gates}
+    doubts = (
+        _doubt_about_own(model, gate, pulse)
+        if gate in own
+        else _doubt_about_shipped(setup, gate, pulse, gate in repertoire.tuned)
+        for gate, pulse in pulses.items()
+    )
+    return pulses, tuple(f"{doubt} {_REMEDY}" for doubt in doubts if doubt)
+
+
+def checked_pulse(setup: Setup, gate: str, pulse: Pulse) -> Pulse:
+    """Refuse a pulse that is malformed, or further outside the range than a DAC rounds."""
+    ideal_gate(gate)
+    try:
+        pulse = checked_waveform(pulse)
+    except BadInput as error:
+        raise BadInput(f"{gate}: {error}") from None
+    lowest, highest = setup.model.detuning_range_mV
+    excess_mV = np.maximum(lowest - pulse, pulse - highest)
+    if excess_mV.max() > coarsest_rounding_mV(setup.wiring):
+        sample, detuning = np.unravel_index(excess_mV.argmax(), pulse.shape)
+        raise BadInput(
+            f"{gate}: sample {sample + 1} of detuning {('12', '23', '34')[detuning]} is "
+            f"{pulse[sample, detuning]:g} mV, outside model.detuning_range_mV "
+            f"({lowest:g} to {highest:g} mV)."
+        )
+    return pulse
+
+
+def _doubt_about_shipped(setup: Setup, gate: str, pulse: Pulse, tuned: bool) -> str | None:
+    model = Model.of(setup.model)
+    try:
+        checked_pulse(setup, gate, pulse)
+    except BadInput as error:
+        raise BadInput(f"The shipped gates do not fit this card. {error} {_REMEDY}") from None
+    infidelity = coherent_infidelity(model, pulse, gate)
+    misfit = f"The shipped {gate} does not fit this card: its model gives it {infidelity:.1e}."
+    if infidelity > (_WORST_START if tuned else _WORST_REFERENCE):
+        raise BadInput(f"{misfit} {_REMEDY}")
+    return misfit if infidelity > _WORTH_A_WARNING else _doubt_about_ending(model, gate, pulse)
+
+
+def _doubt_about_own(model: Model, gate: str, pulse: Pulse) -> str | None:
+    """A pulse that was tuned on the device is off under the model, so none is refused for that."""
+    infidelity = coherent_infidelity(model, pulse, gate)
+    if infidelity > _WORST_START:
+        return f"The given {gate} does not fit this card: its model gives it {infidelity:.1e}."
+    return _doubt_about_ending(model, gate, pulse)
+
+
+def _doubt_about_ending(model: Model, gate: str, pulse: Pulse) -> str | None:
+    samples = settling_samples(model)
+    if np.abs(pulse[-samples:] - model.idle_mV).max() <= _IDLE_TOLERANCE_EPS0 * model.eps0_mV:
+        return None
+    return f"{gate} does not idle for its last {samples} samples, so it bleeds into the next gate."

@@ -1,0 +1,88 @@
+"""One simulated device, from a seed: its start, its rack, and the truth about its gates."""
+
+from contextlib import AbstractContextManager
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gsc_lab.loop.repertoire import Repertoire
+from gsc_lab.model.parameters import Model
+from gsc_lab.setup import Setup
+from gsc_lab.values import Pulse, Pulses
+from instruments.models import AWG_LIMITS
+from simulators.chip.device import SimulatedChip
+from simulators.faults import FaultSchedule
+from simulators.sampler import Sampler
+from simulators.settings import SimulatorSettings
+from simulators.truth import perturb_cnot, true_coherent_infidelities, true_noisy_figures
+
+if TYPE_CHECKING:
+    from simulators.rack import SimulatedRack
+
+
+class _Stream(IntEnum):
+    START = 1
+    CHIP = 2
+    INSTRUMENTS = 3
+    TRUTH = 4
+
+
+class DryRun:
+    """A run that goes on after ``iterations_done`` gets fresh noise, and only the lasting faults."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        settings: SimulatorSettings,
+        seed: int,
+        iterations_done: int = 0,
+        threads: int = 2,
+    ) -> None:
+        self._setup, self._settings, self._seed = setup, settings, seed
+        self._iterations_done = iterations_done
+        self._truth = settings.true_model(setup.model)
+        self._tuned = Repertoire.of(setup.loop).tuned
+        faults = [fault for fault in settings.faults if fault.lasting or not iterations_done]
+        self.faults = FaultSchedule(faults)
+        self.chip = SimulatedChip(setup, settings, self.faults, self._rng(_Stream.CHIP), threads)
+
+    def spoil(self, pulses: Pulses) -> dict[str, Pulse]:
+        """The pulses, with the CNOT perturbed to ``simulator.initial_infidelity``."""
+        model, target = Model.of(self._setup.model), self._settings.initial_infidelity
+        spoiled = perturb_cnot(model, pulses["CNOT"], target, self._rng(_Stream.START))
+        return {**pulses, "CNOT": spoiled}
+
+    def rack(self) -> AbstractContextManager["SimulatedRack"]:
+        """The stock drivers on emulated instruments."""
+        # Studies use the sampler alone, and need not wait for QCoDeS to import.
+        from simulators.rack import simulated_rack
+
+        rng = self._rng(_Stream.INSTRUMENTS)
+        return simulated_rack(self.chip, self.faults, rng, self._settings.awg)
+
+    def sampler(self) -> Sampler:
+        """Ideal instruments: one object that is both the AWG and the digitiser."""
+        return Sampler(self.chip, AWG_LIMITS[self._settings.awg], self._rng(_Stream.INSTRUMENTS))
+
+    def coherent_infidelities(self, pulses: Pulses) -> dict[str, float]:
+        """Of every gate, up to gauge if all are tuned."""
+        return true_coherent_infidelities(self._truth, pulses, self._tuned)
+
+    def final_figures(self, start: Pulses, pulses: Pulses) -> dict[str, dict[str, float]]:
+        """Each gate's true figures. Give the start as ``pulses`` too if nothing was measured."""
+        initial = self.coherent_infidelities({gate: start[gate] for gate in pulses})
+        final = self.coherent_infidelities(pulses)
+        noisy = true_noisy_figures(self._truth, pulses, self._tuned, self._rng(_Stream.TRUTH))
+        return {
+            gate: {
+                "initial_coherent_infidelity": initial[gate],
+                "coherent_infidelity": final[gate],
+                **noisy[gate],
+            }
+            for gate in pulses
+        }
+
+    def _rng(self, stream: _Stream) -> np.random.Generator:
+        fresh = self._iterations_done if stream in (_Stream.CHIP, _Stream.INSTRUMENTS) else 0
+        return np.random.default_rng([self._seed, fresh, stream])
