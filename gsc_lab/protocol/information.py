@@ -1,0 +1,99 @@
+"""How much a shot of each setting says about the gates, and the statistical error that follows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES
+from gsc_lab.protocol.design import Design, Read
+from gsc_lab.protocol.identify import READ_OUTCOMES, require_identifiable, wanted_directions
+from gsc_lab.protocol.responses import linear_responses, outcome_probabilities
+from gsc_lab.values import Floats
+
+Fidelities = tuple[float, float]
+"""F+ and F−: the chances of reading a singlet and a triplet rightly."""
+
+PERFECT_READOUT: Fidelities = (1.0, 1.0)
+MISREAD_COUNT = 4
+DECOHERENCE_COUNT = 3
+
+_FLIPS = np.array([[[-1.0, 0], [1, 0]], [[0, 1], [0, -1]]])
+_IMPOSSIBLE = 1e-12
+_DEPOLARISATION_PER_INFIDELITY = 4 / 3
+
+
+def require_readable(fidelities: Fidelities) -> None:
+    if not all(0.5 < fidelity <= 1 for fidelity in fidelities):
+        raise BadInput(
+            "Readout fidelities must be above 0.5 and at most 1, such as 0.99 0.98, "
+            f"not {fidelities[0]:g} {fidelities[1]:g}."
+        )
+
+
+def sensitivities(
+    sequences: Sequence[tuple[str, ...]],
+    reads: Sequence[Read],
+    gates: Sequence[str],
+    fidelities: Fidelities,
+    decoherence: float = 0.0,
+) -> Floats:
+    """A[setting, outcome, parameter] at ideal gates; AᵀA is one shot's Fisher information.
+
+    The parameters are 15 errors for each of ``gates``; the chances of misreading a singlet and a
+    triplet on qubit 1, then on qubit 2; and the CNOT's depolarisation, the rotations', and the
+    CNOT's leakage. ``decoherence`` is the infidelity that depolarisation costs each gate.
+    """
+    require_readable(fidelities)
+    pure, slopes = outcome_probabilities(sequences, IDEAL_GATES, gates)
+    cnots = np.array([[sequence.count("CNOT")] for sequence in sequences])
+    rotations = np.array([[len(sequence)] for sequence in sequences]) - cnots
+    unmixed = (1 - _DEPOLARISATION_PER_INFIDELITY * decoherence) ** (cnots + rotations)
+    contrast = unmixed * (pure - 0.25)
+    mixed = contrast + 0.25
+    decays = [-cnots * contrast, -rotations * contrast, cnots * (np.eye(4)[3] - mixed)]
+
+    single = np.eye(2) + np.tensordot(1 - np.array(fidelities), _FLIPS, 1)
+    confusion = np.kron(single, single)
+    misreads = [np.kron(flip, single) for flip in _FLIPS]
+    misreads += [np.kron(single, flip) for flip in _FLIPS]
+    columns = [
+        confusion @ (unmixed[..., None] * slopes.reshape(len(sequences), 4, -1)),
+        np.einsum("kab,sb->sak", misreads, mixed),
+        confusion @ np.stack(decays, axis=-1),
+    ]
+    seen = np.array([READ_OUTCOMES[read] for read in reads])
+    chances = seen @ (mixed @ confusion.T)[..., None]
+    # An outcome that cannot occur has no slope either, so to first order it says nothing.
+    scale = np.where(chances > _IMPOSSIBLE, np.maximum(chances, _IMPOSSIBLE) ** -0.5, 0)
+    return (scale * seen) @ np.concatenate(columns, axis=-1)
+
+
+def fisher_information(rows: Floats, shares: Floats) -> Floats:
+    """Σ share · AᵀA over the settings whose ``sensitivities`` are ``rows``."""
+    weighted = (rows * np.sqrt(shares)[:, None, None]).reshape(-1, rows.shape[-1])
+    return weighted.T @ weighted
+
+
+def d2_times_n(
+    design: Design, fidelities: Fidelities = PERFECT_READOUT, gates: Sequence[str] = ("CNOT",)
+) -> float:
+    """⟨D²⟩ × total shots / 15, where D² is the squared error of the estimate of one gate's p.
+
+    All but the errors of ``gates`` is taken as known. With several gates it is their mean, in the
+    gauge that makes it least. A design that misses an error is refused.
+    """
+    require_identifiable(design, gates)
+    reads = [setting.read for setting in design.settings]
+    wanted = wanted_directions(gates)
+    rows = sensitivities(design.sequences, reads, gates, fidelities)[..., : wanted.shape[1]]
+    shares = np.array([setting.share for setting in design.settings])
+    # Singular values, unlike the inverse of the information, survive very uneven shares.
+    weighted = rows @ wanted.T * np.sqrt(shares / shares.sum())[:, None, None]
+    sizes = np.linalg.svdvals(weighted.reshape(-1, len(wanted)))
+    return float(np.sum(sizes**-2.0)) / (ERROR_COUNT * len(gates))
+
+
+def condition_number(design: Design) -> float:
+    """Of the paper's L, which knows neither shares nor readout."""
+    return float(np.linalg.cond(linear_responses(design)[1]))
