@@ -1,0 +1,137 @@
+"""A stored run, as a value."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from gsc_lab.loop.records import Iteration, Outcome, Verdict
+from gsc_lab.measuring import Incident, Spent
+from gsc_lab.values import Pulses
+from measurements.card import Card
+
+Source: TypeAlias = Literal["simulator", "station", "script"]
+"""Where the instruments came from: a dry run, the card's station file, or the user's own code."""
+Truth: TypeAlias = dict[str, dict[str, float]]
+
+_NO_ENDING = Verdict(
+    "interrupted", "The run has no ending: it is still going, or was killed and can be resumed."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What is fixed when a run begins."""
+
+    identifier: str
+    created: datetime
+    source: Source
+    seed: int | None
+    card: Card
+    start: Pulses
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    verdict: Verdict
+    time: datetime
+    wall_time_s: float
+    unfinished: Spent = field(default_factory=Spent)
+    """What went into an iteration that was not stored."""
+    late_incidents: tuple[Incident, ...] = ()
+    truth: Truth | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """One stretch of running: the first, or one that resumed it."""
+
+    began: datetime
+    first_iteration: int
+    card: Card
+    station: dict[str, Any]
+    """The QCoDeS snapshot. Empty if no instrument was opened."""
+    software: dict[str, str]
+    ending: Ending | None = None
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """What is stored beside an iteration, but unknown to the loop."""
+
+    time: datetime
+    wall_time_s: float
+    true_coherent_infidelities: dict[str, float] | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """Everything in an archive but the single shots, which ``load_shots`` reads on demand."""
+
+    archive: Path
+    header: Header
+    legs: tuple[Leg, ...] = ()
+    iterations: tuple[Iteration, ...] = ()
+    stamps: tuple[Stamp, ...] = ()
+    """One for each iteration."""
+
+    def __repr__(self) -> str:
+        status = self.outcome.verdict.status
+        return f"<Run {self.archive}: {status}, {len(self.iterations)} iterations>"
+
+    @property
+    def folder(self) -> Path:
+        return self.archive.parent
+
+    @property
+    def card(self) -> Card:
+        """As it last stood, since resuming may change the budget."""
+        return self.legs[-1].card if self.legs else self.header.card
+
+    @property
+    def dry_run(self) -> bool:
+        return self.header.source == "simulator"
+
+    @property
+    def ending(self) -> Ending | None:
+        """None while the run is going, and after it was killed."""
+        return self.legs[-1].ending if self.legs else None
+
+    @property
+    def truth(self) -> Truth | None:
+        """Of the exported pulses, once a dry run has ended."""
+        return self.ending.truth if self.ending else None
+
+    @property
+    def unfinished(self) -> Spent:
+        """What all legs spent on iterations that they did not finish."""
+        return sum((ending.unfinished for ending in self._endings), Spent())
+
+    @property
+    def wall_time_s(self) -> float:
+        marks: list[Stamp | Ending] = [*self.stamps, *self._endings]
+        return max((mark.wall_time_s for mark in marks), default=0.0)
+
+    @property
+    def outcome(self) -> Outcome:
+        """The verdict, the pulses to use and their estimates, and the totals of all legs."""
+        verdict = self.ending.verdict if self.ending else _NO_ENDING
+        spent = sum((iteration.spent for iteration in self.iterations), self.unfinished)
+        late = tuple(incident for ending in self._endings for incident in ending.late_incidents)
+        if not self.iterations:
+            return Outcome(verdict, 0, None, {}, {}, spent, late)
+        latest = self.iterations[-1].judgement
+        return Outcome(
+            verdict=verdict,
+            iterations=len(self.iterations),
+            best_iteration=latest.best_iteration,
+            pulses=self.iterations[latest.best_iteration - 1].pulses,
+            estimates=latest.best_estimates,
+            spent=spent,
+            late_incidents=late,
+        )
+
+    @property
+    def _endings(self) -> list[Ending]:
+        return [leg.ending for leg in self.legs if leg.ending]
