@@ -18,7 +18,6 @@ from gsc_lab.model.polynomials import exponential_polynomials
 from gsc_lab.model.response import at_dots_mV, checked_waveform, line_taps
 from gsc_lab.values import Complexes, Floats, Pulse
 
-DOUBLE_LANES = VECTOR_BYTES // 8
 LARGEST_NOISE_IN_EPS0 = 5
 
 
@@ -54,37 +53,41 @@ def propagator_with_gradient(model: Model, pulse: Pulse) -> tuple[Complexes, Com
     seen_mV = at_dots_mV(model, pulse, model.idle_mV)
     gradients_per_ns = np.array([model.gradients_per_ns])
     unitaries, generators = propagators_with_generators(
-        model, seen_mV[None], gradients_per_ns, line_taps(model)[None], slice(0, 6)
+        model, seen_mV[None], gradients_per_ns, line_taps(model)[None], slice(0, 6), np.float64
     )
-    gain = np.array(model.detuning_gain)[:, None, None]
-    return unitaries[0], unitaries[0] @ generators[0].swapaxes(-1, -2) * gain
+    generator = (generators[0, ..., 0] + 1j * generators[0, ..., 1]).swapaxes(-1, -2)
+    return unitaries[0], unitaries[0] @ generator * np.array(model.detuning_gain)[:, None, None]
 
 
 def propagators_with_generators(
-    model: Model, seen_mV: Floats, gradients_per_ns: Floats, taps: Floats, columns: slice
-) -> tuple[Complexes, Complexes]:
-    """U[device, 6, 6] and U†∂U[device, sample, 3, column, row] per mV that enters the line.
+    model: Model,
+    seen_mV: Floats,
+    gradients_per_ns: Floats,
+    taps: Floats,
+    columns: slice,
+    dtype: type[np.floating],
+) -> tuple[Complexes, Floats]:
+    """U[device, 6, 6], and U†∂U[device, sample, j, column, row, re/im] per mV at the dots.
 
-    Each device has its own ``seen_mV[steps, 3]``, gradients and line taps.
+    Each device has its own ``seen_mV[steps, 3]``, gradients and line taps, and takes one lane of
+    a single vector: there may be 8 in double precision and 16 in single.
     """
     count, steps, _ = seen_mV.shape
-    exchange = _in_blocks(exchange_rad(model, seen_mV))
-    zeeman = _in_blocks(zeeman_rad(model, gradients_per_ns).T)
-    lane_taps = _in_blocks(taps / model.eps0_mV)
-    states = _in_blocks(np.broadcast_to(_split(np.eye(6)), (count, 6, 2, 6)))
-    shape = (steps // taps.shape[1], 3, columns.stop - columns.start, 6, 2)
-    generators = np.empty((count, *shape))
-    radii, coefficients = exponential_polynomials(np.float64)
-    partial = _aligned((6, len(radii), 2, 6, DOUBLE_LANES), np.float64)
-    summed = _aligned((*shape, DOUBLE_LANES), np.float64)
-    for block, first in enumerate(range(0, count, DOUBLE_LANES)):
-        summed.fill(0)
-        kernels.evolve_with_generators(
-            states[block], summed, columns.start, exchange[block], lane_taps[block],
-            zeeman[block], np.abs(zeeman[block]).max(), radii, coefficients, partial,
-        )  # fmt: skip
-        generators[first : first + DOUBLE_LANES] = np.moveaxis(summed, -1, 0)[: count - first]
-    return _joined(states, count).swapaxes(1, 2), generators.view(complex)[..., 0]
+    (exchange,) = _in_blocks(exchange_rad(model, seen_mV), dtype)
+    (zeeman,) = _in_blocks(zeeman_rad(model, gradients_per_ns).T, dtype)
+    (states,) = _in_blocks(np.broadcast_to(_split(np.eye(6)), (count, 6, 2, 6)), dtype)
+    last_lag = np.flatnonzero(np.abs(taps).max(axis=(0, 1)) > np.finfo(dtype).eps)[-1]
+    (lane_taps,) = _in_blocks(taps[..., : last_lag + 1] / model.eps0_mV, dtype)
+    radii, coefficients = exponential_polynomials(dtype)
+    samples, lanes = steps // taps.shape[1], states.shape[-1]
+    generators = _aligned((samples, 3, columns.stop - columns.start, 6, 2, lanes), dtype)
+    generators.fill(0)
+    kernels.evolve_with_generators(
+        states, generators, columns.start, exchange, lane_taps, zeeman, float(np.abs(zeeman).max()),
+        radii, coefficients, _aligned((6, len(radii), 2, 6, lanes), dtype),
+    )  # fmt: skip
+    unitaries = _joined(states[None], count).swapaxes(1, 2)
+    return unitaries, np.moveaxis(generators, -1, 0)[:count]
 
 
 def _evolved(

@@ -4,14 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.gates import PAULIS, error_operator, error_vector
+from gsc_lab.gates import (
+    ERROR_COUNT,
+    INFIDELITY_PER_SQUARED_ERROR,
+    PAULIS,
+    error_operator,
+    error_vector,
+)
 from gsc_lab.model.fidelity import ideal_gate
 from gsc_lab.model.hamiltonian import COMPUTATIONAL, LEAKED, exchange_rad
 from gsc_lab.model.noise import density_mV2_per_GHz
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagator, propagators_with_generators
 from gsc_lab.model.response import checked_waveform, filtered_mV, line_taps, step_ns
-from gsc_lab.synthesis.ensemble import MISMATCHED, MISMATCHES, NOISY, NOISY_WEIGHT, ensemble
+from gsc_lab.synthesis.ensemble import MISMATCHED, MISMATCHES, NOISY, NOISY_WEIGHTS, ensemble
 from gsc_lab.values import Complexes, Floats, Pulse
 
 Residuals = tuple[Floats, Floats]
@@ -30,7 +36,7 @@ class GateTerms:
     leakage_residuals: Floats
     leakage_jacobian: Floats
     noise_residuals: Floats
-    """Slow and fast noise, and the leakage that they drive. For a CNOT, also the mean leakage on
+    """Slow and fast noise, and the leakage that they drive. Also the mean leakage on
     devices that differ from the model, since a calibration can hardly see it."""
     noise_jacobian: Floats
 
@@ -41,37 +47,42 @@ def gate_error(model: Model, pulse: Pulse, gate: str) -> Floats:
 
 
 def gate_terms(model: Model, pulse: Pulse, gate: str) -> GateTerms:
-    pulse, devices = checked_waveform(pulse), ensemble(model, gate == "CNOT")
+    """The Jacobians and noise residuals are computed in single precision, to about 1e-6."""
+    pulse, devices = checked_waveform(pulse), ensemble(model)
     seen_mV = filtered_mV(devices.taps, pulse, model.idle_mV)
     seen_mV = seen_mV * devices.gain[:, None] + devices.offset_mV[:, None]
-    unitaries, generators = propagators_with_generators(
-        model, seen_mV, devices.gradients_per_ns, devices.taps, COMPUTATIONAL
+    unitaries, per_seen_mV = propagators_with_generators(
+        model, seen_mV, devices.gradients_per_ns, devices.taps, COMPUTATIONAL, np.float32
     )
-    generators *= devices.gain[:, None, :, None, None]
-    generators = generators.reshape(len(unitaries), pulse.size, 4, 6)
+    generators = per_seen_mV.reshape(len(unitaries), -1).copy().reshape(len(unitaries), -1, 48)
+    generators *= np.tile(devices.gain.astype(np.float32), len(pulse))[..., None]
     noise = [
         _slow_noise(unitaries, generators),
         _fast_noise(model, seen_mV[0]),
         _leakage(unitaries[MISMATCHED], generators[MISMATCHED], 1 / len(MISMATCHES)),
     ]
+    precise = propagator(model, pulse)
     terms = (
-        _error(unitaries[0], generators[0], ideal_gate(gate)),
-        _leakage(unitaries[:1], generators[:1], 1),
-        tuple(np.concatenate(parts) for parts in zip(*noise, strict=True)),
+        _error(precise, generators[0], ideal_gate(gate)),
+        _leakage(precise[None], generators[:1], 1),
+        tuple(np.concatenate(parts, dtype=float) for parts in zip(*noise, strict=True)),
     )
     return GateTerms(
-        *(part for values, slopes in terms for part in (values, slopes.reshape(-1, *pulse.shape)))
+        *(
+            part
+            for values, slopes in terms
+            for part in (values, np.asarray(slopes, float).reshape(-1, *pulse.shape))
+        )
     )
 
 
-def _linear(weights: Complexes, unitaries: Complexes, generators: Complexes) -> Residuals:
+def _linear(weights: Complexes, unitaries: Complexes, generators: Floats) -> Residuals:
     """Re Σ weights[device, n, column, row] U[device, row, column], on computational columns."""
-    count, outputs = weights.shape[:2]
-    pulled_back = (weights.reshape(count, 4 * outputs, 6) @ unitaries).reshape(weights.shape)
+    count, outputs = len(unitaries), weights.shape[-3]
+    pulled_back = (weights.reshape(-1, 4 * outputs, 6) @ unitaries).reshape(count, outputs, 4, 6)
     values = np.einsum("dnii->dn", pulled_back[..., COMPUTATIONAL]).real
-    left = pulled_back.conj().view(float).reshape(count, outputs, 48)
-    right = generators.view(float).reshape(*generators.shape[:2], 48)
-    return values.ravel(), (left @ right.swapaxes(1, 2)).reshape(-1, generators.shape[1])
+    left = pulled_back.conj().astype(np.complex64).view(np.float32).reshape(count, outputs, 48)
+    return values.ravel(), (left @ generators.swapaxes(1, 2)).reshape(count * outputs, -1)
 
 
 def _leak_weights() -> Complexes:
@@ -84,12 +95,11 @@ def _leak_weights() -> Complexes:
 LEAK_WEIGHTS = _leak_weights()
 
 
-def _leakage(unitaries: Complexes, generators: Complexes, weight: float) -> Residuals:
-    weights = np.broadcast_to(weight**0.5 * LEAK_WEIGHTS, (len(unitaries), *LEAK_WEIGHTS.shape))
-    return _linear(weights, unitaries, generators)
+def _leakage(unitaries: Complexes, generators: Floats, weight: float) -> Residuals:
+    return _linear(weight**0.5 * LEAK_WEIGHTS, unitaries, generators)
 
 
-def _error(unitary: Complexes, generators: Complexes, ideal: Complexes) -> Residuals:
+def _error(unitary: Complexes, generators: Floats, ideal: Complexes) -> Residuals:
     block = unitary[COMPUTATIONAL, COMPUTATIONAL]
     error = error_vector(block, ideal)
     # The polar factor Q of V = Q P turns by Ω = Q†dQ, where P Ω + Ω P = Q†dV − dV†Q.
@@ -101,27 +111,23 @@ def _error(unitary: Complexes, generators: Complexes, ideal: Complexes) -> Resid
     return error, np.linalg.solve(error_operator(error)[1], turn)
 
 
-def _slow_noise(unitaries: Complexes, generators: Complexes) -> Residuals:
+def _slow_noise(unitaries: Complexes, generators: Floats) -> Residuals:
     """How each noisy gate differs from the noise-free one: a small rotation, and leaked amplitude."""
     noisy, quiet = unitaries[NOISY], unitaries[0]
-    rotation = 0.25j * (0.8 * NOISY_WEIGHT) ** 0.5 * PAULIS
+    rotation = 0.25j * INFIDELITY_PER_SQUARED_ERROR**0.5 * PAULIS
     # Re tr(rotation U0†U) is linear in U, and likewise in U0.
-    weights = np.concatenate(
-        [rotation @ quiet[:, COMPUTATIONAL].conj().T, NOISY_WEIGHT**0.5 * LEAK_WEIGHTS]
-    )
-    values, jacobian = _linear(
-        np.broadcast_to(weights, (len(noisy), *weights.shape)), noisy, generators[NOISY]
-    )
+    weights = np.concatenate([rotation @ quiet[:, COMPUTATIONAL].conj().T, LEAK_WEIGHTS])
+    values, jacobian = _linear(weights, noisy, generators[NOISY])
     on_quiet = np.empty((len(noisy), *weights.shape), complex)
     adjoints = noisy[:, :, COMPUTATIONAL].conj().swapaxes(1, 2)
-    on_quiet[:, : len(PAULIS)] = (-rotation.reshape(-1, 4) @ adjoints).reshape(len(noisy), -1, 4, 6)
-    on_quiet[:, len(PAULIS) :] = -weights[len(PAULIS) :]
-    quiet_values, quiet_jacobian = _linear(
-        on_quiet.reshape(1, -1, 4, 6), unitaries[:1], generators[:1]
-    )
-    is_leak = np.tile(np.arange(len(weights)) >= len(PAULIS), len(noisy))
+    on_quiet[:, :ERROR_COUNT] = (-rotation.reshape(-1, 4) @ adjoints).reshape(len(noisy), -1, 4, 6)
+    on_quiet[:, ERROR_COUNT:] = -LEAK_WEIGHTS
+    quiet_values, quiet_jacobian = _linear(on_quiet.reshape(-1, 4, 6), quiet[None], generators[:1])
+    values += quiet_values * np.tile(np.arange(len(weights)) >= ERROR_COUNT, len(noisy))
     jacobian += quiet_jacobian
-    return values + is_leak * quiet_values, jacobian
+    scale = np.repeat(np.sqrt(NOISY_WEIGHTS), len(weights))
+    jacobian *= scale.astype(np.float32)[:, None]
+    return scale * values, jacobian
 
 
 def _fast_noise(model: Model, seen_mV: Floats) -> Residuals:

@@ -1,4 +1,4 @@
-"""The few devices over which a pulse's robustness is averaged."""
+"""The sixteen devices, one SIMD vector of them, over which a pulse's robustness is averaged."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,19 +9,15 @@ from gsc_lab.model.parameters import Model, StepResponse
 from gsc_lab.model.response import line_taps
 from gsc_lab.values import Floats
 
-NOISY = slice(1, 16)
-NOISY_WEIGHT = 0.1
-MISMATCHED = slice(16, 24)
+NOISY = slice(1, 12)
+NOISY_WEIGHTS = np.array([0.1] * 10 + [1.0])
+MISMATCHED = slice(12, 16)
 
 MISMATCHES = (
-    (-0.02, +0.15, +0.05),
-    (-0.02, -0.15, -0.05),
-    (-0.01, -0.15, +0.05),
+    (-0.02, -0.15, +0.05),
     (-0.01, +0.15, -0.05),
-    (+0.01, +0.15, +0.05),
     (+0.01, -0.15, -0.05),
-    (+0.02, -0.15, +0.05),
-    (+0.02, +0.15, -0.05),
+    (+0.02, +0.15, +0.05),
 )
 """Relative errors in b23, the rise time and the gains, as a real chip may have them."""
 
@@ -37,27 +33,25 @@ class Ensemble:
 
 
 @lru_cache(maxsize=32)
-def ensemble(model: Model, with_mismatch: bool) -> Ensemble:
-    """Slow noise is sampled on a pentagon of radius 2σ in each pair's detuning and gradient.
+def ensemble(model: Model) -> Ensemble:
+    """Each qubit's slow noise is sampled on a pentagon of radius 2σ in detuning and gradient.
 
-    With the weight 1/10 that averages a Gaussian exactly to fourth order within the pair. First
-    order is not enough: once a pulse decouples from it, second order is much of what is left.
+    With the weight 1/10 that averages a Gaussian exactly to fourth order. First order is not
+    enough: once a pulse decouples from it, second order is much of what is left. The weak exchange
+    between the qubits is close to linear, and one device at +σ does for it.
     """
-    count = MISMATCHED.stop if with_mismatch else NOISY.stop
     gain, offset_mV, gradients_per_ns = (
-        np.tile(np.array(values, dtype=float), (count, 1))
+        np.tile(np.array(values, dtype=float), (MISMATCHED.stop, 1))
         for values in (model.detuning_gain, model.detuning_offset_mV, model.gradients_per_ns)
     )
     pentagon = 2 * np.exp(2j * np.pi * (np.arange(5) + 0.125) / 5)
-    corners = np.kron(np.eye(3), pentagon[:, None])
-    offset_mV[NOISY] += corners.real * model.quasistatic_charge_noise_uV / 1000
-    gradients_per_ns[NOISY] += corners.imag * model.hyperfine_noise_per_ns
-    lines = [line_taps(model)] * NOISY.stop
-    if with_mismatch:
-        b23, rise_time, gains = 1 + np.array(MISMATCHES).T
-        gradients_per_ns[MISMATCHED, 1] *= b23
-        gain[MISMATCHED] *= gains[:, None]
-        lines += [line_taps(_slowed(model, factor)) for factor in rise_time]
+    sigmas = np.vstack([np.kron([[1, 0, 0], [0, 0, 1]], pentagon[:, None]), [0, 1 + 1j, 0]])
+    offset_mV[NOISY] += sigmas.real * model.quasistatic_charge_noise_uV / 1000
+    gradients_per_ns[NOISY] += sigmas.imag * model.hyperfine_noise_per_ns
+    b23, rise_time, gains = 1 + np.array(MISMATCHES).T
+    gradients_per_ns[MISMATCHED, 1] *= b23
+    gain[MISMATCHED] *= gains[:, None]
+    lines = [line_taps(model)] * NOISY.stop + [line_taps(_slowed(model, f)) for f in rise_time]
     lags = max(line.shape[1] for line in lines)
     taps = np.array([np.pad(line, ((0, 0), (0, lags - line.shape[1]))) for line in lines])
     return Ensemble(taps, gain, offset_mV, gradients_per_ns)
