@@ -1,6 +1,6 @@
 """A-optimal shares of the shots: the least summed variance, over any pool of settings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,10 @@ _NEGLIGIBLE_SHARE = 2e-5
 _DROPPED_AT_ONCE = 0.05
 _MAX_EXCHANGES = 400
 _SHORTLIST = 200
+_GIVERS_TRIED = 24
+_FIRST_SETTINGS = 300
+_NEARLY_ALL = 0.999
+"""Taking all of a share could leave the information singular."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +65,10 @@ def best_shares(
         shares *= np.sqrt(_rates(pool, criterion.at(pool, shares)[1]))
         shares /= shares.sum()
     # Half by size and half evenly, since the largest shares alone may all see the same errors.
-    spread = np.searchsorted(np.cumsum(shares), (np.arange(300) + 0.5) / 300)
-    used = np.union1d(spread, np.argsort(-shares, kind="stable")[:300])
+    spread = np.searchsorted(
+        np.cumsum(shares), (np.arange(_FIRST_SETTINGS) + 0.5) / _FIRST_SETTINGS
+    )
+    used = np.union1d(spread, np.argsort(-shares, kind="stable")[:_FIRST_SETTINGS])
     part, bound = np.ones(len(used)), 0.0
     for _ in range(_MAX_ROUNDS):
         part = _polish(criterion, pool[used], part)
@@ -84,27 +90,26 @@ def best_pulses(
     criterion: Criterion,
     pool: Floats,
     shares: Floats,
-    limits: Sequence[int],
+    max_settings: int,
+    total: int,
     on_step: Callable[[], object],
 ) -> Integers:
-    """Whole pulses for each setting of the pool, near ``shares``, within (settings, pulses)."""
-    max_settings, total = limits
+    """Deal ``total`` pulses to at most ``max_settings`` of the pool, starting from ``shares``."""
     used = np.flatnonzero(shares)
     part = shares[used]
     while len(used) > max_settings:
-        costs = criterion.changes(pool[used], part, pool[used], -0.999 * part) / part
+        costs = criterion.changes(pool[used], part, pool[used], -_NEARLY_ALL * part)
         surplus = len(used) - max_settings
-        kept = np.sort(np.argsort(costs * part)[max(1, int(_DROPPED_AT_ONCE * surplus)) :])
+        kept = np.sort(np.argsort(costs)[max(1, int(_DROPPED_AT_ONCE * surplus)) :])
         used, part = used[kept], _polish(criterion, pool[used[kept]], part[kept], steps=15)
         on_step()
     pulses = np.zeros(len(pool), dtype=int)
     pulses[used] = whole_pulses(np.maximum(part, _NEGLIGIBLE_SHARE), total)
     for _ in range(_MAX_EXCHANGES):
-        before = pulses
-        pulses = _exchanged(criterion, pool, pulses, max_settings)
-        on_step()
-        if pulses is before:
+        if (better := _exchanged(criterion, pool, pulses, max_settings)) is None:
             break
+        pulses = better
+        on_step()
     return pulses
 
 
@@ -128,16 +133,18 @@ def _polish(criterion: Criterion, rows: Floats, shares: Floats, steps: int = 60)
     return roots**2 / (roots @ roots)
 
 
-def _exchanged(criterion: Criterion, pool: Floats, pulses: Integers, max_settings: int) -> Integers:
-    """Move one pulse, or replace one setting, for the better. ``pulses`` itself if none helps."""
+def _exchanged(
+    criterion: Criterion, pool: Floats, pulses: Integers, max_settings: int
+) -> Integers | None:
+    """Move one pulse, or replace one setting, for the better. None if nothing helps."""
     used, total = np.flatnonzero(pulses), pulses.sum()
     rows, shares = pool[used], pulses[used] / total
     value, direction = criterion.at(rows, shares)
     keen = np.argsort(-_rates(pool, direction), kind="stable")[:_SHORTLIST]
     everyone = np.union1d(used, keen)
     for sizes in (np.ones_like(used), pulses[used]):
-        losses = criterion.changes(rows, shares, rows, -0.999 * sizes / total) / sizes
-        for giver in np.argsort(losses, kind="stable")[:24]:
+        losses = criterion.changes(rows, shares, rows, -_NEARLY_ALL * sizes / total) / sizes
+        for giver in np.argsort(losses, kind="stable")[:_GIVERS_TRIED]:
             trial = pulses.copy()
             trial[used[giver]] -= sizes[giver]
             takers = everyone if np.count_nonzero(trial) < max_settings else used
@@ -146,4 +153,4 @@ def _exchanged(criterion: Criterion, pool: Floats, pulses: Integers, max_setting
             trial[takers[gains.argmin()]] += sizes[giver]
             if criterion.at(pool[trial > 0], trial[trial > 0] / total)[0] < value * (1 - 1e-5):
                 return trial
-    return pulses
+    return None

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULI_NAMES, PAULIS
-from gsc_lab.protocol.design import Design, Read
+from gsc_lab.protocol.design import Design, Read, Setting
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Floats
 
@@ -40,29 +40,51 @@ def wanted_directions(gates: Sequence[str]) -> Floats:
     return _null_space(gauge_directions(gates))
 
 
-def missed_directions(design: Design, gates: Sequence[str]) -> Floats:
+def missed_directions(settings: Sequence[Setting], gates: Sequence[str]) -> Floats:
     """Orthonormal rows that span the wanted errors which change no response to first order."""
-    _, slopes = outcome_probabilities(design.sequences, IDEAL_GATES, gates)
-    seen = np.array([READ_OUTCOMES[setting.read] for setting in design.settings])
-    response = seen @ slopes.reshape(len(seen), 4, -1)
     wanted = wanted_directions(gates)
-    return _null_space(response.reshape(4 * len(seen), -1) @ wanted.T) @ wanted
+    if not settings:
+        return wanted
+    _, slopes = outcome_probabilities([each.gates for each in settings], IDEAL_GATES, gates)
+    seen = np.array([READ_OUTCOMES[setting.read] for setting in settings])
+    response = (seen @ slopes.reshape(len(seen), 4, -1)).reshape(4 * len(seen), -1)
+    return _null_space(response @ wanted.T) @ wanted
+
+
+def blind_spots(settings: Sequence[Setting], gates: Sequence[str]) -> str:
+    """The rest of a sentence about these settings that names what they miss; empty if nothing."""
+    missed = missed_directions(settings, gates)
+    if not len(missed):
+        return ""
+    names = [spell(row, gates) for row in _sparse_basis(missed)[:_MAX_DIRECTIONS_NAMED]]
+    if len(missed) > len(names):
+        names.append(f"and {len(missed) - len(names)} more")
+    return (
+        f"cannot identify {len(missed)} of the {len(wanted_directions(gates))} error parameters "
+        f"of {', '.join(gates)}. No response changes along: {'; '.join(names)}."
+    )
 
 
 def require_identifiable(design: Design, gates: Sequence[str]) -> None:
     """Refuse a design that misses an error of these gates, the other gates being ideal."""
-    missed = missed_directions(design, gates)
-    if not len(missed):
-        return
-    names = [_describe(row, gates) for row in _sparse_basis(missed)[:_MAX_DIRECTIONS_NAMED]]
-    if len(missed) > len(names):
-        names.append(f"and {len(missed) - len(names)} more")
-    raise BadInput(
-        f"The design {design.name!r} cannot identify {len(missed)} of the "
-        f"{len(wanted_directions(gates))} error parameters of {', '.join(gates)}. No response "
-        f"changes along: {'; '.join(names)}. Add settings that respond to these, or make a "
-        "design with `gsc-lab design optimal`."
-    )
+    if missed := blind_spots(design.settings, gates):
+        raise BadInput(
+            f"The design {design.name!r} {missed} Add settings that respond to these, or make a "
+            "design with `gsc-lab design optimal`."
+        )
+
+
+def spell(direction: Floats, gates: Sequence[str]) -> str:
+    """A combination of errors, as in ``p5 (XX) - 2 p10 (YY)``."""
+    text = ""
+    for index in np.flatnonzero(np.abs(direction) > 1e-6):
+        gate, pauli = divmod(int(index), ERROR_COUNT)
+        size = f"{abs(direction[index]):.3g} "
+        text += " - " if direction[index] < 0 else " + "
+        text += "" if size == "1 " else size
+        text += f"{gates[gate]}:" if len(gates) > 1 else ""
+        text += f"p{pauli + 1} ({PAULI_NAMES[pauli]})"
+    return text.removeprefix(" + ").strip()
 
 
 def _null_space(matrix: Floats) -> Floats:
@@ -77,15 +99,3 @@ def _sparse_basis(rows: Floats) -> Floats:
         if np.linalg.matrix_rank(rows[:, [*pivots, column]], tol=1e-6) > len(pivots):
             pivots.append(column)
     return np.linalg.solve(rows[:, pivots], rows)
-
-
-def _describe(direction: Floats, gates: Sequence[str]) -> str:
-    text = ""
-    for index in np.flatnonzero(np.abs(direction) > 1e-6):
-        gate, pauli = divmod(int(index), ERROR_COUNT)
-        size = f"{abs(direction[index]):.3g} "
-        text += " - " if direction[index] < 0 else " + "
-        text += "" if size == "1 " else size
-        text += f"{gates[gate]}:" if len(gates) > 1 else ""
-        text += f"p{pauli + 1} ({PAULI_NAMES[pauli]})"
-    return text.removeprefix(" + ")

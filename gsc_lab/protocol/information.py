@@ -6,7 +6,7 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES
-from gsc_lab.protocol.design import Design, Read
+from gsc_lab.protocol.design import Design, Setting
 from gsc_lab.protocol.identify import READ_OUTCOMES, require_identifiable, wanted_directions
 from gsc_lab.protocol.responses import linear_responses, outcome_probabilities
 from gsc_lab.values import Floats
@@ -15,7 +15,6 @@ Fidelities = tuple[float, float]
 """F+ and F−: the chances of reading a singlet and a triplet rightly."""
 
 PERFECT_READOUT: Fidelities = (1.0, 1.0)
-MISREAD_COUNT = 4
 DECOHERENCE_COUNT = 3
 
 _FLIPS = np.array([[[-1.0, 0], [1, 0]], [[0, 1], [0, -1]]])
@@ -32,8 +31,7 @@ def require_readable(fidelities: Fidelities) -> None:
 
 
 def sensitivities(
-    sequences: Sequence[tuple[str, ...]],
-    reads: Sequence[Read],
+    settings: Sequence[Setting],
     gates: Sequence[str],
     fidelities: Fidelities,
     decoherence: float = 0.0,
@@ -45,6 +43,7 @@ def sensitivities(
     CNOT's leakage. ``decoherence`` is the infidelity that depolarisation costs each gate.
     """
     require_readable(fidelities)
+    sequences = [setting.gates for setting in settings]
     pure, slopes = outcome_probabilities(sequences, IDEAL_GATES, gates)
     cnots = np.array([[sequence.count("CNOT")] for sequence in sequences])
     rotations = np.array([[len(sequence)] for sequence in sequences]) - cnots
@@ -62,7 +61,7 @@ def sensitivities(
         np.einsum("kab,sb->sak", misreads, mixed),
         confusion @ np.stack(decays, axis=-1),
     ]
-    seen = np.array([READ_OUTCOMES[read] for read in reads])
+    seen = np.array([READ_OUTCOMES[setting.read] for setting in settings])
     chances = seen @ (mixed @ confusion.T)[..., None]
     # An outcome that cannot occur has no slope either, so to first order it says nothing.
     scale = np.where(chances > _IMPOSSIBLE, np.maximum(chances, _IMPOSSIBLE) ** -0.5, 0)
@@ -84,9 +83,8 @@ def d2_times_n(
     gauge that makes it least. A design that misses an error is refused.
     """
     require_identifiable(design, gates)
-    reads = [setting.read for setting in design.settings]
     wanted = wanted_directions(gates)
-    rows = sensitivities(design.sequences, reads, gates, fidelities)[..., : wanted.shape[1]]
+    rows = sensitivities(design.settings, gates, fidelities)[..., : wanted.shape[1]]
     shares = np.array([setting.share for setting in design.settings])
     # Singular values, unlike the inverse of the information, survive very uneven shares.
     weighted = rows @ wanted.T * np.sqrt(shares / shares.sum())[:, None, None]

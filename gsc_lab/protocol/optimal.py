@@ -2,99 +2,121 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-from pydantic import Field
 from scipy.linalg import block_diag
 from threadpoolctl import threadpool_limits
 
-from gsc_lab.gates import ERROR_COUNT
+from gsc_lab.errors import BadInput
+from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.protocol.allocation import Criterion, best_pulses, best_shares
-from gsc_lab.protocol.design import MAX_SETTINGS, Design, Read, Setting
-from gsc_lab.protocol.identify import gauge_directions, require_identifiable
-from gsc_lab.protocol.information import DECOHERENCE_COUNT, Fidelities, sensitivities
+from gsc_lab.protocol.brief import Brief, Reading, Tune
+from gsc_lab.protocol.design import Design, Read, Setting
+from gsc_lab.protocol.identify import READ_OUTCOMES, blind_spots, gauge_directions
+from gsc_lab.protocol.information import DECOHERENCE_COUNT, require_readable, sensitivities
 from gsc_lab.protocol.pool import candidate_sequences
-from gsc_lab.values import Frozen
+from gsc_lab.protocol.responses import outcome_probabilities
+from gsc_lab.values import Floats
 
+# Prior knowledge, as information per shot.
 _KNOWN = 1e8
+_GAUGE_FIXED = 1e4
 _UNKNOWN = 1e-6
+_SUSPECTED = 0.02
+"""Keeps a rotation error that the design cannot see from outweighing the CNOT's errors."""
+
 _REFERENCES_PER_SHOT = 0.07
 _LEAST_MISREAD = 1e-3
 _DECOHERENCE_SIGMA = 0.005
-
-
-class Wishes(Frozen):
-    gates: tuple[str, ...] = ("CNOT", "X1", "Y1", "X2", "Y2")
-    tune: Literal["cnot", "all"] = "cnot"
-    read: Literal["both", "one"] = "both"
-    max_depth: int = Field(default=5, ge=1, le=64)
-    max_cnots: int = Field(default=2, ge=1, le=64)
-    max_settings: int = Field(default=64, ge=1, le=MAX_SETTINGS)
-    pulses: int = Field(default=450, ge=1, le=100_000)
-    fidelities: Fidelities = (0.99, 0.98)
-    decoherence: float = Field(default=2e-3, ge=0, le=0.1)
-    nuisances: tuple[str, ...] = ("readout", "decoherence", "rotations")
-    rotation_error: float = 1e-3
-    watch_rotations: float = 0.01
-    shots: int = 100_000
-
-    @property
-    def tuned(self) -> tuple[str, ...]:
-        return self.gates if self.tune == "all" else ("CNOT",)
+_CHUNK = 4096
 
 
 @dataclass(frozen=True)
 class Optimum:
     design: Design
-    value: float
-    bound: float
+    """Its shares are whole pulses."""
+    criterion: float
+    """What was minimised: d2_times_n with decoherence and nuisances, plus the watch term."""
+    lower_bound: float
+    """No shares over the candidates do better, however many settings they use."""
+    candidates: int
 
     @property
     def gap(self) -> float:
-        return 1 - self.bound / self.value
+        return max(0.0, 1 - self.lower_bound / self.criterion)
 
 
 def optimal_design(
-    wishes: Wishes, name: str = "optimal", on_step: Callable[[], object] = lambda: None
+    brief: Brief, name: str = "optimal", on_step: Callable[[], object] = lambda: None
 ) -> Optimum:
-    reads: list[Read] = ["both"] if wishes.read == "both" else ["qubit1", "qubit2"]
-    found = candidate_sequences(wishes.gates, wishes.max_depth, wishes.max_cnots)
-    sequences, read = [s for s in found for _ in reads], reads * len(found)
+    require_readable(brief.fidelities)
     with threadpool_limits(1, user_api="blas"):
-        pool = sensitivities(sequences, read, wishes.gates, wishes.fidelities, wishes.decoherence)
-        criterion = _criterion(wishes)
+        candidates = _candidates(brief)
+        if missed := blind_spots(candidates, brief.tuned):
+            raise BadInput(
+                f"The {len(candidates)} settings within these limits {missed} Allow more --gates, "
+                "a greater --max-depth or --max-cnots, or a lower --least-chance."
+            )
+        pool = _sensitivities(brief, candidates)
+        criterion = _criterion(brief)
         shares, bound = best_shares(criterion, pool, on_step)
-        limits = min(wishes.max_settings, wishes.pulses), wishes.pulses
-        pulses = best_pulses(criterion, pool, shares, limits, on_step)
+        max_settings = min(brief.max_settings, brief.pulses)
+        pulses = best_pulses(criterion, pool, shares, max_settings, brief.pulses, on_step)
     used = np.flatnonzero(pulses)
-    settings = [Setting(gates=sequences[i], read=read[i], share=pulses[i]) for i in used]
-    design = Design(name=name, settings=tuple(settings))
-    require_identifiable(design, wishes.tuned)
-    return Optimum(design, criterion.at(pool[used], pulses[used] / wishes.pulses)[0], bound)
+    settings = [candidates[i].model_copy(update={"share": float(pulses[i])}) for i in used]
+    if missed := blind_spots(settings, brief.tuned):
+        raise BadInput(
+            f"The best {len(settings)} settings found {missed} Raise --max-settings or --pulses."
+        )
+    settings.sort(key=lambda setting: (len(setting.gates), setting.gates, setting.read))
+    value, _ = criterion.at(pool[used], pulses[used] / brief.pulses)
+    return Optimum(Design(name=name, settings=tuple(settings)), value, bound, len(candidates))
 
 
-def _criterion(wishes: Wishes) -> Criterion:
-    misreads = np.maximum(1 - np.tile(wishes.fidelities, 2), _LEAST_MISREAD)
-    readout = _REFERENCES_PER_SHOT / 2 / (misreads * (1 - misreads))
-    decoherence = np.full(DECOHERENCE_COUNT, _DECOHERENCE_SIGMA**-2 / wishes.shots)
-    others = np.concatenate(
-        [
-            readout + _KNOWN * ("readout" not in wishes.nuisances),
-            decoherence + _KNOWN * ("decoherence" not in wishes.nuisances),
-        ]
+def _candidates(brief: Brief) -> list[Setting]:
+    """Those with no outcome near 0 or 1, where decoherence would pass for coherent error."""
+    sequences = candidate_sequences(brief.gates, brief.max_depth, brief.max_cnots)
+    chances, _ = outcome_probabilities(sequences, IDEAL_GATES, [])
+    reads: list[Read] = ["both"] if brief.read == Reading.BOTH else ["qubit1", "qubit2"]
+    settings = []
+    for read in reads:
+        outcomes = READ_OUTCOMES[read][READ_OUTCOMES[read].any(axis=1)]
+        even = (chances @ outcomes.T).min(axis=1) > brief.least_chance - 1e-9
+        settings += [Setting(gates=sequences[i], read=read) for i in np.flatnonzero(even)]
+    # Many settings are equally good by symmetry, and their order decides among them.
+    return [settings[i] for i in np.random.default_rng(brief.seed).permutation(len(settings))]
+
+
+def _sensitivities(brief: Brief, settings: list[Setting]) -> Floats:
+    """In chunks, since the intermediate arrays are several times the size of the result."""
+    chunks = (settings[start : start + _CHUNK] for start in range(0, len(settings), _CHUNK))
+    return np.concatenate(
+        [sensitivities(each, brief.gates, brief.fidelities, brief.decoherence) for each in chunks]
     )
-    is_cnot = np.repeat([gate == "CNOT" for gate in wishes.gates], ERROR_COUNT)
-    gauge = gauge_directions(wishes.gates)
-    all_free = _KNOWN * 1e-3 * gauge.T @ gauge + _UNKNOWN * np.eye(is_cnot.size)
+
+
+def _criterion(brief: Brief) -> Criterion:
+    def known_unless(nuisance: str, information: Floats | float) -> Floats | float:
+        return information + _KNOWN * (nuisance not in brief.nuisances)
+
+    # Half of the reference pulses prepare each state of a qubit.
+    misreads = np.maximum(1 - np.tile(brief.fidelities, 2), _LEAST_MISREAD)
+    readout = known_unless("readout", _REFERENCES_PER_SHOT / 2 / (misreads * (1 - misreads)))
+    decays = np.full(DECOHERENCE_COUNT, _DECOHERENCE_SIGMA**-2 / brief.shots)
+    others = np.append(readout, known_unless("decoherence", decays))
+
+    is_cnot = np.repeat([gate == "CNOT" for gate in brief.gates], ERROR_COUNT)
+    gauge = gauge_directions(brief.gates)
+    fixed_gauge, identity = _GAUGE_FIXED * gauge.T @ gauge, np.eye(is_cnot.size)
     evenly = np.full(is_cnot.size, 1 / is_cnot.size)
-    terms = [(all_free, evenly)]
-    if wishes.tune == "cnot":
-        known = wishes.rotation_error**-2 / wishes.shots
-        rotations = known if "rotations" in wishes.nuisances else _KNOWN
+    if brief.tune == Tune.ALL:
+        terms = [(fixed_gauge + _UNKNOWN * identity, evenly)]
+    else:
+        variance = brief.rotation_infidelity / (INFIDELITY_PER_SQUARED_ERROR * ERROR_COUNT)
+        rotations = known_unless("rotations", 1 / (variance * brief.shots))
         terms = [
             (np.diag(np.where(is_cnot, _UNKNOWN, rotations)), is_cnot / ERROR_COUNT),
-            (all_free, wishes.watch_rotations * evenly),
+            (fixed_gauge + _SUSPECTED * identity, brief.watch_rotations * evenly),
         ]
     return Criterion(
         np.array([block_diag(prior, np.diag(others)) for prior, _ in terms]),

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 from itertools import cycle, islice, product
 
-EXHAUSTIVE_DEPTH = 5
+_EXHAUSTIVE_DEPTH = 5
 _LONGEST_GERM = 3
+_FRAME_GATES = (("X1", "Y1"), ("X2", "Y2"))
 
 
 def candidate_sequences(
@@ -12,10 +13,10 @@ def candidate_sequences(
 ) -> list[tuple[str, ...]]:
     """Every sequence of up to five gates, and longer ones that repeat a germ of up to three.
 
-    Before and after the repeats comes at most one rotation of each qubit. Shortest first.
+    Before and after the repeats comes at most one π/2 rotation of each qubit. Shortest first.
     """
-    found = list(_words(gates, min(max_depth, EXHAUSTIVE_DEPTH)))
-    if max_depth > EXHAUSTIVE_DEPTH:
+    found = list(_words(gates, min(max_depth, _EXHAUSTIVE_DEPTH)))
+    if max_depth > _EXHAUSTIVE_DEPTH:
         for before, after in product(_frames(gates), repeat=2):
             for germ in _words(gates, _LONGEST_GERM):
                 room = max_depth - len(before) - len(after)
@@ -33,7 +34,7 @@ def _words(gates: Sequence[str], longest: int) -> Iterator[tuple[str, ...]]:
 
 
 def _frames(gates: Sequence[str]) -> list[tuple[str, ...]]:
-    first, second = ([(), *((gate,) for gate in gates if gate[1] == qubit)] for qubit in "12")
+    first, second = ([(), *((g,) for g in pair if g in gates)] for pair in _FRAME_GATES)
     return [one + other for one, other in product(first, second)]
 
 
