@@ -29,7 +29,7 @@ class _Stream(IntEnum):
 
 
 class DryRun:
-    """A run that goes on after ``iterations_done`` gets fresh noise, and only the lasting faults."""
+    """A run that goes on after ``iterations_done`` gets fresh noise and only the lasting faults."""
 
     def __init__(
         self,

@@ -1,0 +1,154 @@
+"""True infidelities that calibrations reach, over many seeds and devices.
+
+    python benchmarks/accuracy.py cnot all hopeless --runs 20
+    python benchmarks/accuracy.py default --card CARD
+
+Runs go through the stock drivers and the emulators, unless --sampler is given.
+"""
+
+import argparse
+import logging
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from gsc_lab.calibrator import Calibrator
+from gsc_lab.loop.records import Outcome
+from gsc_lab.parallel import job_pool, map_jobs
+from gsc_lab.starting import starting_gates
+from measurements.card import load_card, starting_pulses
+from simulators.dry_run import DryRun
+
+
+def hidden_offset(rng, initial):
+    return {
+        "simulator.initial_infidelity": initial,
+        "simulator.detuning_offset_mV": [0, rng.uniform(-0.05, 0.05), 0],
+    }
+
+
+def drawn_device(rng):
+    return {
+        "loop.gates": "all",
+        "loop.max_shots": 1_000_000,
+        "simulator.detuning_gain": rng.uniform(0.95, 1.05, 3).tolist(),
+        "simulator.detuning_offset_mV": rng.uniform(-0.027, 0.027, 3).tolist(),
+        "simulator.gradients_per_ns": (rng.uniform(0.98, 1.02, 3) * [1, 7, -1]).tolist(),
+        "simulator.rise_time_ns": 1.5 * rng.uniform(0.85, 1.15),
+    }
+
+
+def fixed(_, keys):
+    return keys
+
+
+SUITES = {
+    "default": {"default": partial(fixed, keys={})},
+    "cnot": {f"from {p:.0%}": partial(hidden_offset, initial=p) for p in (0.02, 0.1, 0.2)},
+    "all": {"all gates": drawn_device},
+    "hopeless": {
+        "dead line": partial(fixed, keys={"simulator.faults": "dead_line"}),
+        "wrong signs": partial(fixed, keys={"simulator.gradients_per_ns": [-1, -7, 1]}),
+        "DNP off": partial(fixed, keys={"simulator.faults": "dnp_off"}),
+        "bad rotations": partial(fixed, keys={"simulator.detuning_gain": [1.04, 1, 0.96]}),
+    },
+}
+
+
+@dataclass
+class Result:
+    seed: int
+    outcome: Outcome
+    truth: dict[str, dict[str, float]]
+    synthesised: float
+    """The total infidelity of the starting CNOT on the model."""
+
+
+def calibrate(seed, scenario, options):
+    logging.disable(logging.WARNING)
+    keys = scenario(np.random.default_rng(seed))
+    card = load_card(options.card, [f"{key}={value}" for key, value in keys.items()] + options.set)
+    pulses, _ = starting_gates(card, starting_pulses(card))
+    device = DryRun(card, card.simulator, seed, threads=1)
+    start = device.spoil(pulses)
+    with ExitStack() as stack:
+        if options.sampler:
+            awg = digitiser = device.sampler()
+        else:
+            rack = stack.enter_context(device.rack())
+            awg, digitiser = rack.awg, rack.digitiser
+        calibrator = Calibrator("calibrator", awg, digitiser, card, start, seed=seed)
+        stack.callback(calibrator.close)
+        while calibrator.step():
+            pass
+        outcome = calibrator.outcome()
+    as_modelled = type(card.simulator)(detuning_offset_mV=(0, 0, 0))
+    cnot = {"CNOT": pulses["CNOT"]}
+    synthesised = DryRun(card, as_modelled, seed).final_figures(cnot, cnot)["CNOT"]["infidelity"]
+    return Result(seed, outcome, device.final_figures(start, outcome.pulses or start), synthesised)
+
+
+def describe(result):
+    outcome = result.outcome
+    gates = "  ".join(
+        f"{gate} {result.truth[gate]['coherent_infidelity']:.1e} ≤ {estimate.upper_95:.1e}"
+        for gate, estimate in outcome.estimates.items()
+    )
+    cause = outcome.verdict.reason[:70] if outcome.verdict.status == "failed" else ""
+    print(
+        f"  seed {result.seed}: {outcome.verdict.status}, {outcome.spent.shots} shots, "
+        f"{outcome.spent.uploads} uploads  {gates}  {cause}",
+        flush=True,
+    )
+
+
+def summarise(results):
+    outcomes = [result.outcome for result in results]
+    print(f"  status: {dict(Counter(outcome.verdict.status for outcome in outcomes))}")
+    shots, uploads = np.array([(o.spent.shots, o.spent.uploads) for o in outcomes]).T
+    print(f"  shots: median {np.median(shots):.0f}, most {shots.max()}")
+    print(f"  uploads: median {np.median(uploads):.0f}, most {uploads.max()}")
+    gates = max((list(outcome.estimates) for outcome in outcomes), key=len)
+    if not gates:
+        return
+    truth = np.array([[r.truth[g]["coherent_infidelity"] for g in gates] for r in results])
+    bounds = np.array(
+        [[o.estimates[g].upper_95 if o.estimates else 1.0 for g in gates] for o in outcomes]
+    )
+    for gate, true, bound in zip(gates, truth.T, bounds.T, strict=True):
+        print(
+            f"  {gate}: median {np.median(true):.2e}, worst {true.max():.2e}, median bound "
+            f"{np.median(bound):.2e}, covered {np.sum(true <= bound)}/{len(true)}"
+        )
+    for level in (5e-4, 1e-3):
+        print(f"  every gate at {level:.0e}: {np.sum(truth.max(axis=1) <= level)}/{len(truth)}")
+    total = np.median([result.truth["CNOT"]["infidelity"] for result in results])
+    ratio = total / np.median([result.synthesised for result in results])
+    print(f"  CNOT total infidelity: median {total:.2e}, {ratio:.2f} × as synthesised")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="+", choices=SUITES)
+    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--card", type=Path)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--sampler", action="store_true", help="ideal instruments, for speed")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    scenarios = [item for suite in options.suites for item in SUITES[suite].items()]
+    with job_pool(workers=options.workers) as pool:
+        for index, (name, scenario) in enumerate(scenarios):
+            print(name)
+            seeds = options.first_seed + index * options.runs + np.arange(options.runs)
+            job = partial(calibrate, scenario=scenario, options=options)
+            summarise(map_jobs(pool, job, seeds.tolist(), describe))
+
+
+if __name__ == "__main__":
+    main()
