@@ -1,7 +1,9 @@
 """The one place where an expected failure becomes a message and an exit code."""
 
 import io
+import signal
 import sys
+import threading
 from contextlib import ExitStack
 from typing import Any
 
@@ -9,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from gsc_lab.errors import BadInput, CalibrationFailed, StorageFault
-from instruments.errors import InstrumentFault, ProgramRefused
+from instruments.errors import InstrumentFault, ProgramRefused, StationError
 from measurements.cli.options import console, only_json_on_stdout
 
 # Readers report their own OSError as BadInput, so one that arrives here came from writing.
@@ -17,6 +19,7 @@ EXIT_CODES: dict[type[BaseException], int] = {
     CalibrationFailed: 1,
     BadInput: 2,
     ProgramRefused: 2,
+    StationError: 2,
     InstrumentFault: 3,
     StorageFault: 3,
     OSError: 3,
@@ -38,6 +41,9 @@ class ReportingGroup(TyperGroup):
         wants_json = "--json" in ctx.args and "--help" not in ctx.args
         with ExitStack() as stack:
             result = stack.enter_context(only_json_on_stdout()) if wants_json else {}
+            if threading.current_thread() is threading.main_thread():
+                usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+                stack.callback(signal.signal, signal.SIGTERM, usual)
             try:
                 return super().invoke(ctx)
             except tuple(EXIT_CODES) as failure:

@@ -2,8 +2,10 @@
 
 import typer
 
+from measurements.cli.analyze import analyze
 from measurements.cli.failures import ReportingGroup
 from measurements.cli.init import init
+from measurements.cli.run import calibrate, resume
 
 app = typer.Typer(
     name="gsc-lab",
@@ -21,6 +23,9 @@ def _describe() -> None:
     """Closed-loop calibration of a CNOT on two singlet-triplet qubits."""
 
 
+app.command()(calibrate)
+app.command()(resume)
+app.command()(analyze)
 app.command()(init)
 
 

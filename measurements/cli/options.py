@@ -1,24 +1,25 @@
 """What the commands share: their options, and where their output goes."""
 
-import itertools
 import json
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from contextvars import ContextVar
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 
-from gsc_lab.errors import BadInput
+from measurements.folders import new_output_folder as new_output_folder
 
 CardArgument = Annotated[
     Path | None,
     typer.Argument(metavar="[CARD]", help="A run card. Without one, the defaults apply."),
+]
+RunArgument = Annotated[
+    Path, typer.Argument(metavar="RUN", help="A run folder, or its run.h5.", show_default=False)
 ]
 OutOption = Annotated[
     Path | None,
@@ -51,11 +52,16 @@ results = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
 _held_json: ContextVar[dict[str, Any] | None] = ContextVar("held_json", default=None)
 
 
+def json_text(result: Mapping[str, Any]) -> str:
+    """NaN and infinity, which JSON lacks, become null."""
+    return json.dumps(_jsonable(result), allow_nan=False)
+
+
 def print_json(result: Mapping[str, Any]) -> None:
-    """Print the command's result. NaN and infinity, which JSON lacks, become null."""
+    """Print the command's result."""
     held = _held_json.get()
     if held is None:
-        print(json.dumps(_jsonable(result), allow_nan=False), flush=True)
+        print(json_text(result), flush=True)
     else:
         held.update(result)
 
@@ -102,32 +108,3 @@ def progress_bar(description: str, total: int | None) -> Iterator[Callable[..., 
     ) as bar:
         task = bar.add_task(description, total=total)
         yield lambda steps=1: bar.advance(task, steps)
-
-
-def new_output_folder(out: Path | None, prefix: str) -> Path:
-    """Make a folder for results, or accept an empty one. Nothing is ever overwritten."""
-    if out is None:
-        return _new_folder_in_runs(f"{prefix}-{datetime.now():%Y%m%d-%H%M%S}")
-    if out.exists() and not out.is_dir():
-        raise BadInput(f"--out {out} is a file. Name a new or empty folder.")
-    if any(not _is_desktop_litter(path) for path in out.glob("*")):
-        raise BadInput(f"--out {out} already holds files, which stay. Name a new or empty folder.")
-    out.mkdir(parents=True, exist_ok=True)
-    return out
-
-
-def _is_desktop_litter(path: Path) -> bool:
-    return path.name.casefold() in (".ds_store", ".gitkeep", "desktop.ini", "thumbs.db")
-
-
-def _new_folder_in_runs(name: str) -> Path:
-    runs = Path("runs")
-    runs.mkdir(exist_ok=True)
-    folder, numbers = runs / name, itertools.count(2)
-    while True:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            folder = runs / f"{name}-{next(numbers)}"
-        else:
-            return folder

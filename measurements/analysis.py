@@ -1,0 +1,187 @@
+"""Redoing a stored run's readout and estimates, with no instruments."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gsc_lab.errors import BadInput
+from gsc_lab.estimate.linear import linear_inversion, syndrome
+from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
+from gsc_lab.loop.assessment import GateEstimate, assess
+from gsc_lab.loop.records import Iteration, Outcome, Verdict
+from gsc_lab.loop.tracker import Tracker, trial_data
+from gsc_lab.readout.counts import count, read_stored_groups
+from gsc_lab.readout.gradients import GradientMeter
+from measurements.archive.reader import load_run, load_shots
+from measurements.archive.run import Run
+from measurements.running.standing import standing_verdict
+
+Estimator = Literal["likelihood", "linear"]
+
+_THRESHOLD_RANGE = (0.05, 0.95)
+_SAME_WITHIN = 1e-3
+_BOUND_DRAWS = 4000
+_LINEAR_WARNING = (
+    "The linear estimator uses each iteration's counts alone, takes the other gates as ideal, "
+    "and ignores decoherence and leakage. It holds for small errors only."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """``iterations`` and ``outcome`` are like the run's, with counts and estimates made afresh."""
+
+    run: Run
+    iterations: tuple[Iteration, ...]
+    outcome: Outcome
+    """Its estimates are of the pulses that the run exported."""
+
+    @property
+    def reproduced(self) -> bool:
+        """Whether every estimate and bound agrees with the stored one to a thousandth."""
+        return all(
+            math.isclose(getattr(new, name), getattr(old, name), rel_tol=_SAME_WITHIN)
+            for stored, redone in zip(self.run.iterations, self.iterations, strict=True)
+            for old, new in zip(_estimates(stored), _estimates(redone), strict=True)
+            for name in ("coherent_infidelity", "upper_95")
+        )
+
+
+def analyze(
+    run: Run | str | Path,
+    thresholds: Sequence[float] | None = None,
+    estimator: Estimator = "likelihood",
+) -> Analysis:
+    """Count the stored shots again, and estimate again. The archive is only read.
+
+    ``thresholds`` has one value for each qubit, on the scale from 0 (singlet) to 1 (triplet).
+    By default they are learned from the histograms, as in the run.
+    """
+    _check_choices(thresholds, estimator)
+    run = run if isinstance(run, Run) else load_run(run)
+    if not run.iterations:
+        return Analysis(run, (), run.outcome)
+    with threadpool_limits(1, user_api="blas"):
+        recounted = list(_recounted(run, thresholds))
+        if estimator == "linear":
+            iterations, warnings = _by_linear_inversion(recounted), [_LINEAR_WARNING]
+        else:
+            iterations, warnings = _by_likelihood(run, recounted)
+    kept = [
+        str(new.number)
+        for old, new in zip(run.iterations, recounted, strict=True)
+        if new.counts is old.counts
+    ]
+    if kept:
+        warnings.append(f"Iterations {', '.join(kept)} have no single shots: stored counts stand.")
+    verdict = _verdict(run, iterations)
+    all_warnings = dict.fromkeys((*run.header.warnings, *verdict.warnings, *warnings))
+    outcome = replace(
+        run.outcome,
+        verdict=replace(verdict, warnings=tuple(all_warnings)),
+        estimates=iterations[-1].judgement.best_estimates,
+    )
+    return Analysis(run, tuple(iterations), outcome)
+
+
+def _check_choices(thresholds: Sequence[float] | None, estimator: str) -> None:
+    if estimator not in get_args(Estimator):
+        raise BadInput(f"The estimator is likelihood or linear, not {estimator!r}.")
+    low, high = _THRESHOLD_RANGE
+    if thresholds is None or (len(thresholds) == 2 and all(low <= t <= high for t in thresholds)):
+        return
+    raise BadInput(
+        f"Give two thresholds between {low} and {high}, one for each qubit, not "
+        f"{list(thresholds)}. On their scale 0 is a singlet and 1 a triplet."
+    )
+
+
+def _recounted(run: Run, thresholds: Sequence[float] | None) -> Iterator[Iteration]:
+    """One iteration's shots are in memory at a time."""
+    meter = GradientMeter(run.card)
+    for iteration in run.iterations:
+        shots = load_shots(run, iteration.number)
+        if shots is not None:
+            counts = count(read_stored_groups(shots, meter), iteration.request, thresholds)
+            yield replace(iteration, counts=counts)
+        elif thresholds is None:
+            yield iteration
+        else:
+            raise BadInput(
+                f"{run.archive} holds no single shots of iteration {iteration.number}, so other "
+                "thresholds cannot be tried. Later runs keep them with archive.keep_shots: true."
+            )
+
+
+def _by_likelihood(run: Run, recounted: list[Iteration]) -> tuple[list[Iteration], list[str]]:
+    first = recounted[0]
+    tracker = Tracker(run.card, tuple(first.pulses), tuple(first.judgement.estimates))
+    iterations = [replace(it, judgement=tracker.update(it.request, it.counts)) for it in recounted]
+    latest, exported = iterations[-1].judgement, recounted[-1].judgement.best_iteration
+    if latest.best_iteration == exported or tracker.belief is None:
+        return iterations, []
+    estimates = assess(tracker.belief, tracker.played[exported - 1], tracker.gauge)
+    iterations[-1] = replace(
+        iterations[-1], judgement=replace(latest, best_iteration=exported, best_estimates=estimates)
+    )
+    return iterations, [
+        f"This analysis prefers the pulses of iteration {latest.best_iteration}. Its estimate is "
+        f"for those of iteration {exported}, which the run exported."
+    ]
+
+
+def _by_linear_inversion(recounted: list[Iteration]) -> list[Iteration]:
+    iterations: list[Iteration] = []
+    estimates = []
+    for iteration in recounted:
+        data = trial_data(iteration.request, iteration.counts)
+        gates, tuned = tuple(iteration.pulses), tuple(iteration.judgement.estimates)
+        errors, covariance = linear_inversion(data, gates, tuned)
+        blocks = covariance.reshape(len(tuned), ERROR_COUNT, len(tuned), ERROR_COUNT)
+        estimates.append(
+            {gate: _gaussian(errors[n], blocks[n, :, n]) for n, gate in enumerate(tuned)}
+        )
+        judgement = replace(
+            iteration.judgement,
+            estimates=estimates[-1],
+            best_estimates=estimates[iteration.judgement.best_iteration - 1],
+            syndrome=syndrome(data, gates),
+        )
+        iterations.append(replace(iteration, judgement=judgement))
+    return iterations
+
+
+def _gaussian(errors: np.ndarray, covariance: np.ndarray) -> GateEstimate:
+    rng = np.random.default_rng(0)
+    draws = rng.multivariate_normal(errors, covariance, _BOUND_DRAWS, check_valid="ignore")
+    infidelities = np.minimum(INFIDELITY_PER_SQUARED_ERROR * (draws**2).sum(axis=1), 1.0)
+    return GateEstimate(
+        errors=errors,
+        covariance=covariance,
+        coherent_infidelity=float(infidelities.mean()),
+        upper_95=float(np.quantile(infidelities, 0.95)),
+        leakage=0.0,
+    )
+
+
+def _verdict(run: Run, iterations: list[Iteration]) -> Verdict:
+    """The loop's, where the iterations give one. Faults and interrupts are in no count."""
+    stored = run.outcome.verdict
+    if stored.status not in ("converged", "budget_spent"):
+        return stored
+    if standing := standing_verdict(run, run.card, iterations):
+        return standing
+    bound = max(gate.upper_95 for gate in iterations[-1].judgement.best_estimates.values())
+    target = run.card.loop.target_infidelity
+    reason = f"The stored shots bound the infidelity at {bound:.1e}, for a target of {target:.1e}."
+    return Verdict("budget_spent", reason, stored.warnings)
+
+
+def _estimates(iteration: Iteration) -> list[GateEstimate]:
+    judgement = iteration.judgement
+    return [*judgement.estimates.values(), *judgement.best_estimates.values()]

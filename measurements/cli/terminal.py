@@ -1,0 +1,63 @@
+"""A run, as the terminal shows it."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import typer
+
+from gsc_lab.loop.records import Outcome
+from measurements.archive.run import Run
+from measurements.cli.options import console, print_json, results
+from measurements.running.logs import PACKAGES
+from measurements.running.watchers import Watcher
+from measurements.summary import iteration_line, summary, summary_lines
+
+
+class _Terminal(Watcher):
+    def __init__(self, as_json: bool) -> None:
+        self._as_json = as_json
+
+    def began(self, run: Run) -> None:
+        kind = "Dry run on simulated instruments" if run.dry_run else "Run"
+        resumed = f", after iteration {len(run.iterations)}" if run.iterations else ""
+        console.print(f"{kind} in {run.folder}, seed {run.header.seed}{resumed}.")
+        for warning in run.header.warnings:
+            console.print(f"Warning: {warning}")
+
+    def measured(self, run: Run) -> None:
+        console.print(iteration_line(run.iterations[-1], run.stamps[-1]))
+
+    def ended(self, run: Run) -> None:
+        show(summary(run, run.outcome, run.folder), self._as_json)
+        results.print(f"The run is in {run.folder}.")
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.name.partition(".")[0] in PACKAGES:
+            console.print(f"Warning: {record.getMessage()}")
+
+
+@contextmanager
+def watching(as_json: bool) -> Iterator[Watcher]:
+    """Faults are shown as they are met."""
+    handler = _Warnings(logging.WARNING)
+    logging.getLogger().addHandler(handler)
+    try:
+        yield _Terminal(as_json)
+    finally:
+        logging.getLogger().removeHandler(handler)
+
+
+def show(result: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print_json(result)
+    for line in summary_lines(result):
+        results.print(line)
+
+
+def exit_by_verdict(outcome: Outcome) -> None:
+    if outcome.verdict.status == "failed":
+        raise typer.Exit(1)

@@ -1,0 +1,67 @@
+"""Opening the instruments that a card names, simulated or real, and a calibrator on them."""
+
+import logging
+import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from qcodes.station import Station
+
+from gsc_lab.calibrator import Calibrator
+from instruments.adapt import as_awg
+from instruments.awg import Awg
+from instruments.errors import InstrumentFault
+from instruments.station import open_station
+from measurements.archive.run import Run
+from measurements.card import Card, station_text
+from measurements.running.provenance import with_calibrator
+from measurements.running.standing import calibrator_setup
+from simulators.dry_run import DryRun
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Bench:
+    station: Station
+    awg: Awg
+    calibrator: Calibrator
+
+    def snapshot(self, update: bool = True) -> dict[str, Any]:
+        return with_calibrator(self.station.snapshot(update), self.calibrator)
+
+    def make_safe(self) -> None:
+        try:
+            self.awg.make_safe()
+        except InstrumentFault as fault:
+            log.error("The AWG could not be switched off. Check it by hand. %s", fault)
+
+
+@contextmanager
+def open_bench(run: Run, card: Card, dry_run: DryRun | None) -> Iterator[Bench]:
+    """The calibrator goes on from the run's stored iterations."""
+    with ExitStack() as opened:
+        if dry_run:
+            rack = opened.enter_context(dry_run.rack())
+            station, awg, digitiser = rack.station, as_awg(rack.awg), rack.digitiser
+        else:
+            named = card.station
+            assert named is not None
+            station, awg, digitiser = opened.enter_context(
+                open_station(named.file, named.awg, named.digitiser, station_text(named.file))
+            )
+        taken = Calibrator.exist("calibrator")
+        calibrator = Calibrator(
+            f"calibrator_{secrets.token_hex(2)}" if taken else "calibrator",
+            awg,
+            digitiser,
+            calibrator_setup(run, card),
+            run.header.start,
+            seed=run.header.seed,
+            history=run.iterations,
+            keep_raw=card.archive.keep_raw,
+        )
+        opened.callback(calibrator.close)
+        yield Bench(station, awg, calibrator)

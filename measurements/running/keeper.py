@@ -1,0 +1,138 @@
+"""Keeping one leg of a run: its iterations, its ending, and the files that go with them."""
+
+import errno
+import logging
+import os
+import time
+from collections.abc import Callable
+from dataclasses import astuple, replace
+from datetime import datetime
+from typing import Any
+
+from gsc_lab.errors import StorageFault
+from gsc_lab.files.pulse_file import write_pulse
+from gsc_lab.loop.records import Iteration, Outcome, Verdict
+from gsc_lab.measuring import Incident, Spent
+from measurements.archive.run import Ending, Leg, Stamp
+from measurements.archive.writer import RunWriter
+from measurements.card import Card
+from measurements.running.provenance import software_versions
+from measurements.summary import iteration_line, pulse_paths
+from simulators.dry_run import DryRun
+
+log = logging.getLogger(__name__)
+
+_RETRY_PAUSE_S = 0.2
+
+
+def now() -> datetime:
+    return datetime.now().astimezone()
+
+
+class Keeper:
+    """The leg is stored with its first result, so one that is refused leaves no trace."""
+
+    def __init__(
+        self, writer: RunWriter, card: Card, began: datetime, dry_run: DryRun | None = None
+    ) -> None:
+        self._writer, self._card, self._began, self._dry_run = writer, card, began, dry_run
+        self._clock_zero_s = (
+            time.perf_counter() - (now() - began).total_seconds() - writer.run.wall_time_s
+        )
+        self._legs_before = len(writer.run.legs)
+        self._unstored_incidents: tuple[Incident, ...] = ()
+
+    def add(self, iteration: Iteration, snapshot: Callable[[], dict[str, Any]]) -> None:
+        """Store an iteration, or raise ``StorageFault`` when the retries are used up."""
+        if not self._card.archive.keep_shots and not self._card.archive.keep_raw:
+            iteration = replace(iteration, shots=None)
+        truth = self._dry_run.coherent_infidelities(iteration.pulses) if self._dry_run else None
+        stamp = Stamp(now(), self._wall_time_s(), truth)
+        log.info("%s", iteration_line(iteration, stamp))
+        retries = self._card.loop.max_retries
+        for attempt in range(retries + 1):
+            try:
+                self._store_leg(snapshot)
+                self._writer.add_iteration(iteration, stamp, self._simulate_full_disk)
+            except StorageFault as fault:
+                log.warning("full_disk: %s", fault)
+                incidents = (*iteration.incidents, Incident("full_disk", str(fault)))
+                iteration = replace(iteration, incidents=incidents)
+                if attempt == retries:
+                    self._rescue(iteration, stamp, snapshot)
+                    raise
+                time.sleep(_RETRY_PAUSE_S * min(2**attempt, 10))
+            else:
+                return
+
+    def end(
+        self, verdict: Verdict, seen: Outcome | None, snapshot: Callable[[], dict[str, Any]]
+    ) -> None:
+        """``seen`` is the calibrator's own outcome, which may know of more than was stored."""
+        run = self._writer.run
+        log.info("%s: %s", verdict.status, verdict.reason)
+        stored = sum((iteration.spent for iteration in run.iterations), Spent())
+        truth = None
+        if self._dry_run:
+            start = run.header.start
+            truth = self._dry_run.final_figures(start, run.outcome.pulses or start)
+        ending = Ending(
+            verdict=replace(verdict, warnings=(*run.header.warnings, *verdict.warnings)),
+            time=now(),
+            wall_time_s=self._wall_time_s(),
+            unfinished=_beyond(seen.spent, stored) if seen else Spent(),
+            late_incidents=self._unstored_incidents + (seen.late_incidents if seen else ()),
+            truth=truth,
+        )
+        self._store_leg(snapshot)
+        self._writer.add_ending(ending)
+
+    def _rescue(
+        self, iteration: Iteration, stamp: Stamp, snapshot: Callable[[], dict[str, Any]]
+    ) -> None:
+        """Counts and estimates take little room, and may fit where single shots do not."""
+        try:
+            self._store_leg(snapshot)
+            small = replace(iteration, shots=None)
+            self._writer.add_iteration(small, stamp, self._simulate_full_disk)
+        except StorageFault:
+            log.error("Iteration %d could not be stored.", iteration.number)
+            self._unstored_incidents = iteration.incidents
+        else:
+            log.warning("Iteration %d was stored without its single shots.", iteration.number)
+
+    def _store_leg(self, snapshot: Callable[[], dict[str, Any]]) -> None:
+        run = self._writer.run
+        if len(run.legs) == self._legs_before:
+            first = len(run.iterations) + 1
+            leg = Leg(self._began, first, self._card, snapshot(), software_versions())
+            self._writer.add_leg(leg)
+
+    def _simulate_full_disk(self) -> None:
+        if self._dry_run and self._dry_run.faults.strikes("full_disk"):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def _wall_time_s(self) -> float:
+        return time.perf_counter() - self._clock_zero_s
+
+
+def complete_folder(writer: RunWriter) -> None:
+    """Export the pulses, merge the archive and write the report, each despite the others."""
+    run = writer.run
+    try:
+        try:
+            for gate, path in pulse_paths(run.folder, run.outcome).items():
+                write_pulse(path, run.outcome.pulses[gate])
+        finally:
+            writer.merge()
+    finally:
+        try:
+            from measurements.report import write_report
+
+            write_report(run.folder)
+        except Exception as error:
+            log.warning("No report was written: %s. Try `gsc-lab report`.", error, exc_info=True)
+
+
+def _beyond(total: Spent, part: Spent) -> Spent:
+    return Spent(*(max(a, b) - b for a, b in zip(astuple(total), astuple(part), strict=True)))

@@ -1,0 +1,118 @@
+"""Archiving the iterations of a calibrator that one drives oneself, as in a notebook."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from gsc_lab.errors import BadInput
+from gsc_lab.loop.records import Iteration
+from gsc_lab.setup import Setup
+from measurements.archive.run import Header, Run
+from measurements.archive.writer import RunWriter
+from measurements.card import ArchiveSettings, Card
+from measurements.folders import new_output_folder
+from measurements.running.interrupts import Interrupts
+from measurements.running.keeper import Keeper, complete_folder, now
+from measurements.running.leg import verdict_on
+from measurements.running.provenance import with_calibrator
+from measurements.running.watchers import database_copy
+
+if TYPE_CHECKING:
+    from qcodes.station import Station
+
+    from gsc_lab.calibrator import Calibrator
+
+
+class Recording:
+    """Steps ``calibrator``, and keeps its iterations in a run folder like ``calibrate``'s.
+
+    ``close``, or the end of a ``with`` block, writes the verdict, the pulses and the report, and
+    leaves the calibrator and its instruments open. The snapshot is of ``station``, or else of
+    QCoDeS's default station, and asks no instrument anything.
+    """
+
+    def __init__(
+        self,
+        calibrator: "Calibrator",
+        out: str | Path | None = None,
+        *,
+        sample: str = "",
+        station: "Station | None" = None,
+        qcodes_database: str | Path | None = None,
+    ) -> None:
+        database = None if qcodes_database is None else Path(qcodes_database).absolute()
+        self._calibrator, self._station, self._began = calibrator, station, now()
+        self._base = Card(sample=sample, archive=ArchiveSettings(qcodes_database=database))
+        self._writer: RunWriter | None = None
+        self._keeper: Keeper | None = None
+        self._closed = False
+        with ExitStack() as opened:
+            self._copy_to_database = opened.enter_context(database_copy(self._base))
+            self.folder = new_output_folder(None if out is None else Path(out), "run").absolute()
+            self._opened = opened.pop_all()
+
+    def step(self) -> Iteration | None:
+        """Measure and store one iteration. None if the run has ended."""
+        if self._closed:
+            raise BadInput(f"The recording in {self.folder} is closed. Make a new one.")
+        iteration = self._calibrator.step()
+        if iteration:
+            with Interrupts.held() as interrupts:
+                self._store(iteration)
+                interrupts.raise_if_asked()
+        return iteration
+
+    def iterations(self) -> Iterator[Iteration]:
+        """Step until the run ends. One may break off, and go on with another call."""
+        while iteration := self.step():
+            yield iteration
+
+    def close(self, failure: BaseException | None = None) -> Run:
+        """``failure`` is what ended the run, if the loop did not."""
+        if self._closed and self._writer:
+            return self._writer.run
+        self._closed = True
+        with Interrupts.held(), self._opened:
+            outcome = self._calibrator.outcome(verdict_on(failure) if failure else None)
+            writer, keeper = self._store()
+            try:
+                keeper.end(outcome.verdict, outcome, self._snapshot)
+            finally:
+                complete_folder(writer)
+        return writer.run
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _kind: object, failure: BaseException | None, _traceback: object) -> None:
+        self.close(failure)
+
+    def _store(self, latest: Iteration | None = None) -> tuple[RunWriter, Keeper]:
+        """Iterations that were stepped past the recording are stored too, without their shots."""
+        history = [
+            latest if latest and latest.number == iteration.number else iteration
+            for iteration in self._calibrator.history
+        ]
+        setup = self._calibrator.setup
+        card = self._base.model_copy(
+            update={key: getattr(setup, key) for key in Setup.model_fields}
+        )
+        if self._writer is None:
+            # Not before now, since the calibrator's parameters are free until its first step.
+            start, warnings = history[0].pulses if history else {}, self._calibrator.warnings
+            header = Header(str(uuid.uuid4()), self._began, "script", None, card, start, warnings)
+            self._writer = self._opened.enter_context(RunWriter.create(self.folder, header))
+        if self._keeper is None or card != self._writer.run.card:
+            self._keeper = Keeper(self._writer, card, now() if self._keeper else self._began)
+        for iteration in history[len(self._writer.run.iterations) :]:
+            self._keeper.add(iteration, self._snapshot)
+        self._copy_to_database(self._writer.run)
+        return self._writer, self._keeper
+
+    def _snapshot(self) -> dict[str, Any]:
+        from qcodes.station import Station
+
+        station = self._station or Station.default
+        return with_calibrator(station.snapshot(False) if station else {}, self._calibrator)

@@ -1,0 +1,93 @@
+"""Going on with a run that was interrupted, killed, or stopped by a fault."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from gsc_lab.errors import BadInput
+from measurements.archive.reader import list_parts
+from measurements.archive.run import Run
+from measurements.archive.writer import RunWriter
+from measurements.card import Card, load_card
+from measurements.running.interrupts import Interrupts
+from measurements.running.keeper import complete_folder, now
+from measurements.running.leg import RunningLeg
+from measurements.running.logs import log_file
+from measurements.running.standing import standing_verdict
+from measurements.running.watchers import Watcher
+from measurements.summary import pulse_paths
+
+log = logging.getLogger(__name__)
+
+_CHANGEABLE = {
+    "loop": ("max_shots", "max_iterations", "target_infidelity", "max_retries"),
+    "simulator": ("faults",),
+    "station": ("file", "awg", "digitiser"),
+    "archive": ("keep_shots", "keep_raw", "qcodes_database"),
+}
+"""Any other key would change what the stored counts mean."""
+
+
+def resume(
+    path: str | Path, overrides: Sequence[str] = (), *, watcher: Watcher | None = None
+) -> Run:
+    """Go on from the last stored iteration, as ``calibrate`` would have.
+
+    ``overrides`` are ``KEY=VALUE`` changes to the stored card, such as a larger budget. A run
+    that has reached its verdict is returned as it is, with no instrument opened.
+    """
+    began, watcher = now(), watcher or Watcher()
+    with Interrupts.held() as interrupts, RunWriter.reopen(Path(path)) as writer:
+        run = writer.run
+        card = _changed_card(run, overrides)
+        if card == run.card and _is_finished(run):
+            if _lacks_files(run):
+                complete_folder(writer)
+            watcher.ended(run)
+            return run
+        if run.header.source == "script" and card.station is None:
+            raise BadInput(
+                f"{run.folder} was measured with a script's own instruments. Name them with "
+                "--set station=FILE, or give run.iterations to a Calibrator as its history."
+            )
+        with log_file(run.folder):
+            log.info("Resumed after iteration %d. %s", len(run.iterations), " ".join(overrides))
+            return RunningLeg(writer, card, began, interrupts, watcher).go()
+
+
+def _is_finished(run: Run) -> bool:
+    if run.ending is None:
+        return False
+    verdict = run.ending.verdict
+    if verdict.status in ("converged", "budget_spent"):
+        return True
+    standing = standing_verdict(run, run.card, run.iterations)
+    return standing is not None and standing.reason == verdict.reason
+
+
+def _lacks_files(run: Run) -> bool:
+    """As after a kill between the ending and the report."""
+    wanted = [*pulse_paths(run.folder, run.outcome).values(), run.folder / "report.html"]
+    if list_parts(run.archive) or not all(path.is_file() for path in wanted):
+        return True
+    return wanted[-1].stat().st_mtime < run.archive.stat().st_mtime
+
+
+def _changed_card(run: Run, overrides: Sequence[str]) -> Card:
+    card, changes = run.card, load_card(None, overrides)
+    for name in sorted(changes.model_fields_set):
+        section, stored = getattr(changes, name), getattr(card, name)
+        keys = sorted(getattr(section, "model_fields_set", ()))
+        fixed = [f"{name}.{key}" for key in keys if key not in _CHANGEABLE.get(name, ())]
+        if fixed or not keys:
+            allowed = ", ".join(f"{s}.{key}" for s, keys in _CHANGEABLE.items() for key in keys)
+            raise BadInput(
+                f"{(fixed or [name])[0]} cannot change within a run. Start a new one with `gsc-lab "
+                f"calibrate --from RUN`. On resuming, these can: {allowed}."
+            )
+        if name == "station" and run.dry_run:
+            raise BadInput("A dry run cannot go on with a real station. Start a new run.")
+        if stored is not None:
+            section = stored.model_copy(update={key: getattr(section, key) for key in keys})
+        card = card.model_copy(update={name: section})
+    return card

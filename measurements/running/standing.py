@@ -1,0 +1,26 @@
+"""What the loop makes of stored iterations, with no instrument open."""
+
+from collections.abc import Sequence
+
+from gsc_lab.loop.budget import Budget
+from gsc_lab.loop.records import Iteration, Verdict
+from gsc_lab.loop.repertoire import Repertoire
+from gsc_lab.loop.verdict import verdict
+from gsc_lab.setup import Setup
+from measurements.archive.run import Run
+from measurements.card import Card
+
+
+def calibrator_setup(run: Run, card: Card) -> Setup:
+    """The card without the simulator's truth, and without the shots that earlier legs lost."""
+    max_shots = max(card.loop.max_shots - run.unfinished.shots, 0)
+    setup = Setup(**{section: getattr(card, section) for section in Setup.model_fields})
+    return setup.model_copy(update={"loop": card.loop.model_copy(update={"max_shots": max_shots})})
+
+
+def standing_verdict(run: Run, card: Card, iterations: Sequence[Iteration]) -> Verdict | None:
+    """None if the loop would go on after ``iterations``."""
+    setup = calibrator_setup(run, card)
+    shots = sum(iteration.spent.shots for iteration in iterations)
+    budget = Budget(setup, Repertoire.of(setup.loop), shots, len(iterations))
+    return verdict(setup, iterations, budget.exhausted)
