@@ -3,9 +3,13 @@
 import typer
 
 from measurements.cli.analyze import analyze
+from measurements.cli.check import check
+from measurements.cli.design import design_app
 from measurements.cli.failures import ReportingGroup
 from measurements.cli.init import init
+from measurements.cli.report import report
 from measurements.cli.run import calibrate, resume
+from measurements.cli.study import study
 
 app = typer.Typer(
     name="gsc-lab",
@@ -26,7 +30,11 @@ def _describe() -> None:
 app.command()(calibrate)
 app.command()(resume)
 app.command()(analyze)
+app.command()(report)
 app.command()(init)
+app.add_typer(design_app, name="design")
+app.command()(check)
+app.add_typer(study, name="study")
 
 
 def main() -> None:
