@@ -1,6 +1,7 @@
 """Arrays with units and named dimensions, in files that appear whole or not at all."""
 
 import io
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,11 +17,10 @@ _WORTH_COMPRESSING_BYTES = 8192
 _CHUNK_BYTES = 2**19
 # By this name, netCDF and xarray know a dimension that has no coordinate.
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
-_OWN_ATTRIBUTES = ("units", "long_name")
 
 
 def put(group: h5py.Group, name: str, value: Any, variable: Variable | None = None) -> None:
-    """Store one variable of the layout. Coordinates go in before whatever uses them."""
+    """Store one variable of the layout."""
     variable = variable or VARIABLES[name]
     if variable.units:
         array = np.asarray(value)
@@ -30,15 +30,15 @@ def put(group: h5py.Group, name: str, value: Any, variable: Variable | None = No
         text = storable(value) if isinstance(value, str) else [storable(item) for item in value]
         dataset = group.create_dataset(name, data=np.array(text, dtype=h5py.string_dtype()))
     dataset.attrs["long_name"] = variable.meaning
-    _name_axes(group, name, variable.dimensions.split())
+    for axis, dimension in zip(dataset.dims, variable.dimensions.split(), strict=True):
+        axis.label = dimension
 
 
 def get(group: h5py.Group, name: str) -> Any:
     """An array, or a Python number, string or list of strings."""
     dataset = group[name]
-    if h5py.check_string_dtype(dataset.dtype):
-        return dataset.asstr()[()].tolist() if dataset.ndim else dataset.asstr()[()]
-    return dataset[()] if dataset.ndim else dataset[()].item()
+    value = np.asarray((dataset.asstr() if dataset.dtype.kind == "O" else dataset)[()])
+    return value if value.ndim and value.dtype.kind != "O" else value.tolist()
 
 
 def storable(text: str) -> str:
@@ -46,18 +46,20 @@ def storable(text: str) -> str:
     return text.replace("\0", "\\0").encode("utf-8", "backslashreplace").decode("utf-8")
 
 
-def copy_group(source: h5py.Group, target: h5py.Group) -> None:
-    """Chunks are copied as they are. HDF5's own copy would leave the dimensions dangling."""
-    target.attrs.update(source.attrs)
-    for name, dataset in source.items():
-        dimensions = [axis.label for axis in dataset.dims]
-        if dataset.ndim and not all(dimensions):
-            continue  # Made again by the first variable that needs it.
-        source.copy(name, target, without_attrs=True)
-        target[name].attrs.update(
-            {key: dataset.attrs[key] for key in _OWN_ATTRIBUTES if key in dataset.attrs}
-        )
-        _name_axes(target, name, dimensions)
+def attach_dimensions(group: h5py.Group) -> None:
+    """Give every axis the dimension scale that its label names, as xarray needs.
+
+    This comes last, since scales are tied by addresses that do not survive a copy.
+    """
+    datasets, scales = dict(group.items()), {}
+    for name, dataset in datasets.items():
+        for index, length in enumerate(dataset.shape):
+            axis = dataset.dims[index]
+            dimension = axis.label
+            if dimension not in scales:
+                scales[dimension] = _scale(group, dimension, length)
+            if dimension != name:
+                axis.attach_scale(scales[dimension])
 
 
 def new_group(file: h5py.File, name: str) -> h5py.Group:
@@ -65,16 +67,23 @@ def new_group(file: h5py.File, name: str) -> h5py.Group:
 
 
 @contextmanager
-def new_file(path: Path) -> Iterator[h5py.File]:
-    """On leaving, the file takes the place of ``path``. A failed write raises ``OSError``."""
-    with atomic_path(path) as temporary, _Sink(temporary, "w+") as sink:
-        try:
-            # From the 1.8 format on, metadata carry checksums.
-            with h5py.File(sink, "w", libver=("v108", "v108"), track_order=True) as file:
-                yield file
-        finally:
-            if sink.error:
-                raise sink.error
+def new_file(path: Path, extending: bool = False) -> Iterator[h5py.File]:
+    """An empty file, or a copy of ``path``, that on leaving takes the place of ``path``.
+
+    A failed write raises ``OSError``.
+    """
+    with atomic_path(path) as temporary:
+        if extending:
+            shutil.copyfile(path, temporary)
+        mode = "r+" if extending else "w"
+        with _Sink(temporary, "r+" if extending else "w+") as sink:
+            try:
+                # From the 1.8 format on, metadata carry checksums.
+                with h5py.File(sink, mode, libver=("v108", "v108")) as file:
+                    yield file
+            finally:
+                if sink.error:
+                    raise sink.error
 
 
 class _Sink(io.FileIO):
@@ -113,24 +122,13 @@ def _storage(array: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _name_axes(group: h5py.Group, name: str, dimensions: list[str]) -> None:
-    dataset = group[name]
-    for axis, dimension, length in zip(dataset.dims, dimensions, dataset.shape, strict=True):
-        axis.label = dimension
-        if dimension == name:
-            dataset.make_scale(name)
-        else:
-            axis.attach_scale(_scale(group, dimension, length))
-
-
 def _scale(group: h5py.Group, dimension: str, length: int) -> h5py.Dataset:
-    if dimension in group:
-        return group[dimension]
     if labels := LABELS.get(dimension):
         kind = h5py.string_dtype() if isinstance(labels[0], str) else np.int64
-        scale = group.create_dataset(dimension, data=np.array(labels, dtype=kind))
-        scale.make_scale(dimension)
+        group.create_dataset(dimension, data=np.array(labels, dtype=kind))
+    if dimension in group:
+        group[dimension].make_scale(dimension)
     else:
-        scale = group.create_dataset(dimension, (length,), np.float32)
-        scale.make_scale(f"{_BARE_DIMENSION}{length:10d}")
-    return scale
+        bare = group.create_dataset(dimension, (length,), np.float32)
+        bare.make_scale(f"{_BARE_DIMENSION}{length:10d}")
+    return group[dimension]

@@ -9,7 +9,7 @@ import h5py
 
 from gsc_lab.loop.records import Status, Verdict
 from measurements.archive.accounts import read_incidents, read_spent, write_accounts
-from measurements.archive.hdf5 import get, new_group, put, storable
+from measurements.archive.hdf5 import attach_dimensions, get, new_group, put, storable
 from measurements.archive.layout import START, TRUE_FIGURES, pulse_variable
 from measurements.archive.run import Ending, Header, Leg, Source
 from measurements.card import Card
@@ -29,6 +29,7 @@ def write_header(file: h5py.File, header: Header) -> None:
     put(start, "gate", list(header.start))
     for gate, pulse in header.start.items():
         put(start, f"pulse_{gate}", pulse, pulse_variable(gate, by_trial=False))
+    attach_dimensions(start)
 
 
 def read_header(file: h5py.File) -> Header:

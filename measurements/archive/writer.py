@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from gsc_lab.errors import BadInput, StorageFault
 from gsc_lab.loop.records import Iteration
 from measurements.archive import layout
-from measurements.archive.hdf5 import copy_group, new_file, new_group
+from measurements.archive.hdf5 import attach_dimensions, new_file, new_group
 from measurements.archive.iteration_group import write_iteration
 from measurements.archive.reader import find_archive, list_parts, load_run, open_file
 from measurements.archive.run import Ending, Header, Leg, Run, Stamp
@@ -84,12 +84,11 @@ class RunWriter:
         """Put all parts into ``run.h5``, which needs as much free space again as the run takes."""
         archive, parts = self.run.archive, list_parts(self.run.archive)
         if parts:
-            with self._new_file(archive) as merged:
-                for path in (archive, *reversed(parts)):
+            with self._new_file(archive, extending=True) as merged:
+                for path in parts:
                     with open_file(path) as source:
                         _copy_what_is_new(source, merged)
-                verdict = self.run.outcome.verdict
-                merged.attrs["status"] = verdict.status
+                merged.attrs["status"] = self.run.outcome.verdict.status
         for part in parts:
             # Windows refuses while someone reads it. A part that stays does no harm.
             with suppress(OSError):
@@ -103,10 +102,10 @@ class RunWriter:
             yield new_group(file, layout.group_name(kind, number))
 
     @contextmanager
-    def _new_file(self, path: Path) -> Iterator[h5py.File]:
+    def _new_file(self, path: Path, extending: bool = False) -> Iterator[h5py.File]:
         try:
             path.parent.mkdir(exist_ok=True)
-            with new_file(path) as file:
+            with new_file(path, extending) as file:
                 file.attrs.update(
                     format=layout.FORMAT,
                     format_version=layout.FORMAT_VERSION,
@@ -120,13 +119,11 @@ class RunWriter:
             ) from error
 
 
-def _copy_what_is_new(source: h5py.File, merged: h5py.File) -> None:
-    merged.attrs.update(source.attrs)
-    names = [layout.START] if layout.START in source else []
-    names += [f"{kind}/{name}" for kind in layout.NUMBERED for name in source.get(kind, ())]
-    for name in names:
+def _copy_what_is_new(part: h5py.File, merged: h5py.File) -> None:
+    for name in (f"{kind}/{number}" for kind in part for number in part[kind]):
         if name not in merged:
-            copy_group(source[name], new_group(merged, name))
+            part.copy(name, merged, name)
+            attach_dimensions(merged[name])
 
 
 @contextmanager
