@@ -1,0 +1,1 @@
+"""What a card would play, worked out with no instrument."""

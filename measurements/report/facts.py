@@ -1,0 +1,128 @@
+"""What the report's text and tables say, worked out from a run."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from gsc_lab.loop.records import Iteration
+from gsc_lab.measuring import Incident
+from instruments.awg import AwgLimits
+from instruments.models import AWG_LIMITS
+from measurements.archive.run import Run
+from measurements.card import Card
+
+_LONGEST_VALUE = 160
+_HEADLINES = {
+    "converged": ("good", "Converged"),
+    "budget_spent": ("fair", "Budget spent"),
+    "failed": ("bad", "Failed"),
+    "interrupted": ("open", "Interrupted"),
+}
+
+
+@dataclass(frozen=True)
+class CardRow:
+    key: str
+    value: str
+    changed: bool
+
+
+def headline(run: Run) -> tuple[str, str]:
+    """The tone, which picks a colour, and the words."""
+    return _HEADLINES[run.outcome.verdict.status] if run.ending else ("open", "Not finished")
+
+
+def name(run: Run) -> str:
+    return run.folder.resolve().name if run.archive.stem == "run" else run.archive.name
+
+
+def moment(time: datetime) -> str:
+    return f"{time:%Y-%m-%d %H:%M %Z}".strip()
+
+
+def longest_iteration(run: Run) -> Iteration:
+    """Its histograms say the most about the readout."""
+    return max(run.iterations, key=lambda iteration: iteration.counts.references.sum())
+
+
+def warnings(run: Run) -> list[str]:
+    return list(dict.fromkeys([*run.header.warnings, *run.outcome.verdict.warnings]))
+
+
+def incidents(run: Run) -> list[tuple[int | None, Incident]]:
+    """Each with the number of its iteration, or None if that was never finished."""
+    met = [(it.number, incident) for it in run.iterations for incident in it.incidents]
+    return [*met, *((None, incident) for incident in run.outcome.late_incidents)]
+
+
+def shots_by_purpose(run: Run) -> dict[str, int]:
+    shots: Counter[str] = Counter()
+    for iteration in run.iterations:
+        counts = iteration.counts
+        shots[f"Settings of {iteration.design}"] += int(counts.settings[0].sum())
+    shots["Jacobian probes"] = sum(int(it.counts.settings[1:].sum()) for it in run.iterations)
+    shots["Readout references"] = sum(int(it.counts.references.sum()) for it in run.iterations)
+    set_aside = sum(incident.shots_set_aside for it in run.iterations for incident in it.incidents)
+    finished = sum(iteration.spent.shots for iteration in run.iterations)
+    shots["Gradient monitors"] = finished - set_aside - shots.total()
+    shots["Set aside after faults"] = set_aside
+    shots["In unfinished iterations"] = run.unfinished.shots
+    return dict(+shots)
+
+
+def seconds_by_purpose(run: Run) -> dict[str, float]:
+    spent = run.outcome.spent
+    # A simulator may be done sooner than the rack would be.
+    playing_s = min(spent.device_time_s, spent.acquire_time_s)
+    waiting = "Simulating the rack" if run.dry_run else "Arming and transfers"
+    seconds = {
+        "Uploads": spent.upload_time_s,
+        "Playing and recording": playing_s,
+        waiting: spent.acquire_time_s - playing_s,
+        "Estimates and steps": spent.compute_time_s,
+    }
+    seconds["Start-up, storage and pauses"] = run.wall_time_s - sum(seconds.values())
+    return {purpose: time_s for purpose, time_s in seconds.items() if time_s > 0}
+
+
+def instruments(run: Run) -> dict[str, str]:
+    """Each instrument's name with what it says of itself, from the last snapshot that has any."""
+    snapshots = [leg.station.get("instruments", {}) for leg in run.legs]
+    described = {}
+    for name, snapshot in next(filter(None, reversed(snapshots)), {}).items():
+        identity = snapshot.get("parameters", {}).get("IDN", {}).get("value") or {}
+        words = [identity.get(key) for key in ("vendor", "model", "serial", "firmware")]
+        described[name] = " ".join(map(str, filter(None, words))) or snapshot.get("__class__", "")
+    return described
+
+
+def awg_limits(run: Run) -> AwgLimits:
+    said = " ".join(instruments(run).values())
+    seen = [model for model in AWG_LIMITS if model in said]
+    return AWG_LIMITS[run.card.simulator.awg if run.dry_run or not seen else seen[0]]
+
+
+def card_rows(run: Run) -> list[CardRow]:
+    defaults = dict(_flattened(Card().model_dump(mode="json")))
+    ignored = set() if run.dry_run else {"simulator"}
+    return [
+        CardRow(key, _shortened(value), value != defaults.get(key))
+        for key, value in _flattened(run.card.model_dump(mode="json", exclude=ignored))
+    ]
+
+
+def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in section.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict) and key != "settings":
+            yield from _flattened({f"{key}[{n}]": item for n, item in enumerate(value, 1)}, prefix)
+        elif isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _shortened(value: Any) -> str:
+    text = str(value).lower() if value is None or isinstance(value, bool) else str(value)
+    return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + " …"

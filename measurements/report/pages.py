@@ -1,0 +1,65 @@
+"""From archives to HTML files."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from gsc_lab.errors import BadInput
+from gsc_lab.files.atomic import atomic_path
+from measurements import wording
+from measurements.archive.layout import ARCHIVE_NAME
+from measurements.archive.reader import load_run
+from measurements.archive.run import Run
+from measurements.folders import new_output_folder
+from measurements.plotting import data_uri, house_style
+from measurements.report import drift, facts, run_plots
+
+REPORT_NAME = "report.html"
+
+
+def write_report(run: str | Path, out: Path | None = None) -> Path:
+    """Write a run's report beside its archive, or into the new or empty folder ``out``."""
+    loaded = load_run(run)
+    with house_style():
+        plots = {name: data_uri(figure) for name, figure in run_plots.figures(loaded)}
+    path = new_output_folder(out, "report") / REPORT_NAME if out else _beside(loaded)
+    return _write(path, "run.html", run=loaded, outcome=loaded.outcome, plots=plots)
+
+
+def write_comparison(runs: Sequence[str | Path], out: Path | None = None) -> Path:
+    """Write a report on the drift between runs, by default into a new folder under ``runs/``."""
+    loaded = {run.header.identifier: run for run in map(load_run, runs)}
+    if len(loaded) < 2:
+        raise BadInput("A comparison needs two or more different runs.")
+    in_order = sorted(loaded.values(), key=lambda run: run.header.created.timestamp())
+    with house_style():
+        plots = {name: data_uri(figure) for name, figure in drift.figures(in_order)}
+    path = new_output_folder(out, "comparison") / REPORT_NAME
+    moves_uV = drift.pulse_moves_uV(in_order)
+    return _write(path, "comparison.html", runs=in_order, moves_uV=moves_uV, plots=plots)
+
+
+def _beside(run: Run) -> Path:
+    """Renamed archives may share a folder, so each gets a report of its own."""
+    own = "" if run.archive.name == ARCHIVE_NAME else f"{run.archive.stem}-"
+    return run.folder / f"{own}{REPORT_NAME}"
+
+
+def _write(path: Path, template: str, **values: Any) -> Path:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("measurements.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(small=wording.small, count=wording.count, duration=wording.duration)
+    page = environment.get_template(template).render(
+        facts=facts, version=version("gsc-lab"), **values
+    )
+    with atomic_path(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return path

@@ -1,0 +1,1 @@
+"""Many simulated calibrations, to compare methods."""

@@ -1,0 +1,106 @@
+"""One simulated calibration of a study: the real loop and readout, on ideal instruments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsc_lab.errors import CalibrationFailed
+from gsc_lab.loop.records import Verdict
+from gsc_lab.loop.repertoire import Repertoire
+from gsc_lab.loop.solver import Solver
+from gsc_lab.rack import Rack
+from gsc_lab.setup import Setup
+from gsc_lab.values import Pulses
+from instruments.errors import InstrumentFault, ProgramRefused
+from simulators.dry_run import DryRun
+from simulators.settings import SimulatorSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """All that a worker needs. It reads no file."""
+
+    method: str
+    run: int
+    seed: int
+    setup: Setup
+    simulator: SimulatorSettings
+    pulses: Pulses
+
+
+@dataclass(frozen=True)
+class Point:
+    """The state after one iteration. With several tuned gates, figures are the worst gate's."""
+
+    iteration: int
+    shots: int
+    """Spent so far."""
+    coherent_infidelity: float
+    """The truth about the pulses that were played."""
+    best_coherent_infidelity: float
+    """The truth about the pulses that would be exported."""
+    syndrome: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """Infidelities are true ones. A run that measured nothing ends with its starting pulses."""
+
+    method: str
+    run: int
+    seed: int
+    status: str
+    reason: str
+    shots: int
+    uploads: int
+    initial_coherent_infidelity: float
+    coherent_infidelity: float
+    infidelity: float
+    leakage: float
+    upper_95: float | None
+    iterations: tuple[Point, ...]
+
+
+def run_trial(trial: Trial) -> Result:
+    setup, tuned = trial.setup, Repertoire.of(trial.setup.loop).tuned
+    device = DryRun(setup, trial.simulator, trial.seed, threads=1)
+    start, sampler = device.spoil(trial.pulses), device.sampler()
+    solver = Solver(setup, Rack(setup, sampler, sampler, np.random.default_rng(trial.seed)), start)
+    cause = ""
+    try:
+        while solver.step():
+            pass
+    except (CalibrationFailed, InstrumentFault, ProgramRefused, np.linalg.LinAlgError) as failure:
+        cause = str(failure)
+    outcome = solver.outcome(Verdict("failed", cause))
+
+    history = solver.history
+    played = [device.coherent_infidelities(iteration.pulses) for iteration in history]
+    truths = [max(infidelities[gate] for gate in tuned) for infidelities in played]
+    shots = np.cumsum([iteration.spent.shots for iteration in history]).tolist()
+    points = tuple(
+        Point(
+            it.number, spent, truth, truths[it.judgement.best_iteration - 1], it.judgement.syndrome
+        )
+        for it, spent, truth in zip(history, shots, truths, strict=True)
+    )
+    figures = device.final_figures(start, outcome.pulses or start)
+
+    def worst(key: str) -> float:
+        return max(figures[gate][key] for gate in tuned)
+
+    return Result(
+        method=trial.method,
+        run=trial.run,
+        seed=trial.seed,
+        status=outcome.verdict.status,
+        reason=outcome.verdict.reason,
+        shots=outcome.spent.shots,
+        uploads=outcome.spent.uploads,
+        initial_coherent_infidelity=worst("initial_coherent_infidelity"),
+        coherent_infidelity=worst("coherent_infidelity"),
+        infidelity=worst("infidelity"),
+        leakage=worst("leakage"),
+        upper_95=max((gate.upper_95 for gate in outcome.estimates.values()), default=None),
+        iterations=points,
+    )
