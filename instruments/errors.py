@@ -11,3 +11,7 @@ class InstrumentFault(RuntimeError):
     def __init__(self, kind: str, message: str) -> None:
         super().__init__(message)
         self.kind = kind
+
+
+class StationError(ValueError):
+    """A station file, or an instrument in it, cannot be used as it is."""

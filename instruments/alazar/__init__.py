@@ -1,0 +1,1 @@
+"""AlazarTech digitisers, through their stock QCoDeS drivers."""

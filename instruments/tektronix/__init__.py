@@ -1,0 +1,1 @@
+"""Tektronix AWGs, through their stock QCoDeS drivers."""

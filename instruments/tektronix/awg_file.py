@@ -1,0 +1,99 @@
+"""The AWG5014C's setup file: a run of named, little-endian records.
+
+The stock writer stores a copy of a waveform for each row that plays it, and packs NaN as full
+negative output, so files are written here.
+"""
+
+import struct
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from instruments.output import DacProgram
+from instruments.tektronix.names import ContentNames
+
+ZERO_CODE = 8191
+CODE_MASK = 2**14 - 1
+_MARKER_1 = 2**14
+_FIRST_WAVEFORM_NUMBER = 21
+_SEQUENCE_MODE, _STOPPED, _INTEGER_SAMPLES, _AMPLITUDE_AND_OFFSET = 4, 0, 1, 1
+# A fixed date, so that the same program makes the same file.
+_TIMESTAMP = struct.pack("<8H", 2020, 1, 3, 1, 0, 0, 0, 0)
+
+Settings = Mapping[str, int | float]
+"""Records by name. The format stores integers in two bytes and floats in eight."""
+
+
+def awg_file(program: DacProgram, names: ContentNames, kept: Settings) -> bytes:
+    """A setup that is stopped with its outputs off, and whose sequence has no jump back."""
+    settings: dict[str, int | float] = {
+        "MAGIC": 5000,
+        "VERSION": 1,
+        "SAMPLING_RATE": program.sample_rate_hz,
+        "RUN_MODE": _SEQUENCE_MODE,
+        "RUN_STATE": _STOPPED,
+        **kept,
+    }
+    for output in program.outputs:
+        settings |= {
+            f"CHANNEL_STATE_{output.channel}": 0,
+            f"ANALOG_METHOD_{output.channel}": _AMPLITUDE_AND_OFFSET,
+            f"ANALOG_AMPLITUDE_{output.channel}": float(output.amplitude_Vpp),
+            f"ANALOG_OFFSET_{output.channel}": 0.0,
+            f"EXTERNAL_ADD_{output.channel}": 0,
+        }
+    head = (
+        _record(name, struct.pack("<d" if isinstance(value, float) else "<h", value))
+        for name, value in settings.items()
+    )
+    return b"".join([*head, *_waveforms(program, names), *_sequence(program, names)])
+
+
+def _waveforms(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
+    words = {}
+    for index, codes in program.codes.items():
+        packed = (codes + ZERO_CODE).astype("<u2")
+        packed[0, program.triggers[index]] |= _MARKER_1
+        words.update(zip(names.waveforms[index], packed, strict=True))
+    for number, (name, samples) in enumerate(words.items(), _FIRST_WAVEFORM_NUMBER):
+        yield _record(f"WAVEFORM_NAME_{number}", _text(name))
+        yield _record(f"WAVEFORM_TYPE_{number}", struct.pack("<h", _INTEGER_SAMPLES))
+        yield _record(f"WAVEFORM_LENGTH_{number}", struct.pack("<l", samples.size))
+        yield _record(f"WAVEFORM_TIMESTAMP_{number}", _TIMESTAMP)
+        yield _record(f"WAVEFORM_DATA_{number}", samples.tobytes())
+
+
+def _sequence(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
+    table = program.table
+    rows = np.column_stack([table.segments, table.loops]).tolist() * table.repeats
+    # Rows differ in little but their numbers, so each kind is packed once, with gaps for those.
+    templates: dict[tuple[int, int, int], list[bytes]] = {}
+    for number, (segment, loops) in enumerate(rows, 1):
+        digits = b"%d" % number
+        key = segment, loops, len(digits)
+        if key not in templates:
+            templates[key] = _row_template(program, names.waveforms[segment], loops, len(digits))
+        yield digits.join(templates[key])
+
+
+def _row_template(
+    program: DacProgram, waveforms: tuple[str, ...], loops: int, digits: int
+) -> list[bytes]:
+    off = struct.pack("<h", 0)
+    fields = {"WAIT": off, "LOOP": struct.pack("<l", loops), "JUMP": off, "GOTO": off}
+    for output, name in zip(program.outputs, waveforms, strict=True):
+        fields[f"WAVEFORM_NAME_CH_{output.channel}"] = _text(name)
+    pieces = [b""]
+    for field, value in fields.items():
+        stem = f"SEQUENCE_{field}_".encode("ascii")
+        pieces[-1] += struct.pack("<II", len(stem) + digits + 1, len(value)) + stem
+        pieces.append(b"\0" + value)
+    return pieces
+
+
+def _record(name: str, value: bytes) -> bytes:
+    return struct.pack("<II", len(name) + 1, len(value)) + _text(name) + value
+
+
+def _text(text: str) -> bytes:
+    return text.encode("ascii") + b"\0"
