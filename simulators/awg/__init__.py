@@ -1,0 +1,1 @@
+"""Tektronix AWGs, emulated behind a SCPI socket."""

@@ -1,0 +1,194 @@
+"""What the emulated Tektronix AWGs share: a disk, a sequencer, outputs, and injected faults."""
+
+import ntpath
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gsc_lab.values import Floats
+from instruments.awg import AwgLimits
+from simulators.awg.instrument import ScpiInstrument
+from simulators.awg.memory import Memory, Samples
+from simulators.awg.scpi import Handler, ScpiError, Setting, quoted, whole_number
+from simulators.awg.server import HangUp
+from simulators.faults import FaultKind, FaultSchedule
+from simulators.signals import Playback
+
+OUTPUT = "OUTPut#[:STATe]"
+AMPLITUDE = "[:SOURce#]:VOLTage[:LEVel][:IMMediate][:AMPLitude]"
+OFFSET = "[:SOURce#]:VOLTage[:LEVel][:IMMediate]:OFFSet"
+
+_UPLOAD_FAULTS: tuple[FaultKind, ...] = (
+    "stale_program",
+    "refused_upload",
+    "slow_load",
+    "leftover_replies",
+    "lost_connection",
+)
+_LEFTOVER_REPLY = b"1.0000000000E+009\n"
+_STOPPED, _RUNNING = 0, 2
+
+
+class AwgEmulator(ScpiInstrument, ABC):
+    """Time is not modelled: a sequence that ends has ended by the next message."""
+
+    limits: ClassVar[AwgLimits]
+    driver: ClassVar[str]
+    """The stock QCoDeS class that talks to it."""
+
+    def __init__(
+        self,
+        settings: Mapping[str, Setting],
+        commands: Mapping[str, Handler],
+        play: Callable[[Playback], None],
+        faults: FaultSchedule,
+    ) -> None:
+        shared: dict[str, Handler] = {
+            "*IDN?": lambda: f"TEKTRONIX,{self.limits.model},EMULATED,FV:0",
+            "*RST": lambda: self._restore(Memory()),
+            "AWGControl:RUN[:IMMediate]": self._run,
+            "AWGControl:STOP[:IMMediate]": self._stop,
+            "AWGControl:RSTate?": lambda: _RUNNING if self.running else _STOPPED,
+            "MMEMory:CDIRectory": self._change_folder,
+            "MMEMory:CDIRectory?": lambda: quoted(self._folder),
+            "MMEMory:DATA": self._store_file,
+            "MMEMory:DELete": self._delete_file,
+            "WLISt:WAVeform:DATA?": self._read_back,
+        }
+        super().__init__(settings, {**shared, **commands}, self.limits.channels)
+        self.memory = Memory()
+        self.running = False
+        self.uploads = self.uploaded_bytes = self.runs = 0
+        self.peak_V: Floats = np.zeros(self.limits.channels)
+        """For each channel, the furthest from 0 V that any run has taken it."""
+        self._play, self._faults = play, faults
+        self._folder = "C:\\"
+        self._disk: dict[str, Memory | ScpiError] = {}
+        self._last_loaded: Memory | None = None
+        self._striking: set[FaultKind] = set()
+        self._unrolled: tuple[Playback, bool] | None = None
+        self._extra_reply, self._too_late = b"", False
+
+    @property
+    def outputs_on(self) -> tuple[int, ...]:
+        return tuple(n for n in range(1, self.limits.channels + 1) if self.setting(OUTPUT, n))
+
+    @property
+    def is_safe(self) -> bool:
+        return not self.running and not self.outputs_on
+
+    def rewrite(self, change: Callable[[NDArray[np.int16]], NDArray[np.integer]]) -> None:
+        """Replace the codes of every loaded waveform, as someone at the front panel might."""
+        with self._lock:
+            for name, samples in self.memory.waveforms.items():
+                codes = change(samples.codes.copy()).astype(np.int16)
+                self.memory.waveforms[name] = replace(samples, codes=codes)
+            self._changed()
+
+    def respond(self, message: str, block: bytes | None = None) -> bytes:
+        with self._lock:
+            self._extra_reply, self._too_late = b"", False
+            reply = super().respond(message, block)
+            return b"" if self._too_late else self._extra_reply + reply
+
+    @abstractmethod
+    def _parse(self, content: bytes) -> Memory:
+        """Read a program's file, or raise ``ScpiError``."""
+
+    @abstractmethod
+    def _encode(self, samples: Samples) -> bytes:
+        """A waveform as it is read back."""
+
+    @abstractmethod
+    def _routing(self) -> tuple[str, dict[int, int], float]:
+        """The sequence to run, the track of each channel that is on, and the sample rate."""
+
+    def _changed(self) -> None:
+        self._unrolled = None
+
+    def _restore(self, setup: Memory) -> None:
+        """Whatever a setup does not name goes back to its default."""
+        self.memory = Memory(dict(setup.waveforms), dict(setup.sequences))
+        self._values, self.running = dict(setup.settings), False
+        self._changed()
+
+    def _change_folder(self, folder: str) -> None:
+        self._folder = ntpath.join(self._folder, folder)
+
+    def _path(self, name: str) -> str:
+        return ntpath.normcase(ntpath.normpath(ntpath.join(self._folder, name)))
+
+    def _store_file(self, name: str, content: bytes | str) -> None:
+        if not isinstance(content, bytes):
+            raise ScpiError(-104, "a file is sent as a block")
+        self.uploads += 1
+        self.uploaded_bytes += len(content)
+        self._striking = {kind for kind in _UPLOAD_FAULTS if self._faults.strikes(kind)}
+        if "lost_connection" in self._striking:
+            raise HangUp
+        if "leftover_replies" in self._striking:
+            self._extra_reply = _LEFTOVER_REPLY
+        # Read now, so that loading takes no time and a dry run can give up on it early.
+        try:
+            self._disk[self._path(name)] = parsed = self._parse(content)
+            parsed.check(self.limits)
+        except ScpiError as error:
+            self._disk[self._path(name)] = error
+
+    def _delete_file(self, name: str) -> None:
+        if self._disk.pop(self._path(name), None) is None:
+            raise ScpiError(-256, name)
+
+    def _open_file(self, name: str) -> Memory | None:
+        """What loading this file brings: with a stale program, what the last load brought."""
+        striking, self._striking = self._striking, set()
+        self._too_late = "slow_load" in striking
+        content = self._disk.get(self._path(name), ScpiError(-256, name))
+        if isinstance(content, ScpiError):
+            raise content
+        if "refused_upload" in striking:
+            raise ScpiError(-225, name)
+        if "stale_program" not in striking:
+            self._last_loaded = content
+        return self._last_loaded
+
+    def _read_back(self, name: str, start: str = "0", size: str | None = None) -> bytes:
+        if (samples := self.memory.waveforms.get(name)) is None:
+            raise ScpiError(-224, f"there is no waveform {name}")
+        first = whole_number(start, 0, samples.codes.size - 1)
+        left = samples.codes.size - first
+        part = slice(first, first + (left if size is None else whole_number(size, 1, left)))
+        return self._encode(Samples(samples.codes[part], samples.marker[part]))
+
+    def _run(self) -> None:
+        if self.running:
+            return
+        self._unrolled = playback, ends = self._unrolled or self._unroll()
+        self.runs += 1
+        runaway = self._faults.strikes("runaway")
+        cut_off = self._faults.strikes("lost_connection_in_run")
+        self.running = runaway or cut_off or not ends
+        if playback.order.size:
+            self._play(playback)
+        if cut_off:
+            raise HangUp
+
+    def _stop(self) -> None:
+        self.running = False
+
+    def _unroll(self) -> tuple[Playback, bool]:
+        sequence, tracks, rate_hz = self._routing()
+        waveforms, order, ends = self.memory.unroll(sequence, tracks, self.limits.channels)
+        volts_per_code, offset_V = np.zeros((2, self.limits.channels))
+        for channel in tracks:
+            half_V = float(self.setting(AMPLITUDE, channel)) / 2
+            volts_per_code[channel - 1] = half_V / self.limits.full_scale_code
+            offset_V[channel - 1] = self.setting(OFFSET, channel)
+        for waveform in waveforms:
+            for codes in (waveform.codes.min(axis=1), waveform.codes.max(axis=1)):
+                self.peak_V = np.maximum(self.peak_V, np.abs(codes * volts_per_code + offset_V))
+        return Playback(rate_hz, volts_per_code, offset_V, waveforms, order), ends

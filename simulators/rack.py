@@ -1,0 +1,101 @@
+"""Emulated instruments around a chip, opened through their stock drivers as a lab's would be."""
+
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from qcodes.station import Station
+
+from instruments.awg import Awg
+from instruments.digitiser import Digitiser
+from instruments.station import open_station
+from simulators.alazar.api import SimulatedAtsApi
+from simulators.alazar.board import Board
+from simulators.awg.awg5014c import Awg5014CEmulator
+from simulators.awg.awg5208 import Awg5208Emulator
+from simulators.awg.emulator import AwgEmulator
+from simulators.awg.server import serve
+from simulators.faults import FaultSchedule
+from simulators.signals import Chip, Playback
+
+AWG_NAME, DIGITISER_NAME = "simulated_awg", "simulated_digitiser"
+
+_EMULATORS: dict[str, Callable[[Callable[[Playback], None], FaultSchedule], AwgEmulator]] = {
+    "AWG5014C": Awg5014CEmulator,
+    "AWG5208": Awg5208Emulator,
+}
+# The sensors' noise is white up to 50 MHz, so single samples need the widest input range.
+_STATION = """\
+instruments:
+  {awg}:
+    type: {driver}
+    address: {address}
+    init:
+      terminator: "\\n"
+      timeout: 60
+      visalib: "@py"
+      device_clear: false
+      metadata: {{load_timeout_s: 1}}
+  {digitiser}:
+    type: qcodes.instrument_drivers.AlazarTech.AlazarTechATS9440
+    init: {{dll_path: {dll_path}}}
+    parameters:
+      channel_range1: {{initial_value: 4}}
+      channel_range2: {{initial_value: 4}}
+"""
+
+
+@dataclass(frozen=True)
+class EmulatedInstruments:
+    """Instruments that are switched on, and that no driver has opened yet."""
+
+    emulator: AwgEmulator
+    board: Board
+    address: str
+    """The AWG's VISA address."""
+    dll_path: str
+    """Give this to the stock digitiser driver."""
+
+
+@dataclass(frozen=True)
+class SimulatedRack:
+    station: Station
+    awg: Awg
+    digitiser: Digitiser
+    emulator: AwgEmulator
+    board: Board
+
+
+@contextmanager
+def emulated_instruments(
+    chip: Chip, faults: FaultSchedule, rng: np.random.Generator, awg_model: str = "AWG5014C"
+) -> Iterator[EmulatedInstruments]:
+    """For opening with a station file, or with drivers, of one's own."""
+    if awg_model not in _EMULATORS:
+        raise ValueError(f"There is no emulated {awg_model}. Choose from {', '.join(_EMULATORS)}.")
+    board = Board(faults, rng)
+    emulator = _EMULATORS[awg_model](lambda output: board.hear(lambda: chip.play(output)), faults)
+    dll_path = f"simulated-{uuid.uuid4().hex}"
+    _api = SimulatedAtsApi(dll_path, board)  # QCoDeS finds it for as long as it is held here.
+    with serve(emulator.respond) as address:
+        yield EmulatedInstruments(emulator, board, address, dll_path)
+
+
+@contextmanager
+def simulated_rack(
+    chip: Chip, faults: FaultSchedule, rng: np.random.Generator, awg_model: str = "AWG5014C"
+) -> Iterator[SimulatedRack]:
+    """One at a time in a process, because QCoDeS knows instruments by name."""
+    with emulated_instruments(chip, faults, rng, awg_model) as hardware:
+        text = _STATION.format(
+            awg=AWG_NAME,
+            digitiser=DIGITISER_NAME,
+            driver=hardware.emulator.driver,
+            address=hardware.address,
+            dll_path=hardware.dll_path,
+        )
+        with open_station(Path("simulated station"), AWG_NAME, DIGITISER_NAME, text) as opened:
+            yield SimulatedRack(*opened, hardware.emulator, hardware.board)
