@@ -16,7 +16,7 @@ _EDGE_TIMES_NS = np.linspace(-1.5, 1.5, 7)
 _VISIBILITY = 0.92
 _LOCK_WIDTH = 0.33
 """Of the distance between lock points."""
-_LOST_LOG_ODDS = 7.0
+_LOST_LOG_ODDS = 13.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,9 +16,11 @@ from simulators.chip.timeline import Timeline
 STATE_IS_TRIPLET = np.array([IS_TRIPLET[-1], *IS_TRIPLET, IS_TRIPLET[-1]], dtype=bool)
 """For the six states and both qubits. Readout cannot tell the leakage states from T0 ⊗ T0."""
 
-_SHARING_TIME_S = 4e-3
-"""A fifth of the time over which the locked gradients change."""
-_MOST_SHARING = 16
+_SHARING_TIME_S = 6e-3
+"""A third of the time over which the locked gradients change."""
+_MOST_SHARING = 24
+_PAIRS_AT_ONCE = 8
+"""The propagator takes as long for one pair as for this many."""
 _MOST_AT_ONCE = 512
 
 
@@ -77,8 +79,9 @@ def _shared_populations(
 
     The pair cancels the noise to first order, so the shots stay as good as independent.
     """
-    periods = (times_s // _SHARING_TIME_S).astype(int)
-    place = np.arange(periods.size) - np.searchsorted(periods, periods)
-    leads = place % _MOST_SHARING == 0
-    pairs = _populations(truth, waveform_mV, np.repeat(gradients[leads], 2, axis=0), rng, True)
-    return ((pairs[::2] + pairs[1::2]) / 2)[np.cumsum(leads) - 1]
+    shots = times_s.size
+    fewest = max(np.ptp(times_s) / _SHARING_TIME_S, shots / _MOST_SHARING)
+    count = min(shots, _PAIRS_AT_ONCE * int(np.ceil(fewest / _PAIRS_AT_ONCE)))
+    middles = (2 * np.arange(count) + 1) * shots // (2 * count)
+    pairs = _populations(truth, waveform_mV, np.repeat(gradients[middles], 2, axis=0), rng, True)
+    return ((pairs[::2] + pairs[1::2]) / 2)[np.arange(shots) * count // shots]
