@@ -14,9 +14,9 @@ from gsc_lab.protocol.angles import ANGLE_COUNT, d2_of_angles
 from gsc_lab.protocol.information import Fidelities, require_readable
 from gsc_lab.values import Floats
 
-TOLERANCE = 1e-10
-HIT_FACTOR = 1 + 1e-5
-"""The paper's test of whether a start found the minimum."""
+# Both as in the paper.
+_TOLERANCE = 1e-10
+_HIT = 1 + 1e-5
 
 _FIRST_STEP = 0.5
 _SCREENING_EVALUATIONS = 400
@@ -36,8 +36,8 @@ class AngleSearch:
     best: Descent
     finished: int
     """The starts that ran to the tolerance whatever their promise, and so are a fair sample."""
-    hits: int
-    """How many of those found the best value."""
+    hits: tuple[Descent, ...]
+    """Those of them that found the best value."""
 
 
 def job_count(starts: int, finish: int) -> int:
@@ -54,7 +54,7 @@ def search_angles(
 ) -> AngleSearch:
     """The first ``finish`` starts run to the tolerance, and so do the most promising others.
 
-    Nine tenths of a descent go into its last digits, which only the winner needs.
+    Most of a descent goes into its last digits, which only the winner needs.
     """
     require_readable(fidelities)
 
@@ -67,8 +67,8 @@ def search_angles(
     sample = list(range(min(finish, starts)))
     descents = run(sample + [each.start for each in screened[:_FINALISTS]], _MOST_EVALUATIONS)
     best = min(descents, key=lambda descent: descent.d2_times_n)
-    hits = sum(each.d2_times_n <= HIT_FACTOR * best.d2_times_n for each in descents[: len(sample)])
-    return AngleSearch(best, len(sample), hits)
+    hits = [each for each in descents[: len(sample)] if each.d2_times_n <= _HIT * best.d2_times_n]
+    return AngleSearch(best, len(sample), tuple(hits))
 
 
 def _descend(start: int, seed: int, fidelities: Fidelities, evaluations: int) -> Descent:
@@ -87,7 +87,7 @@ def _descend(start: int, seed: int, fidelities: Fidelities, evaluations: int) ->
     optimiser.set_min_objective(objective)
     optimiser.set_lower_bounds(0)
     optimiser.set_upper_bounds(2 * np.pi)
-    optimiser.set_xtol_abs(TOLERANCE)
+    optimiser.set_xtol_abs(_TOLERANCE)
     optimiser.set_initial_step(_FIRST_STEP)
     optimiser.set_maxeval(evaluations)
     # Rounding often ends the descent just short of the tolerance, at a point that is still good.

@@ -124,4 +124,6 @@ def _d2(
                 scaled[row, k] += scale * signs[row, outcome] * slopes[row, outcome, 0, k]
     if abs(np.linalg.det(scaled)) < _SINGULAR:
         return np.inf
-    return np.sum(np.linalg.inv(scaled) ** 2)
+    # Rounding can leave a singular L with a determinant, but not with a modest inverse.
+    value = np.sum(np.linalg.inv(scaled) ** 2)
+    return value if value < _SINGULAR**-2 else np.inf

@@ -1,7 +1,6 @@
 """Design files: YAML with a format version, one line per setting."""
 
 import json
-import textwrap
 from pathlib import Path
 
 from pydantic import field_validator
@@ -34,7 +33,7 @@ def read_design(path: Path) -> Design:
 
 
 def write_design(path: Path, design: Design, comment: str = "") -> None:
-    lines = [f"# {line}" for line in textwrap.wrap(comment, 98, break_on_hyphens=False)]
+    lines = [f"# {line}" for line in comment.splitlines()]
     lines += [f"format_version: {FORMAT_VERSION}", f"name: {json.dumps(design.name)}", "settings:"]
     lines += [
         f"  - {{gates: [{', '.join(setting.gates)}], read: {setting.read}, "

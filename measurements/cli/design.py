@@ -98,8 +98,8 @@ def angles(
         "fidelities": fidelities,
         "starts": starts,
         "finished": search.finished,
-        "hits": search.hits,
-        "hit_rate": search.hits / search.finished,
+        "hits": len(search.hits),
+        "hit_rate": len(search.hits) / search.finished,
         "seed": seed,
     }
     with atomic_path(folder / "angles.json") as temporary:
@@ -113,7 +113,7 @@ def angles(
     results.print(
         f"\nd2_times_n = {search.best.d2_times_n:.5f}, and {result['simplified_d2_times_n']:.5f} "
         f"simplified, from {starts} starts with seed {seed}.\n"
-        f"{search.hits} of the {search.finished} starts that ran to the end found this minimum."
+        f"{len(search.hits)} of the {search.finished} starts that ran to the end found this minimum."
     )
     if not design:
         results.print("No design file: the simplified angles need gates that gsc-lab lacks.")

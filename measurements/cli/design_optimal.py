@@ -90,7 +90,7 @@ def optimal(
     with progress_bar("Steps", None) as tick:
         optimum = optimal_design(brief, name, tick)
     path = (folder or new_output_folder(None, "design")) / "design.yaml"
-    write_design(path, optimum.design, f"Made by: {_command(brief)}")
+    write_design(path, optimum.design, f"Made by: {_command(brief, name)}")
 
     summary = summarise(optimum.design, fidelities, tune)
     results.print("\n".join(summary_lines(optimum.design, summary)))
@@ -123,8 +123,10 @@ def _chosen(option: str, text: str, known: Sequence[str]) -> tuple[str, ...]:
     return tuple(name for name in known if name.casefold() in map(str.casefold, typed))
 
 
-def _command(brief: Brief) -> str:
+def _command(brief: Brief, name: str) -> str:
     words = ["gsc-lab design optimal"]
+    if re.fullmatch(r"\w+", name) and name != "optimal":
+        words.append(f"--name {name}")
     for key, value in asdict(brief).items():
         if value != getattr(Brief, key):
             if isinstance(value, tuple):
