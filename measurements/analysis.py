@@ -19,7 +19,7 @@ from gsc_lab.readout.counts import count, read_stored_groups
 from gsc_lab.readout.gradients import GradientMeter
 from measurements.archive.reader import load_run, load_shots
 from measurements.archive.run import Run
-from measurements.running.standing import standing_verdict
+from measurements.running.standing import loop_has_ended, standing_verdict
 
 Estimator = Literal["likelihood", "linear"]
 
@@ -172,7 +172,7 @@ def _gaussian(errors: np.ndarray, covariance: np.ndarray) -> GateEstimate:
 def _verdict(run: Run, iterations: list[Iteration]) -> Verdict:
     """The loop's, where the iterations give one. Faults and interrupts are in no count."""
     stored = run.outcome.verdict
-    if stored.status not in ("converged", "budget_spent"):
+    if not loop_has_ended(run):
         return stored
     if standing := standing_verdict(run, run.card, iterations):
         return standing

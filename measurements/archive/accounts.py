@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from gsc_lab.measuring import Incident, Spent
-from measurements.archive.hdf5 import get, put
+from measurements.archive.variables import get, put
 
 _SPENT = {
     "shots": "shots",

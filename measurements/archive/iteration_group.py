@@ -11,9 +11,9 @@ from gsc_lab.loop.records import Iteration, Judgement
 from gsc_lab.measuring import Counts, Readout, Request, Shots
 from gsc_lab.protocol.design import Setting
 from measurements.archive.accounts import read_incidents, read_spent, write_accounts
-from measurements.archive.hdf5 import get, put, storable
 from measurements.archive.layout import pulse_variable
 from measurements.archive.run import Stamp
+from measurements.archive.variables import get, put, storable
 
 # The name in the file, and the field that holds it in memory.
 _COUNTS = {
@@ -74,6 +74,8 @@ def read_iteration(group: h5py.Group) -> tuple[Iteration, Stamp]:
         incidents=read_incidents(group),
         shots=None,
     )
+    if not 1 <= iteration.judgement.best_iteration <= iteration.number:
+        raise ValueError(f"{group.name}/best_iteration names no earlier iteration")
     truth = _by_gate(group, "gate", "true_coherent_infidelity") or None
     time = datetime.fromisoformat(group.attrs["time"])
     return iteration, Stamp(time, get(group, "wall_time"), truth)

@@ -9,6 +9,7 @@ FORMAT_VERSION = 1
 ARCHIVE_NAME = "run.h5"
 PARTS_NAME = "parts"
 PULSES_NAME = "pulses"
+REPORT_NAME = "report.html"
 LOG_NAME = "run.log"
 LOCK_NAME = ".run.lock"
 

@@ -37,12 +37,13 @@ def load_run(path: str | Path) -> Run:
     with open_file(archive) as file:
         header = read_header(file)
         _read_numbered(file, found)
+        merged_iterations = int(file.attrs.get("iterations", 0))
     for part, owner in owners.items():
         if owner != header.identifier:
             raise BadInput(f"{part} belongs to another run than {archive}. Move it away.")
 
     legs = _in_order(archive, found, layout.LEGS)
-    stamped = _in_order(archive, found, layout.ITERATIONS)
+    stamped = _in_order(archive, found, layout.ITERATIONS, merged_iterations)
     endings = found[layout.ENDINGS]
     return Run(
         archive=archive,
@@ -133,8 +134,10 @@ def _read_numbered(file: h5py.File, found: dict[str, dict[int, Any]]) -> None:
             found[kind].update({int(name): read(file[kind][name]) for name in file[kind]})
 
 
-def _in_order(archive: Path, found: dict[str, dict[int, Any]], kind: str) -> list[Any]:
-    numbers = range(1, len(found[kind]) + 1)
+def _in_order(
+    archive: Path, found: dict[str, dict[int, Any]], kind: str, least: int = 0
+) -> list[Any]:
+    numbers = range(1, max(len(found[kind]), least) + 1)
     if missing := [number for number in numbers if number not in found[kind]]:
         raise BadInput(
             f"{archive} lacks {layout.group_name(kind, missing[0])}. Copy the whole run folder, "

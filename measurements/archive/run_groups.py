@@ -9,9 +9,9 @@ import h5py
 
 from gsc_lab.loop.records import Status, Verdict
 from measurements.archive.accounts import read_incidents, read_spent, write_accounts
-from measurements.archive.hdf5 import attach_dimensions, get, new_group, put, storable
 from measurements.archive.layout import START, TRUE_FIGURES, pulse_variable
 from measurements.archive.run import Ending, Header, Leg, Source
+from measurements.archive.variables import attach_dimensions, get, new_group, put, storable
 from measurements.card import Card
 
 

@@ -15,11 +15,12 @@ from filelock import FileLock, Timeout
 from gsc_lab.errors import BadInput, StorageFault
 from gsc_lab.loop.records import Iteration
 from measurements.archive import layout
-from measurements.archive.hdf5 import attach_dimensions, new_file, new_group
 from measurements.archive.iteration_group import write_iteration
 from measurements.archive.reader import find_archive, list_parts, load_run, open_file
 from measurements.archive.run import Ending, Header, Leg, Run, Stamp
 from measurements.archive.run_groups import write_ending, write_header, write_leg
+from measurements.archive.variables import attach_dimensions, new_group
+from measurements.archive.whole_file import whole_file
 
 
 class RunWriter:
@@ -35,7 +36,7 @@ class RunWriter:
         with _locked(folder):
             if writer.run.archive.exists():
                 raise BadInput(f"{folder} already holds a run, which stays. Name another folder.")
-            with writer._new_file(writer.run.archive) as file:
+            with writer._new_file(writer.run.archive) as (file, _):
                 write_header(file, header)
             yield writer
 
@@ -84,11 +85,13 @@ class RunWriter:
         """Put all parts into ``run.h5``, which needs as much free space again as the run takes."""
         archive, parts = self.run.archive, list_parts(self.run.archive)
         if parts:
-            with self._new_file(archive, extending=True) as merged:
+            with self._new_file(archive, extending=True) as (merged, check):
                 for path in parts:
                     with open_file(path) as source:
                         _copy_what_is_new(source, merged)
-                merged.attrs["status"] = self.run.outcome.verdict.status
+                    check()
+                outcome = self.run.outcome
+                merged.attrs.update(status=outcome.verdict.status, iterations=outcome.iterations)
         for part in parts:
             # Windows refuses while someone reads it. A part that stays does no harm.
             with suppress(OSError):
@@ -98,20 +101,22 @@ class RunWriter:
 
     @contextmanager
     def _part(self, kind: str, number: int) -> Iterator[h5py.Group]:
-        with self._new_file(layout.part_path(self.run.folder, kind, number)) as file:
+        with self._new_file(layout.part_path(self.run.folder, kind, number)) as (file, _):
             yield new_group(file, layout.group_name(kind, number))
 
     @contextmanager
-    def _new_file(self, path: Path, extending: bool = False) -> Iterator[h5py.File]:
+    def _new_file(
+        self, path: Path, extending: bool = False
+    ) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
         try:
             path.parent.mkdir(exist_ok=True)
-            with new_file(path, extending) as file:
+            with whole_file(path, extending) as (file, check):
                 file.attrs.update(
                     format=layout.FORMAT,
                     format_version=layout.FORMAT_VERSION,
                     identifier=self.run.header.identifier,
                 )
-                yield file
+                yield file, check
         except OSError as error:
             raise StorageFault(
                 f"{path} cannot be written: {error.strerror or error}. Check the disk's free "

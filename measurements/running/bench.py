@@ -5,18 +5,15 @@ import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 from qcodes.station import Station
 
 from gsc_lab.calibrator import Calibrator
-from instruments.adapt import as_awg
 from instruments.awg import Awg
 from instruments.errors import InstrumentFault
 from instruments.station import open_station
 from measurements.archive.run import Run
 from measurements.card import Card, station_text
-from measurements.running.provenance import with_calibrator
 from measurements.running.standing import calibrator_setup
 from simulators.dry_run import DryRun
 
@@ -28,9 +25,6 @@ class Bench:
     station: Station
     awg: Awg
     calibrator: Calibrator
-
-    def snapshot(self, update: bool = True) -> dict[str, Any]:
-        return with_calibrator(self.station.snapshot(update), self.calibrator)
 
     def make_safe(self) -> None:
         try:
@@ -45,7 +39,7 @@ def open_bench(run: Run, card: Card, dry_run: DryRun | None) -> Iterator[Bench]:
     with ExitStack() as opened:
         if dry_run:
             rack = opened.enter_context(dry_run.rack())
-            station, awg, digitiser = rack.station, as_awg(rack.awg), rack.digitiser
+            station, awg, digitiser = rack.station, rack.awg, rack.digitiser
         else:
             named = card.station
             assert named is not None

@@ -33,16 +33,22 @@ class Keeper:
     """The leg is stored with its first result, so one that is refused leaves no trace."""
 
     def __init__(
-        self, writer: RunWriter, card: Card, began: datetime, dry_run: DryRun | None = None
+        self,
+        writer: RunWriter,
+        card: Card,
+        began: datetime,
+        snapshot: Callable[[], dict[str, Any]],
+        dry_run: DryRun | None = None,
     ) -> None:
         self._writer, self._card, self._began, self._dry_run = writer, card, began, dry_run
+        self._snapshot = snapshot
         self._clock_zero_s = (
             time.perf_counter() - (now() - began).total_seconds() - writer.run.wall_time_s
         )
         self._legs_before = len(writer.run.legs)
         self._unstored_incidents: tuple[Incident, ...] = ()
 
-    def add(self, iteration: Iteration, snapshot: Callable[[], dict[str, Any]]) -> None:
+    def add(self, iteration: Iteration) -> None:
         """Store an iteration, or raise ``StorageFault`` when the retries are used up."""
         if not self._card.archive.keep_shots and not self._card.archive.keep_raw:
             iteration = replace(iteration, shots=None)
@@ -52,22 +58,20 @@ class Keeper:
         retries = self._card.loop.max_retries
         for attempt in range(retries + 1):
             try:
-                self._store_leg(snapshot)
+                self._store_leg()
                 self._writer.add_iteration(iteration, stamp, self._simulate_full_disk)
             except StorageFault as fault:
                 log.warning("full_disk: %s", fault)
                 incidents = (*iteration.incidents, Incident("full_disk", str(fault)))
                 iteration = replace(iteration, incidents=incidents)
                 if attempt == retries:
-                    self._rescue(iteration, stamp, snapshot)
+                    self._rescue(iteration, stamp)
                     raise
                 time.sleep(_RETRY_PAUSE_S * min(2**attempt, 10))
             else:
                 return
 
-    def end(
-        self, verdict: Verdict, seen: Outcome | None, snapshot: Callable[[], dict[str, Any]]
-    ) -> None:
+    def end(self, verdict: Verdict, seen: Outcome | None) -> None:
         """``seen`` is the calibrator's own outcome, which may know of more than was stored."""
         run = self._writer.run
         log.info("%s: %s", verdict.status, verdict.reason)
@@ -84,15 +88,13 @@ class Keeper:
             late_incidents=self._unstored_incidents + (seen.late_incidents if seen else ()),
             truth=truth,
         )
-        self._store_leg(snapshot)
+        self._store_leg()
         self._writer.add_ending(ending)
 
-    def _rescue(
-        self, iteration: Iteration, stamp: Stamp, snapshot: Callable[[], dict[str, Any]]
-    ) -> None:
+    def _rescue(self, iteration: Iteration, stamp: Stamp) -> None:
         """Counts and estimates take little room, and may fit where single shots do not."""
         try:
-            self._store_leg(snapshot)
+            self._store_leg()
             small = replace(iteration, shots=None)
             self._writer.add_iteration(small, stamp, self._simulate_full_disk)
         except StorageFault:
@@ -101,11 +103,11 @@ class Keeper:
         else:
             log.warning("Iteration %d was stored without its single shots.", iteration.number)
 
-    def _store_leg(self, snapshot: Callable[[], dict[str, Any]]) -> None:
+    def _store_leg(self) -> None:
         run = self._writer.run
         if len(run.legs) == self._legs_before:
             first = len(run.iterations) + 1
-            leg = Leg(self._began, first, self._card, snapshot(), software_versions())
+            leg = Leg(self._began, first, self._card, self._snapshot(), software_versions())
             self._writer.add_leg(leg)
 
     def _simulate_full_disk(self) -> None:

@@ -15,6 +15,7 @@ from measurements.archive.writer import RunWriter
 from measurements.card import Card
 from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import Keeper, complete_folder
+from measurements.running.provenance import snapshot
 from measurements.running.standing import standing_verdict
 from measurements.running.watchers import Watcher, database_copy
 from simulators.dry_run import DryRun
@@ -40,10 +41,10 @@ class RunningLeg:
         self._writer, self._card = writer, card
         self._interrupts, self._watcher = interrupts, watcher
         self._dry_run = _dry_run(writer.run, card)
-        self._keeper = Keeper(writer, card, began, self._dry_run)
+        self._keeper = Keeper(writer, card, began, lambda: self._snapshot, self._dry_run)
         self._earlier_uploads = sum(each.spent.uploads for each in writer.run.iterations)
         self._seen: Outcome | None = None
-        self._last_snapshot: dict[str, Any] = {}
+        self._snapshot: dict[str, Any] = {}
 
     def go(self) -> Run:
         """Go on until the loop ends. A failure is raised once the run's ending is stored.
@@ -92,19 +93,27 @@ class RunningLeg:
                 raise
             finally:
                 self._seen = bench.calibrator.outcome()
-                self._last_snapshot = bench.snapshot(update=False)
+                self._snapshot = self._snapshot or snapshot(bench.station, bench.calibrator)
         return self._seen.verdict
 
     def _iterate(self, bench: "Bench") -> None:
         with self._interrupts.allowed():
             iteration = bench.calibrator.step()
-        if iteration:
-            self._keeper.add(iteration, bench.snapshot)
+        if iteration is None:
+            return
+        try:
+            if not self._snapshot:
+                # Read only now, so that it shows the instruments as the run has set them.
+                with self._interrupts.allowed():
+                    bench.station.snapshot(True)
+        finally:
+            self._snapshot = self._snapshot or snapshot(bench.station, bench.calibrator)
+            self._keeper.add(iteration)
             self._watcher.measured(self._writer.run)
 
     def _finish(self, verdict: Verdict) -> None:
         try:
-            self._keeper.end(verdict, self._seen, lambda: self._last_snapshot)
+            self._keeper.end(verdict, self._seen)
         finally:
             complete_folder(self._writer)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from qcodes.instrument import InstrumentBase
+    from qcodes.station import Station
 
 _DISTRIBUTIONS = ("gsc-lab", "h5py", "numba", "numpy", "pyvisa", "pyvisa-py", "qcodes", "scipy")
 
@@ -16,12 +17,13 @@ def software_versions() -> dict[str, str]:
     return versions | {name: _version(name) for name in _DISTRIBUTIONS}
 
 
-def with_calibrator(station: dict[str, Any], calibrator: "InstrumentBase") -> dict[str, Any]:
-    """A station's snapshot, with the calibrator among its instruments, as plain JSON values."""
+def snapshot(station: "Station | None", calibrator: "InstrumentBase") -> dict[str, Any]:
+    """As plain JSON values, with the calibrator among the instruments. No hardware is asked."""
     from qcodes.utils import NumpyJSONEncoder
 
-    instruments = station.get("instruments", {}) | {calibrator.name: calibrator.snapshot(True)}
-    return json.loads(json.dumps(station | {"instruments": instruments}, cls=NumpyJSONEncoder))
+    known = station.snapshot(False) if station else {}
+    instruments = known.get("instruments", {}) | {calibrator.name: calibrator.snapshot(True)}
+    return json.loads(json.dumps(known | {"instruments": instruments}, cls=NumpyJSONEncoder))
 
 
 def _version(distribution: str) -> str:

@@ -16,7 +16,7 @@ from measurements.folders import new_output_folder
 from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import Keeper, complete_folder, now
 from measurements.running.leg import verdict_on
-from measurements.running.provenance import with_calibrator
+from measurements.running.provenance import snapshot
 from measurements.running.watchers import database_copy
 
 if TYPE_CHECKING:
@@ -57,11 +57,12 @@ class Recording:
         """Measure and store one iteration. None if the run has ended."""
         if self._closed:
             raise BadInput(f"The recording in {self.folder} is closed. Make a new one.")
-        iteration = self._calibrator.step()
-        if iteration:
-            with Interrupts.held() as interrupts:
+        with Interrupts.held() as interrupts:
+            with interrupts.allowed():
+                iteration = self._calibrator.step()
+            if iteration:
                 self._store(iteration)
-                interrupts.raise_if_asked()
+            interrupts.raise_if_asked()
         return iteration
 
     def iterations(self) -> Iterator[Iteration]:
@@ -78,7 +79,7 @@ class Recording:
             outcome = self._calibrator.outcome(verdict_on(failure) if failure else None)
             writer, keeper = self._store()
             try:
-                keeper.end(outcome.verdict, outcome, self._snapshot)
+                keeper.end(outcome.verdict, outcome)
             finally:
                 complete_folder(writer)
         return writer.run
@@ -105,14 +106,14 @@ class Recording:
             header = Header(str(uuid.uuid4()), self._began, "script", None, card, start, warnings)
             self._writer = self._opened.enter_context(RunWriter.create(self.folder, header))
         if self._keeper is None or card != self._writer.run.card:
-            self._keeper = Keeper(self._writer, card, now() if self._keeper else self._began)
+            began = now() if self._keeper else self._began
+            self._keeper = Keeper(self._writer, card, began, self._snapshot)
         for iteration in history[len(self._writer.run.iterations) :]:
-            self._keeper.add(iteration, self._snapshot)
+            self._keeper.add(iteration)
         self._copy_to_database(self._writer.run)
         return self._writer, self._keeper
 
     def _snapshot(self) -> dict[str, Any]:
         from qcodes.station import Station
 
-        station = self._station or Station.default
-        return with_calibrator(station.snapshot(False) if station else {}, self._calibrator)
+        return snapshot(self._station or Station.default, self._calibrator)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gsc_lab.errors import BadInput
+from measurements.archive.layout import REPORT_NAME
 from measurements.archive.reader import list_parts
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
@@ -13,7 +14,7 @@ from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import complete_folder, now
 from measurements.running.leg import RunningLeg
 from measurements.running.logs import log_file
-from measurements.running.standing import standing_verdict
+from measurements.running.standing import loop_has_ended
 from measurements.running.watchers import Watcher
 from measurements.summary import pulse_paths
 
@@ -40,7 +41,7 @@ def resume(
     with Interrupts.held() as interrupts, RunWriter.reopen(Path(path)) as writer:
         run = writer.run
         card = _changed_card(run, overrides)
-        if card == run.card and _is_finished(run):
+        if card == run.card and loop_has_ended(run):
             if _lacks_files(run):
                 complete_folder(writer)
             watcher.ended(run)
@@ -55,19 +56,9 @@ def resume(
             return RunningLeg(writer, card, began, interrupts, watcher).go()
 
 
-def _is_finished(run: Run) -> bool:
-    if run.ending is None:
-        return False
-    verdict = run.ending.verdict
-    if verdict.status in ("converged", "budget_spent"):
-        return True
-    standing = standing_verdict(run, run.card, run.iterations)
-    return standing is not None and standing.reason == verdict.reason
-
-
 def _lacks_files(run: Run) -> bool:
     """As after a kill between the ending and the report."""
-    wanted = [*pulse_paths(run.folder, run.outcome).values(), run.folder / "report.html"]
+    wanted = [*pulse_paths(run.folder, run.outcome).values(), run.folder / REPORT_NAME]
     if list_parts(run.archive) or not all(path.is_file() for path in wanted):
         return True
     return wanted[-1].stat().st_mtime < run.archive.stat().st_mtime

@@ -24,3 +24,12 @@ def standing_verdict(run: Run, card: Card, iterations: Sequence[Iteration]) -> V
     shots = sum(iteration.spent.shots for iteration in iterations)
     budget = Budget(setup, Repertoire.of(setup.loop), shots, len(iterations))
     return verdict(setup, iterations, budget.exhausted)
+
+
+def loop_has_ended(run: Run) -> bool:
+    """Whether the run's verdict is the loop's own, and not that of a fault or an interrupt."""
+    status = run.outcome.verdict.status
+    if status != "failed":
+        return status != "interrupted"
+    standing = standing_verdict(run, run.card, run.iterations)
+    return standing is not None and standing.status == "failed"

@@ -1,16 +1,10 @@
-"""Arrays with units and named dimensions, in files that appear whole or not at all."""
+"""Arrays with units and named dimensions, in HDF5 groups."""
 
-import io
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from gsc_lab.files.atomic import atomic_path
 from measurements.archive.layout import LABELS, VARIABLES, Variable
 
 _WORTH_COMPRESSING_BYTES = 8192
@@ -64,49 +58,6 @@ def attach_dimensions(group: h5py.Group) -> None:
 
 def new_group(file: h5py.File, name: str) -> h5py.Group:
     return file.create_group(name, track_order=True)
-
-
-@contextmanager
-def new_file(path: Path, extending: bool = False) -> Iterator[h5py.File]:
-    """An empty file, or a copy of ``path``, that on leaving takes the place of ``path``.
-
-    A failed write raises ``OSError``.
-    """
-    with atomic_path(path) as temporary:
-        if extending:
-            shutil.copyfile(path, temporary)
-        mode = "r+" if extending else "w"
-        with _Sink(temporary, "r+" if extending else "w+") as sink:
-            try:
-                # From the 1.8 format on, metadata carry checksums.
-                with h5py.File(sink, mode, libver=("v108", "v108")) as file:
-                    yield file
-            finally:
-                if sink.error:
-                    raise sink.error
-
-
-class _Sink(io.FileIO):
-    """Keeps a write's error from HDF5, which cannot close a file after one and may crash."""
-
-    error: OSError | None = None
-
-    def write(self, data: Any) -> int:
-        left = memoryview(data).cast("B")
-        size = len(left)
-        try:
-            while left and not self.error:
-                left = left[super().write(left) :]
-        except OSError as error:
-            self.error = error.with_traceback(None)
-        return size
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.error = self.error or error.with_traceback(None)
-            return 0
 
 
 def _storage(array: np.ndarray) -> dict[str, Any]:
