@@ -106,6 +106,9 @@ class Rack:
                     self._awg.recover()
                 self._play_groups(self._upload(request, batch), batch, groups, harvest, reader)
             except InstrumentFault as fault:
+                if fault.kind == "lost_lock" and len(harvest.groups) > kept:
+                    # A lock may have begun to slip in the group before the one that shows it.
+                    del harvest.groups[-1], harvest.records[-1]
                 failures = 1 + (failures if len(harvest.groups) == kept else 0)
                 lost = harvest.shots_played - harvest.shots_kept - lost_before
                 self._note(fault, lost, failures)

@@ -12,14 +12,10 @@ import numpy as np
 from gsc_lab.estimate.noise_offsets import NoiseOffsets
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, error_operator
 from gsc_lab.protocol.design import Setting
+from gsc_lab.protocol.identify import READ_OUTCOMES
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Complexes, Floats, Integers
 
-_POOLING = {
-    "both": np.eye(4),
-    "qubit1": np.eye(4)[[0, 0, 2, 2]].T,
-    "qubit2": np.eye(4)[[0, 1, 0, 1]].T,
-}
 _FLIPS = np.array([[[-1, 0], [1, 0]], [[0, 1], [0, -1]]])
 """What misreading a singlet and a triplet does to one qubit's probabilities."""
 _BOTH_TRIPLETS = np.eye(4)[3]
@@ -67,7 +63,7 @@ class ResponseModel:
         self.sequences = [setting.gates for setting in data.settings]
         self.offsets = NoiseOffsets(*np.zeros((2, len(self.sequences), 4)))
         reads = [setting.read for setting in data.settings] + ["both"] * 4
-        self._pooling = np.array([_POOLING[read] for read in reads])
+        self._pooling = np.array([READ_OUTCOMES[read] for read in reads])
         self.used = self._pooling.any(axis=2)
         counts = np.concatenate([data.counts, data.references])
         self.counts = np.einsum("sab,sb->sa", self._pooling, counts)

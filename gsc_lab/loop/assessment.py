@@ -8,8 +8,10 @@ import numpy as np
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infidelity
 from gsc_lab.loop.belief import Belief, Posterior
 from gsc_lab.model.fidelity import leakage
+from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagator
 from gsc_lab.protocol.identify import gauge_directions
+from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.values import Floats, Pulses
 
 _ERROR_DRAWS = 4000
@@ -57,11 +59,12 @@ def assess(
     """For each tuned gate. ``unexplained_leakage`` is what the counts show of the CNOT's."""
     posterior = without_gauge(belief.at(pulses), gauge)
     models = [belief.family.model(draw) for draw in belief.mismatch_draws(_LEAKAGE_DRAWS)]
+    floor = _preparation_variance(belief.model) * np.eye(ERROR_COUNT)
     normals = np.random.default_rng(0).standard_normal((_ERROR_DRAWS, ERROR_COUNT))
     estimates = {}
     for index, (gate, pulse) in enumerate(pulses.items()):
         block = slice(index * ERROR_COUNT, (index + 1) * ERROR_COUNT)
-        errors, covariance = posterior.mean[block], posterior.covariance[block, block]
+        errors, covariance = posterior.mean[block], posterior.covariance[block, block] + floor
         variances, axes = np.linalg.eigh(covariance)
         squares = ((axes.T @ errors + normals * np.sqrt(np.abs(variances))) ** 2).sum(axis=1)
         # Large errors cost less than 0.8 |p|².
@@ -79,3 +82,10 @@ def assess(
             leakage=float(leakages.mean()),
         )
     return estimates
+
+
+def _preparation_variance(model: Model) -> float:
+    """No counts are better than the state they start from: a ramp ends J/2b away from |00⟩."""
+    idle_per_ns = model.j0_per_ns * np.exp(model.idle_mV / model.eps0_mV)
+    tilts = idle_per_ns / (2 * np.hypot(idle_per_ns, locked_gradients_per_ns(model)))
+    return float(tilts @ tilts / ERROR_COUNT)

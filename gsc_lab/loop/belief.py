@@ -3,7 +3,8 @@
 A tuned gate's error is the model's prediction, at a fitted mismatch, plus a discrepancy. The
 discrepancy is a Gaussian process over pulses: a wide constant part, so that the error itself comes
 from counts, and a smooth part that corrects the model's Jacobian. Gates that are not tuned have
-a constant error. How large each part is, the data decide by their marginal likelihood.
+a constant error, near ``fixed_errors``. The data decide how large each part is, by their marginal
+likelihood.
 """
 
 from collections.abc import Sequence
@@ -68,13 +69,15 @@ class Belief:
         gates: Sequence[str],
         family: Family,
         mismatch: Floats,
+        fixed_errors: Floats,
         least_slope_error: float = 0.0,
     ) -> None:
-        self.family = family
+        self.family, self.fixed_errors = family, fixed_errors
         self._trials = [observation.pulses for observation in observations]
         self._tuned = len(self._trials[0]) * ERROR_COUNT
         self._rows = np.concatenate([observation.rows for observation in observations])
         self._values = np.concatenate([observation.values for observation in observations])
+        self._values -= self._rows[:, self._tuned :] @ fixed_errors
         self._trial_of_row = np.repeat(
             np.arange(len(observations)), [len(observation.rows) for observation in observations]
         )
@@ -107,10 +110,8 @@ class Belief:
         else:
             (errors,), (slopes,) = self.family.linearise(self.mismatch, [pulses])
         offset, smooth, fixed = self._variances
-        size = self._rows.shape[1]
-        mean, prior = np.zeros(size), np.diag(np.full(size, fixed))
-        cross = fixed * self._rows
-        mean[: self._tuned] = errors - slopes @ self.mismatch
+        mean = np.append(errors - slopes @ self.mismatch, self.fixed_errors)
+        prior, cross = fixed * np.eye(mean.size), fixed * self._rows
         own = offset + smooth * _REACH**2 / ERROR_COUNT
         prior[: self._tuned, : self._tuned] = own * np.eye(self._tuned) + slopes @ slopes.T
         for gate, pulse in pulses.items():

@@ -3,14 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from gsc_lab.estimate.forward import Data
-from gsc_lab.estimate.linear import linear_inversion
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.loop.assessment import GateEstimate
 from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.protocol.design import Design
+from gsc_lab.protocol.information import d2_times_n
 from gsc_lab.setup import Setup
 
 _AMPLIFY_BELOW = 4e-3
@@ -20,6 +17,7 @@ _BOUND_PER_UNCERTAINTY = 2.6
 _VERIFICATION_SHARE = 0.03
 _NUISANCE_COST = 1.5
 """References, monitors and nuisance parameters, against the design's own statistical error."""
+_TYPICAL_READOUT = (0.98, 0.98)
 _PAPER_ITERATIONS = 10
 _PROBE_SHOTS_PER_GATE = 45_000
 
@@ -62,8 +60,11 @@ class Budget:
         if max(gate.upper_95 for gate in expected.values()) < 0.95 * target:
             return min(self.verification, self.remaining)
         needs = [self.spent / 2]
-        for gate, one_shot in zip(expected.values(), self._uncertainties(design), strict=True):
-            at_target = max(target - 1.5 * gate.leakage, target / 4) / _BOUND_PER_UNCERTAINTY
+        d2 = _NUISANCE_COST * d2_times_n(design, _TYPICAL_READOUT, self.repertoire.tuned)
+        one_shot = INFIDELITY_PER_SQUARED_ERROR * ERROR_COUNT * d2
+        for gate in expected.values():
+            lasting = gate.coherent_infidelity - gate.uncertainty
+            at_target = max(target - 1.3 * lasting, target / 6) / _BOUND_PER_UNCERTAINTY
             goal = max(gate.uncertainty / _GAIN_PER_ITERATION, at_target)
             needs.append(one_shot * (1 / goal - 1 / gate.uncertainty))
         return self._within_budget(int(min(max(*needs, first), 5 * self.spent)))
@@ -89,12 +90,3 @@ class Budget:
         if iterations_left == 2 or (self.spent and self.remaining - reserve < 2 * shots):
             return self.remaining - reserve
         return max(shots, self.verification)
-
-    def _uncertainties(self, design: Design) -> list[float]:
-        """Each tuned gate's statistical infidelity, times the number of shots."""
-        shares = np.array([setting.share for setting in design.settings])
-        counts = np.rint(np.outer(1e6 * shares / shares.sum(), np.full(4, 0.25))).astype(int)
-        data = Data(design.settings, counts, np.zeros((4, 4), dtype=int), np.full((2, 2), 0.98))
-        _, covariance = linear_inversion(data, self.repertoire.gates, self.repertoire.tuned)
-        variances = np.diag(covariance).reshape(-1, ERROR_COUNT).sum(axis=1)
-        return list(1e6 * _NUISANCE_COST * INFIDELITY_PER_SQUARED_ERROR * variances)

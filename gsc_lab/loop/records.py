@@ -28,7 +28,7 @@ class Judgement:
     """Whose pulses would be exported now."""
     best_estimates: dict[str, GateEstimate]
     fixed_gate_infidelities: dict[str, float]
-    """As much of the other gates' coherent error as the counts show."""
+    """What the counts show of the other gates' coherent error, beyond what J23 causes."""
 
 
 @dataclass(frozen=True, eq=False)

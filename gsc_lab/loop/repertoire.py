@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from gsc_lab.errors import BadInput
 from gsc_lab.estimate.likelihood import DECOHERENCE_SEQUENCE
 from gsc_lab.gates import ERROR_COUNT
+from gsc_lab.loop.anchors import ANCHORS
 from gsc_lab.loop.settings import LoopSettings
 from gsc_lab.protocol.design import Design, Setting
 from gsc_lab.protocol.identify import require_identifiable
 from gsc_lab.protocol.named import load_design
 
 _DECOHERENCE_SHARE = 0.015
+_ANCHOR_SHARE = 0.01
 _CHECK_SHARE = 0.08
 
 
@@ -41,13 +43,15 @@ class Repertoire:
 
 
 def _with_monitors(design: Design) -> Design:
-    """Add the paper's two decoherence settings, as one that reads both qubits.
+    """Add the anchors, and the paper's two decoherence settings as one that reads both qubits.
 
     A design with few outcomes to spare cannot tell a bad rotation from a bad CNOT, so it also
     gets sequences of rotations alone.
     """
     total = sum(setting.share for setting in design.settings)
     extra = [Setting(gates=DECOHERENCE_SEQUENCE, share=_DECOHERENCE_SHARE * total)]
+    playable = [anchor for anchor in ANCHORS if set(anchor) <= set(design.gates)]
+    extra += [Setting(gates=anchor, share=_ANCHOR_SHARE * total) for anchor in playable]
     rotations = [gate for gate in design.gates if gate != "CNOT"]
     outcomes = sum(3 if setting.read == "both" else 1 for setting in design.settings)
     if outcomes < 3 * ERROR_COUNT and rotations:

@@ -24,3 +24,8 @@ class LoopSettings(Frozen):
     max_iterations: int = Field(default=15, ge=1, le=1000)
     target_infidelity: float = Field(default=1e-4, ge=0, lt=1)
     max_retries: int = Field(default=3, ge=0, le=100)
+
+    @property
+    def probes_every_sample(self) -> bool:
+        """Whether this is the paper's method, which takes no help from the model."""
+        return self.jacobian == "measured" and self.probe_directions == "samples"

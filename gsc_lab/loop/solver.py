@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import replace
 
 from gsc_lab.errors import CalibrationFailed
@@ -74,7 +75,9 @@ class Solver:
         finally:
             spent, incidents = self._device.settle_accounts()
             self._unfinished = self._unfinished[0] + spent, self._unfinished[1] + incidents
-        judgement = self._tracker.update(request, measurement.counts)
+        # On a copy, so that Ctrl-C in a notebook leaves the solver as it was.
+        tracker = copy(self._tracker)
+        judgement = tracker.update(request, measurement.counts)
         waited_s = spent.upload_time_s + spent.acquire_time_s
         spent, incidents = self._unfinished
         iteration = Iteration(
@@ -87,7 +90,7 @@ class Solver:
             incidents=incidents,
             shots=measurement.shots,
         )
-        self._unfinished = Spent(), ()
+        self._tracker, self._unfinished = tracker, (Spent(), ())
         self.history.append(replace(iteration, shots=None))
         return iteration
 
@@ -110,7 +113,7 @@ class Solver:
 
     def next_request(self) -> tuple[Design, Request]:
         budget, loop, belief = self._budget(), self.setup.loop, self._tracker.belief
-        by_sample = loop.jacobian == "measured" and loop.probe_directions == "samples"
+        by_sample = loop.probes_every_sample
         pulses = self._device.playable({**self._start, **self._stepped(by_sample)})
         tuned = {gate: pulses[gate] for gate in self._repertoire.tuned}
         expected = None

@@ -9,13 +9,15 @@ import numpy as np
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.least_squares import bounded_levenberg_marquardt
 from gsc_lab.loop.belief import Belief
-from gsc_lab.loop.knobs import free_samples
+from gsc_lab.loop.knobs import free_samples, stubborn_errors
 from gsc_lab.synthesis.cost import gate_error, gate_terms
 from gsc_lab.values import Floats, Pulse, Pulses
 
 _ERROR_WEIGHT = 30.0
 _LEAKAGE_WEIGHT = 10.0
 """Against noise. Coherent error is what the run is judged by, so it is not traded away."""
+_STUBBORN_WEIGHT = 2.0
+"""Removing these errors would cost far more in noise than it gains."""
 _SETTLED_INFIDELITY = 3e-5
 """Near this, what a step fails to predict is there to stay. Far above, later steps mend it."""
 _GAUGE_SLACK = 0.03
@@ -41,8 +43,10 @@ def _step_gate(belief: Belief, gate: str, start: Pulse, error: Floats, caution: 
     free = free_samples(model, gate, start)
     offset = error - gate_error(model, start, gate) - belief.discrepancy(gate, start)[0]
     error_scale = np.sqrt(_ERROR_WEIGHT * INFIDELITY_PER_SQUARED_ERROR)
+    stubborn = stubborn_errors(gate, start)
+    scales = error_scale * np.where(stubborn, np.sqrt(_STUBBORN_WEIGHT / _ERROR_WEIGHT), 1)
     leakage_scale = np.sqrt(_LEAKAGE_WEIGHT)
-    infidelity = INFIDELITY_PER_SQUARED_ERROR * error @ error
+    infidelity = INFIDELITY_PER_SQUARED_ERROR * np.sum(error[~stubborn] ** 2)
     permanence = _SETTLED_INFIDELITY / (_SETTLED_INFIDELITY + infidelity)
     # The damping is the squared error that the step's unpredictable part is expected to add.
     damping = (
@@ -61,16 +65,18 @@ def _step_gate(belief: Belief, gate: str, start: Pulse, error: Floats, caution: 
         terms = gate_terms(model, pulse, gate)
         discrepancy, slope = belief.discrepancy(gate, pulse)
         parts = (
-            (error_scale, terms.error + discrepancy + offset, terms.error_jacobian + slope),
-            (leakage_scale, terms.leakage_residuals, terms.leakage_jacobian),
-            (1.0, terms.noise_residuals, terms.noise_jacobian),
-        )
-        return (
-            np.concatenate(
-                [*(scale * r for scale, r, _ in parts), damping * (values - start[free])]
+            (
+                scales * (terms.error + discrepancy + offset),
+                scales[:, None] * (terms.error_jacobian + slope)[:, free],
             ),
-            np.concatenate([*(scale * j[:, free] for scale, _, j in parts), np.diag(damping)]),
+            (
+                leakage_scale * terms.leakage_residuals,
+                leakage_scale * terms.leakage_jacobian[:, free],
+            ),
+            (terms.noise_residuals, terms.noise_jacobian[:, free]),
+            (damping * (values - start[free]), np.diag(damping)),
         )
+        return np.concatenate([r for r, _ in parts]), np.concatenate([j for _, j in parts])
 
     lowest, highest = model.detuning_range_mV
     solution = bounded_levenberg_marquardt(

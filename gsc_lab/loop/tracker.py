@@ -12,6 +12,7 @@ from gsc_lab.estimate.noise_offsets import GateNoise
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infidelity
 from gsc_lab.loop.assessment import GateEstimate, assess, gauge_projector, without_gauge
 from gsc_lab.loop.belief import Belief, Observation, Posterior
+from gsc_lab.loop.knobs import stubborn_errors
 from gsc_lab.loop.mismatch import MISMATCH_COUNT, Family
 from gsc_lab.loop.records import Judgement
 from gsc_lab.measuring import Counts, Request
@@ -24,7 +25,7 @@ _TUNED_SIGMA = 0.1
 _FIXED_SIGMA = 0.02
 """These two priors only steady each fit. The belief gets the likelihood without them."""
 _MEASURED_SLOPE_ERROR = 0.3
-_REJECTION_SIGMAS = 2.0
+_REJECTION_SIGMAS = 3.0
 _MISPREDICTION_P_VALUE = 1e-3
 
 
@@ -34,17 +35,17 @@ def trial_data(request: Request, counts: Counts, trial: int = 0) -> Data:
 
 
 class Tracker:
-    """``gates`` lists the ``tuned`` ones first."""
+    """``gates`` lists the ``tuned`` ones first. A shallow copy is an independent tracker."""
 
     def __init__(self, setup: Setup, gates: tuple[str, ...], tuned: tuple[str, ...]) -> None:
         self._setup, self.gates, self.tuned = setup, gates, tuned
         self.gauge = gauge_projector(gates, len(tuned))
         self.belief: Belief | None = None
-        self.played: list[Pulses] = []
+        self.played: tuple[Pulses, ...] = ()
         """The tuned gates' pulses in each iteration."""
-        self._observations: list[Observation] = []
-        self._healths: list[Health] = []
-        self._rejected: set[int] = set()
+        self._observations: tuple[Observation, ...] = ()
+        self._healths: tuple[Health, ...] = ()
+        self._rejected: frozenset[int] = frozenset()
         self._gradients = np.empty((0, 2))
         self._best = 0
 
@@ -55,22 +56,23 @@ class Tracker:
         model = family.model(mismatch)
         noise = GateNoise(model, request.trials[0])
         wander = self._wander(model, request.trials[0], counts)
+        fixed = self._fixed_errors(model, request.trials[0])
 
         # Probes of single samples are too faint to fit one by one.
-        by_sample = loop.jacobian == "measured" and loop.probe_directions == "samples"
-        trials = [{g: t[g] for g in self.tuned} for t in request.trials[: 1 if by_sample else None]]
-        expectations = [self._expect(model, pulses) for pulses in trials]
+        fitted = request.trials[: 1 if loop.probes_every_sample else None]
+        trials = [{gate: trial[gate] for gate in self.tuned} for trial in fitted]
+        expectations = [self._expect(model, pulses, fixed) for pulses in trials]
         estimates = [
             self._estimate(trial_data(request, counts, trial), expectation.mean, noise)
             for trial, expectation in enumerate(expectations)
         ]
         observed = [Observation.of(p, e, wander) for p, e in zip(trials, estimates, strict=True)]
         # The last observation sets the belief's metric, so the probes go first.
-        self._observations += observed[::-1]
+        self._observations += tuple(observed[::-1])
         least = _MEASURED_SLOPE_ERROR if loop.jacobian == "measured" else 0.0
-        self.belief = Belief(self._observations, self.gates, family, mismatch, least)
-        self.played.append(trials[0])
-        self._healths.append(estimates[0].health)
+        self.belief = Belief(self._observations, self.gates, family, mismatch, fixed, least)
+        self.played += (trials[0],)
+        self._healths += (estimates[0].health,)
         return self._judge(self.belief, expectations[0], trial_data(request, counts))
 
     def _family(self, counts: Counts) -> Family:
@@ -89,12 +91,16 @@ class Tracker:
         errors = np.array([[gate_error(m, pulses[g], g) for g in self.gates] for m in models])
         return (errors[1:] - errors[0]).reshape(3, -1).T
 
-    def _expect(self, model: Model, pulses: Pulses) -> Posterior:
+    def _fixed_errors(self, model: Model, pulses: Pulses) -> Floats:
+        """What is left of the other gates' errors if they were tuned well."""
+        fixed = [(gate, pulses[gate]) for gate in self.gates[len(self.tuned) :]]
+        return np.ravel([gate_error(model, p, g) * stubborn_errors(g, p) for g, p in fixed])
+
+    def _expect(self, model: Model, pulses: Pulses, fixed_errors: Floats) -> Posterior:
         if self.belief is not None:
             return self.belief.at(pulses)
-        mean = np.zeros((len(self.gates), ERROR_COUNT))
-        mean[: len(pulses)] = [gate_error(model, pulse, gate) for gate, pulse in pulses.items()]
-        return Posterior(mean.ravel(), np.eye(mean.size))
+        mean = np.append([gate_error(model, p, gate) for gate, p in pulses.items()], fixed_errors)
+        return Posterior(mean, np.eye(mean.size))
 
     def _estimate(self, data: Data, expected: Floats, noise: GateNoise) -> Estimate:
         sigmas = np.array([_TUNED_SIGMA if g in self.tuned else _FIXED_SIGMA for g in self.gates])
@@ -115,12 +121,13 @@ class Tracker:
             return sum(estimate.coherent_infidelity for estimate in estimates(index).values())
 
         if latest and self._clearly_worse(latest, self._best, estimates):
-            self._rejected.add(latest)
+            self._rejected |= {latest}
         standing = [index for index in range(latest + 1) if index not in self._rejected]
         nearest = min(standing, key=lambda index: self._squared_error(posteriors[index]))
         self._best = min({nearest, self._best, standing[-1]}, key=infidelity)
 
-        fixed = posteriors[-1].mean.reshape(-1, ERROR_COUNT)[len(self.tuned) :]
+        fixed = posteriors[-1].mean[len(self.tuned) * ERROR_COUNT :] - belief.fixed_errors
+        fixed = fixed.reshape(-1, ERROR_COUNT)
         return Judgement(
             estimates=estimates(latest),
             health=health,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gsc_lab.loop.anchors import contradiction
 from gsc_lab.loop.records import Iteration, Verdict
 from gsc_lab.setup import Setup
 
@@ -68,7 +69,9 @@ def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
 
 
 def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> str | None:
-    latest = history[-1].judgement
+    first, latest = history[0], history[-1].judgement
+    if wrong := contradiction(first.request.settings, first.counts.settings[0]):
+        return f"{wrong} {_GROSS_CAUSES}"
     gate, estimate = max(latest.best_estimates.items(), key=lambda item: item[1].upper_95)
     rotation, off = _worst_rotation(history[-1])
     if off > _BAD_ROTATION:
