@@ -51,7 +51,7 @@ class Leg:
     first_iteration: int
     card: Card
     station: dict[str, Any]
-    """The QCoDeS snapshot. Empty if no instrument was opened."""
+    """The instruments' settings, as read after the leg's first iteration."""
     software: dict[str, str]
     ending: Ending | None = None
 

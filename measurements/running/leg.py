@@ -93,7 +93,7 @@ class RunningLeg:
                 raise
             finally:
                 self._seen = bench.calibrator.outcome()
-                self._snapshot = self._snapshot or snapshot(bench.station, bench.calibrator)
+                self._snapshot = self._snapshot or snapshot(bench.calibrator)
         return self._seen.verdict
 
     def _iterate(self, bench: "Bench") -> None:
@@ -105,9 +105,8 @@ class RunningLeg:
             if not self._snapshot:
                 # Read only now, so that it shows the instruments as the run has set them.
                 with self._interrupts.allowed():
-                    bench.station.snapshot(True)
+                    self._snapshot = snapshot(bench.calibrator, bench.station)
         finally:
-            self._snapshot = self._snapshot or snapshot(bench.station, bench.calibrator)
             self._keeper.add(iteration)
             self._watcher.measured(self._writer.run)
 

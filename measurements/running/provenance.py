@@ -1,12 +1,11 @@
 """What a run was made with: instruments and software."""
 
-import json
 import platform
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qcodes.instrument import InstrumentBase
+    from qcodes.instrument import Instrument
     from qcodes.station import Station
 
 _DISTRIBUTIONS = ("gsc-lab", "h5py", "numba", "numpy", "pyvisa", "pyvisa-py", "qcodes", "scipy")
@@ -17,13 +16,12 @@ def software_versions() -> dict[str, str]:
     return versions | {name: _version(name) for name in _DISTRIBUTIONS}
 
 
-def snapshot(station: "Station | None", calibrator: "InstrumentBase") -> dict[str, Any]:
-    """As plain JSON values, with the calibrator among the instruments. No hardware is asked."""
-    from qcodes.utils import NumpyJSONEncoder
+def snapshot(calibrator: "Instrument", station: "Station | None" = None) -> dict[str, Any]:
+    """The calibrator's settings, and those that the station's instruments report now."""
+    from instruments.snapshot import compact_snapshot, instrument_snapshot
 
-    known = station.snapshot(False) if station else {}
-    instruments = known.get("instruments", {}) | {calibrator.name: calibrator.snapshot(True)}
-    return json.loads(json.dumps(known | {"instruments": instruments}, cls=NumpyJSONEncoder))
+    others = compact_snapshot(station)["instruments"] if station else {}
+    return {"instruments": others | {calibrator.name: instrument_snapshot(calibrator)}}
 
 
 def _version(distribution: str) -> str:

@@ -29,8 +29,8 @@ class Recording:
     """Steps ``calibrator``, and keeps its iterations in a run folder like ``calibrate``'s.
 
     ``close``, or the end of a ``with`` block, writes the verdict, the pulses and the report, and
-    leaves the calibrator and its instruments open. The snapshot is of ``station``, or else of
-    QCoDeS's default station, and asks no instrument anything.
+    leaves the calibrator and its instruments open. If ``station`` is given, its instruments'
+    parameters are read and stored with the first iteration.
     """
 
     def __init__(
@@ -114,6 +114,4 @@ class Recording:
         return self._writer, self._keeper
 
     def _snapshot(self) -> dict[str, Any]:
-        from qcodes.station import Station
-
-        return snapshot(self._station or Station.default, self._calibrator)
+        return snapshot(self._calibrator, self._station)
