@@ -1,8 +1,13 @@
 """A run in few words: the JSON result, and lines for a terminal or a log."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.files.pulse_file import read_pulse
 from gsc_lab.loop.records import Iteration, Outcome
 from measurements.archive.layout import PULSES_NAME
 from measurements.archive.run import Run, Stamp
@@ -12,9 +17,18 @@ def pulse_paths(folder: Path, outcome: Outcome) -> dict[str, Path]:
     return {gate: folder / PULSES_NAME / f"{gate}.csv" for gate in outcome.pulses}
 
 
+def exported_pulses(folder: Path, outcome: Outcome) -> dict[str, Path]:
+    """The files that do hold the outcome's pulses. A killed run's may be missing, or older."""
+    exported = {}
+    for gate, path in pulse_paths(folder.absolute(), outcome).items():
+        with suppress(BadInput):
+            if np.array_equal(read_pulse(path), outcome.pulses[gate]):
+                exported[gate] = path
+    return exported
+
+
 def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
     """What ``calibrate``, ``resume`` and ``analyze`` print under ``--json``."""
-    paths = pulse_paths(pulse_folder, outcome)
     result = {
         "status": outcome.verdict.status,
         "reason": outcome.verdict.reason,
@@ -26,7 +40,7 @@ def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
         "wall_time_s": run.wall_time_s,
         "seed": run.header.seed,
         "archive": run.archive.absolute(),
-        "pulses": {gate: path.absolute() for gate, path in paths.items() if path.is_file()},
+        "pulses": exported_pulses(pulse_folder, outcome),
         "estimate": {
             gate: {"coherent_infidelity": each.coherent_infidelity, "upper_95": each.upper_95}
             for gate, each in outcome.estimates.items()

@@ -120,7 +120,8 @@ class RunWriter:
         except OSError as error:
             raise StorageFault(
                 f"{path} cannot be written: {error.strerror or error}. Check the disk's free "
-                "space and permissions, and close any program that holds the file."
+                "space and permissions, close any program that holds the file, and use "
+                "`gsc-lab resume`."
             ) from error
 
 

@@ -50,6 +50,8 @@ class ReportingGroup(TyperGroup):
                 interrupted = isinstance(failure, KeyboardInterrupt)
                 message = "Interrupted." if interrupted else _cause(failure)
                 result.update(status="interrupted" if interrupted else "failed", error=message)
+                if "reason" in result and not interrupted:
+                    result["reason"] = message
                 console.print(message if interrupted else f"Error: {message}")
                 code = next(code for kind, code in EXIT_CODES.items() if isinstance(failure, kind))
                 raise typer.Exit(code) from None

@@ -34,16 +34,20 @@ class _Terminal(Watcher):
         results.print(f"The run is in {run.folder}.")
 
 
-class _Warnings(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.name.partition(".")[0] in PACKAGES:
-            console.print(f"Warning: {record.getMessage()}")
+class _Warnings(logging.StreamHandler):
+    """Our own, with no traceback. Unlike a print, it survives a terminal that has closed."""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.WARNING and record.name.partition(".")[0] in PACKAGES
+
+    def format(self, record: logging.LogRecord) -> str:
+        return f"Warning: {record.getMessage()}"
 
 
 @contextmanager
 def watching(as_json: bool) -> Iterator[Watcher]:
     """Faults are shown as they are met."""
-    handler = _Warnings(logging.WARNING)
+    handler = _Warnings()
     logging.getLogger().addHandler(handler)
     try:
         yield _Terminal(as_json)

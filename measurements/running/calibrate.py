@@ -21,6 +21,7 @@ from measurements.running.keeper import now
 from measurements.running.leg import REFUSALS, RunningLeg
 from measurements.running.logs import log_file
 from measurements.running.watchers import Watcher
+from measurements.summary import exported_pulses
 from simulators.dry_run import DryRun
 
 log = logging.getLogger(__name__)
@@ -54,13 +55,15 @@ def calibrate(
 def starting_from(card: Card, earlier: Path) -> Card:
     """The card of a re-tune. A dry run leaves the earlier CNOT unspoiled, unless told otherwise."""
     run = load_run(earlier)
-    status = run.outcome.verdict.status
-    if run.ending is None or not run.iterations or status == "failed":
-        raise BadInput(
-            f"--from {earlier}: that run {'failed' if status == 'failed' else 'is unfinished'}, "
-            "so it has no pulses to trust. Finish it with `gsc-lab resume`, or name its pulse "
-            "files under `pulses` in the card."
-        )
+    outcome, problem = run.outcome, None
+    if outcome.verdict.status == "failed":
+        problem = "that run failed, so its pulses cannot be trusted"
+    elif run.ending is None or not run.iterations:
+        problem = "that run is unfinished, and needs `gsc-lab resume` first"
+    elif exported_pulses(run.folder, outcome).keys() != outcome.pulses.keys():
+        problem = "the pulse files beside that archive are missing or changed"
+    if problem:
+        raise BadInput(f"--from {earlier}: {problem}. Any pulse files can be named under `pulses`.")
     simulator = card.simulator
     if "initial_infidelity" not in simulator.model_fields_set:
         simulator = simulator.model_copy(update={"initial_infidelity": 0.0})

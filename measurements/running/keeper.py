@@ -1,4 +1,4 @@
-"""Keeping one leg of a run: its iterations, its ending, and the files that go with them."""
+"""Keeping one leg of a run: its iterations and its ending."""
 
 import errno
 import logging
@@ -10,14 +10,13 @@ from datetime import datetime
 from typing import Any
 
 from gsc_lab.errors import StorageFault
-from gsc_lab.files.pulse_file import write_pulse
 from gsc_lab.loop.records import Iteration, Outcome, Verdict
 from gsc_lab.measuring import Incident, Spent
 from measurements.archive.run import Ending, Leg, Stamp
 from measurements.archive.writer import RunWriter
 from measurements.card import Card
 from measurements.running.provenance import software_versions
-from measurements.summary import iteration_line, pulse_paths
+from measurements.summary import iteration_line
 from simulators.dry_run import DryRun
 
 log = logging.getLogger(__name__)
@@ -116,24 +115,6 @@ class Keeper:
 
     def _wall_time_s(self) -> float:
         return time.perf_counter() - self._clock_zero_s
-
-
-def complete_folder(writer: RunWriter) -> None:
-    """Export the pulses, merge the archive and write the report, each despite the others."""
-    run = writer.run
-    try:
-        try:
-            for gate, path in pulse_paths(run.folder, run.outcome).items():
-                write_pulse(path, run.outcome.pulses[gate])
-        finally:
-            writer.merge()
-    finally:
-        try:
-            from measurements.report import write_report
-
-            write_report(run.folder)
-        except Exception as error:
-            log.warning("No report was written: %s. Try `gsc-lab report`.", error, exc_info=True)
 
 
 def _beyond(total: Spent, part: Spent) -> Spent:

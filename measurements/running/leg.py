@@ -13,8 +13,9 @@ from instruments.errors import InstrumentFault, ProgramRefused, StationError
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
 from measurements.card import Card
+from measurements.running.completion import complete_folder
 from measurements.running.interrupts import Interrupts
-from measurements.running.keeper import Keeper, complete_folder
+from measurements.running.keeper import Keeper
 from measurements.running.provenance import snapshot
 from measurements.running.standing import standing_verdict
 from measurements.running.watchers import Watcher, database_copy
@@ -59,6 +60,8 @@ class RunningLeg:
             if isinstance(error, REFUSALS) and not uploaded:
                 raise
             failure, verdict = error, verdict_on(error)
+        if verdict.status == "interrupted":
+            log.warning("Stopped. Please wait while the run and its report are written.")
         try:
             self._finish(verdict)
         except (StorageFault, OSError) as error:

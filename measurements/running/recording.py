@@ -13,8 +13,9 @@ from measurements.archive.run import Header, Run
 from measurements.archive.writer import RunWriter
 from measurements.card import ArchiveSettings, Card
 from measurements.folders import new_output_folder
+from measurements.running.completion import complete_folder
 from measurements.running.interrupts import Interrupts
-from measurements.running.keeper import Keeper, complete_folder, now
+from measurements.running.keeper import Keeper, now
 from measurements.running.leg import verdict_on
 from measurements.running.provenance import snapshot
 from measurements.running.watchers import database_copy

@@ -5,18 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gsc_lab.errors import BadInput
-from measurements.archive.layout import REPORT_NAME
-from measurements.archive.reader import list_parts
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
 from measurements.card import Card, load_card
+from measurements.running.completion import complete_folder, is_complete
 from measurements.running.interrupts import Interrupts
-from measurements.running.keeper import complete_folder, now
+from measurements.running.keeper import now
 from measurements.running.leg import RunningLeg
 from measurements.running.logs import log_file
 from measurements.running.standing import loop_has_ended
 from measurements.running.watchers import Watcher
-from measurements.summary import pulse_paths
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +40,7 @@ def resume(
         run = writer.run
         card = _changed_card(run, overrides)
         if card == run.card and loop_has_ended(run):
-            if _lacks_files(run):
+            if not is_complete(run):
                 complete_folder(writer)
             watcher.ended(run)
             return run
@@ -54,14 +52,6 @@ def resume(
         with log_file(run.folder):
             log.info("Resumed after iteration %d. %s", len(run.iterations), " ".join(overrides))
             return RunningLeg(writer, card, began, interrupts, watcher).go()
-
-
-def _lacks_files(run: Run) -> bool:
-    """As after a kill between the ending and the report."""
-    wanted = [*pulse_paths(run.folder, run.outcome).values(), run.folder / REPORT_NAME]
-    if list_parts(run.archive) or not all(path.is_file() for path in wanted):
-        return True
-    return wanted[-1].stat().st_mtime < run.archive.stat().st_mtime
 
 
 def _changed_card(run: Run, overrides: Sequence[str]) -> Card:

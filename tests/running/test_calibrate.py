@@ -153,3 +153,10 @@ def test_a_station_file_gives_a_run_with_no_truth(short_run, tmp_path):
     assert set(run.legs[0].station["instruments"]) == {"tek", "board", "calibrator"}
     shots = load_shots(run, 1, raw=True)
     assert np.corrcoef(shots.raw[:, 0].mean(axis=1), shots.sensor_V[:, 0])[0, 1] > 0.999
+
+
+def test_pulse_files_that_are_not_the_archive_s_are_never_passed_off(finished_copy, command):
+    pulses = finished_copy / "pulses"
+    (pulses / "CNOT.csv").write_bytes((pulses / "X1.csv").read_bytes())
+    assert "CNOT" not in command("analyze", finished_copy, "--estimator", "linear").json["pulses"]
+    assert "missing or changed" in command("calibrate", "--from", finished_copy).json["error"]

@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from instruments.tektronix.adapter import TektronixAwg
 from measurements.archive.reader import load_run, load_shots
 from measurements.archive.writer import RunWriter
+from measurements.running import completion
 from measurements.running.interrupts import Interrupts
 
 ONE_MORE = ("--set", "loop.max_shots=9000", "--set", "loop.max_iterations=3")
@@ -151,3 +153,26 @@ def test_a_disk_that_stays_full_exits_3_with_what_fitted(
     assert "free space" in done.json["reason"]
     assert (racks[0].emulator.uploads, racks[0].emulator.is_safe) == (1, True)
     assert load_run(tmp_path / "run").outcome.spent.shots == done.json["shots"] > 0
+
+
+def test_an_archive_that_a_viewer_holds_is_merged_on_resuming(
+    short_run, command, racks, monkeypatch, tmp_path
+):
+    replace = Path.replace
+
+    def as_on_windows(source, target):
+        if target.name == "run.h5" and target.exists():
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", as_on_windows)
+        patch.setattr(completion, "_PAUSES_S", (0,))
+        held = short_run("loop.max_iterations=1", "loop.max_shots=2000")
+    assert (held.code, held.json["iterations"]) == (3, 1)
+    assert "close any program" in held.json["reason"]
+    assert "CNOT" in held.json["pulses"]
+
+    done = command("resume", tmp_path / "run")
+    assert (done.code, done.json["estimate"], len(racks)) == (0, held.json["estimate"], 1)
+    assert not (tmp_path / "run" / "parts").exists()
