@@ -1,1 +1,6 @@
 """The science and the loop."""
+
+import lazy_loader
+
+# The public names are those in __init__.pyi. They load on first use, so that commands start fast.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from gsc_lab.scanline.wiring import Wiring
 from gsc_lab.values import Floats, Integers
@@ -72,6 +71,8 @@ class Cabling:
         """What passes, and the voltage left on each capacitor."""
         left_V = np.zeros_like(charge_V)
         for line in np.flatnonzero(self._leak):
+            from scipy.signal import lfilter  # Slow to import, and most runs have no bias tee.
+
             leak = self._leak[line]
             held, final = lfilter([0, leak], [1, leak - 1], volts[line], zi=[charge_V[line]])
             volts[line] -= held

@@ -1,0 +1,12 @@
+from .awg import Awg as Awg
+from .awg import AwgLimits as AwgLimits
+from .awg import Output as Output
+from .awg import Program as Program
+from .awg import Segment as Segment
+from .digitiser import Acquisition as Acquisition
+from .digitiser import Digitiser as Digitiser
+from .digitiser import Records as Records
+from .errors import InstrumentFault as InstrumentFault
+from .errors import ProgramRefused as ProgramRefused
+from .errors import StationError as StationError
+from .output import to_dac as to_dac

@@ -1,0 +1,1 @@
+from .dry_run import DryRun as DryRun
