@@ -48,6 +48,11 @@ class Card(Setup):
     simulator: SimulatorSettings = SimulatorSettings()
     archive: ArchiveSettings = ArchiveSettings()
 
+    @property
+    def setup(self) -> Setup:
+        """What a calibrator may know: the card without the simulator's truth."""
+        return Setup(**{section: getattr(self, section) for section in Setup.model_fields})
+
 
 def load_card(path: Path | None, overrides: Sequence[str] = ()) -> Card:
     """Read a card, or start from the defaults, and apply each ``KEY=VALUE`` in turn."""

@@ -23,6 +23,7 @@ INK, GREY, PALE = "#1f2933", "#8a949e", "#e6e9ed"
 DETUNINGS = ("ε12", "ε23", "ε34")
 
 _WIDTH_IN = 10.0
+_MARGIN = 1.15
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _STYLE = {
     "axes.axisbelow": True,
@@ -75,13 +76,12 @@ def legend_on_top(figure: Figure, axes: Axes, more: Sequence[Any] = ()) -> None:
 
 
 def in_decades(axes: Axes, which: str = "y") -> None:
-    """A logarithmic axis that ends on powers of ten. Call it after plotting."""
+    """A logarithmic axis that ends just beyond powers of ten. Call it after plotting."""
     axis = getattr(axes, f"{which}axis")
     highest = axis.get_data_interval()[1]
     lowest, highest = (axis.get_minpos(), highest) if 0 < highest < math.inf else (0.1, 1)
-    first = math.floor(math.log10(lowest))
-    limits = 10.0**first, 10.0 ** max(math.ceil(math.log10(highest)), first + 1)
-    axes.set(**{f"{which}lim": limits})
+    ends = math.floor(math.log10(lowest)), math.ceil(math.log10(highest))
+    axes.set(**{f"{which}lim": (10.0 ** ends[0] / _MARGIN, 10.0 ** ends[1] * _MARGIN)})
     axes.set(**{f"{which}scale": "log"})
     axis.set_major_locator(LogLocator(numticks=10))
     axis.set_major_formatter(FuncFormatter(_power_of_ten))

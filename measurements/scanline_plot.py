@@ -75,7 +75,9 @@ def _deepest_shot(request: Request, labels: Integers) -> tuple[int, tuple[str, .
 def _draw_order(axes: Axes, labels: Integers, edges_ms: Floats) -> None:
     kinds = np.digitize(labels, [FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL])
     for kind, (name, colour) in enumerate(_KINDS):
-        axes.stairs(kinds == kind, edges_ms, fill=True, color=colour, lw=0, label=name)
+        ends = edges_ms[np.flatnonzero(np.diff(kinds == kind, prepend=False, append=False))]
+        spans = np.column_stack([ends[::2], ends[1::2] - ends[::2]])
+        axes.broken_barh(spans.tolist(), (0, 1), color=colour, lw=0, label=name)
     axes.set(xlim=(0, edges_ms[-1]), ylim=(0, 1), yticks=[], xlabel="Time (ms)", facecolor=PALE)
     axes.set_title(f"One scanline of {labels.size} shots")
     axes.grid(False)

@@ -1,6 +1,7 @@
 """YAML files: cards, stations and designs."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from gsc_lab.files.validation import Settings, validate
 from gsc_lab.files.yaml_tree import Node, parse_tree
 
 MAX_YAML_BYTES = 1_000_000
+_TAB_WIDTHS = (2, 4, 8)
 
 
 def read_yaml(path: Path) -> Any:
@@ -22,27 +24,44 @@ def load_yaml_as(path: Path, settings_class: type[Settings]) -> Settings:
 
 
 def read_tree(path: Path) -> Node:
-    path = Path(path)
-    return parse_tree(yaml_text(path), lambda line: f"{path}, line {line}", path.absolute().parent)
+    return _parsed(Path(path), yaml_text(Path(path)))
 
 
 def yaml_text(path: Path) -> str:
     """The file's text, with the tabs and no-break spaces that YAML forbids made plain spaces."""
-    lines = read_text(path, MAX_YAML_BYTES).split("\n")
-    indents: set[str] = set()
-    for index, line in enumerate(lines):
-        line = line.replace("\u00a0", " ").rstrip()
-        content = line.lstrip()
-        indent = line.removesuffix(content)
+    lines = []
+    for line in read_text(path, MAX_YAML_BYTES).replace("\u00a0", " ").split("\n"):
+        content = line.strip()
+        lines.append((line.rstrip().removesuffix(content), _without_separating_tabs(content)))
+    kinds: set[str] = set()
+    for number, (indent, content) in enumerate(lines, start=1):
         if indent and not content.startswith("#"):
-            indents.add(indent[0])
-            if len(indents) > 1 or " \t" in indent:
-                raise BadInput(
-                    f"{path}, line {index + 1}: the indentation mixes tabs and spaces, "
-                    "so its depth is unclear. Use spaces."
-                )
-        lines[index] = indent.replace("\t", "    ") + _without_separating_tabs(content)
-    return "\n".join(lines)
+            kinds.add(indent[0])
+            if len(kinds) > 1 or " \t" in indent:
+                return _only_reading(path, lines, number)
+    return _joined(lines, tab_width=4)
+
+
+def _only_reading(path: Path, lines: list[tuple[str, str]], mixed_from: int) -> str:
+    """Tabs among spaces will do if every usual tab width that gives valid YAML gives the same."""
+    readings = {}
+    for text in (_joined(lines, width) for width in _TAB_WIDTHS):
+        with suppress(BadInput):
+            readings[repr(_parsed(path, text).plain())] = text
+    if len(readings) != 1:
+        raise BadInput(
+            f"{path}, line {mixed_from}: the indentation mixes tabs and spaces, "
+            "so its depth is unclear. Use spaces."
+        )
+    return readings.popitem()[1]
+
+
+def _joined(lines: list[tuple[str, str]], tab_width: int) -> str:
+    return "\n".join(indent.expandtabs(tab_width) + content for indent, content in lines)
+
+
+def _parsed(path: Path, text: str) -> Node:
+    return parse_tree(text, lambda line: f"{path}, line {line}", path.absolute().parent)
 
 
 def _without_separating_tabs(content: str) -> str:

@@ -43,7 +43,7 @@ def rack_facts(card: Card) -> RackFacts:
     rate_hz = _rate_hz(digitiser) if is_stock else None
     if rate_hz is None:
         warnings.append("Whether the digitiser can take these records shows only once it is open.")
-    rearm_time_s = _positive(digitiser, "metadata", "rearm_time_s")
+    rearm_time_s = _positive(digitiser, "init", "metadata", "rearm_time_s")
     return RackFacts(AWG_LIMITS[model], rate_hz, rearm_time_s, tuple(warnings))
 
 

@@ -83,18 +83,18 @@ def seconds_by_purpose(run: Run) -> dict[str, float]:
         waiting: spent.acquire_time_s - playing_s,
         "Estimates and steps": spent.compute_time_s,
     }
-    seconds["Start-up, storage and pauses"] = run.wall_time_s - sum(seconds.values())
+    seconds["Start-up and storage"] = run.wall_time_s - sum(seconds.values())
     return {purpose: time_s for purpose, time_s in seconds.items() if time_s > 0}
 
 
 def instruments(run: Run) -> dict[str, str]:
-    """Each instrument's name with what it says of itself, from the last snapshot that has any."""
-    snapshots = [leg.station.get("instruments", {}) for leg in run.legs]
+    """Each instrument's name with what it says of itself."""
     described = {}
-    for name, snapshot in next(filter(None, reversed(snapshots)), {}).items():
-        identity = snapshot.get("parameters", {}).get("IDN", {}).get("value") or {}
-        words = [identity.get(key) for key in ("vendor", "model", "serial", "firmware")]
-        described[name] = " ".join(map(str, filter(None, words))) or snapshot.get("__class__", "")
+    for leg in run.legs:
+        for name, snapshot in leg.station.get("instruments", {}).items():
+            identity = snapshot.get("parameters", {}).get("IDN")
+            words = filter(None, identity.values()) if isinstance(identity, dict) else ()
+            described[name] = " ".join(map(str, words)) or str(snapshot.get("driver", ""))
     return described
 
 

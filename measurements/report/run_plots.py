@@ -85,7 +85,7 @@ def _convergence(run: Run) -> Figure:
 
 def _errors(run: Run) -> Figure:
     before, after = run.iterations[0].judgement.estimates, run.outcome.estimates
-    figure, grid = new_figure(1.3 + 1.25 * len(after), len(after), 2, top_in=0.35, wspace=0.14)
+    figure, grid = new_figure(1.3 + 1.25 * len(after), len(after), 2, top_in=0.35, wspace=0.18)
     for (left, right), gate in zip(grid, after, strict=True):
         _draw_errors(left, before[gate], GREY)
         _draw_errors(right, after[gate], BLUE)
@@ -121,8 +121,8 @@ def _pulses(run: Run) -> Figure:
         edges_ns = start_ns + sample_ns * np.arange(len(pulse) + 1)
         times_ns, seen_mV = seen_detuning_mV(model, pulse)
         for row, axes in enumerate(grid[:, 0]):
-            axes.stairs(start[gate][:, row], edges_ns, baseline=None, color=GREY, lw=0.8)
-            axes.stairs(pulse[:, row], edges_ns, baseline=None, color=BLUE, lw=1.2)
+            for samples, colour, width in ((start[gate], GREY, 0.8), (pulse, BLUE, 1.2)):
+                axes.step(edges_ns, samples[[0, *range(len(pulse))], row], c=colour, lw=width)
             axes.plot(start_ns + times_ns, seen_mV[:, row], color=ORANGE, lw=1.2)
         top = grid[0, 0]
         top.text(start_ns, 1.05, gate, size=10, transform=top.get_xaxis_transform())

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsc_lab.errors import BadInput
-from gsc_lab.setup import Setup
 from gsc_lab.starting import starting_gates
 from measurements.card import Card, starting_pulses
 from measurements.check.plan import plan_run
@@ -49,7 +48,7 @@ def plan_study(
     warnings = dict.fromkeys(warning for method in chosen for warning in _checked(method))
     own = starting_pulses(card)
     starts = [
-        (method.name, _setup(method.card), starting_gates(method.card, own)[0]) for method in chosen
+        (method.name, method.card.setup, starting_gates(method.card, own)[0]) for method in chosen
     ]
     infidelities = lowest + (highest - lowest) * (np.arange(runs) + 0.5) / runs
     seeds = np.random.SeedSequence(seed).generate_state(runs).tolist()
@@ -66,11 +65,6 @@ def _checked(method: Method) -> tuple[str, ...]:
         return plan_run(method.card).warnings
     except BadInput as error:
         raise BadInput(f"Method {method.name}: {error} --method chooses others.") from None
-
-
-def _setup(card: Card) -> Setup:
-    """The card without the simulator's truth."""
-    return Setup(**{section: getattr(card, section) for section in Setup.model_fields})
 
 
 def _device(card: Card, infidelity: float) -> SimulatorSettings:

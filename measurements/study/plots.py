@@ -47,7 +47,7 @@ def _final_against_initial(series: Series) -> Figure:
 
 def _against_iteration(series: Series) -> Figure:
     figure, (row,) = new_figure(4.2, 1, 2, top_in=0.7, wspace=0.16)
-    panels = {"coherent_infidelity": "Coherent infidelity", "syndrome": "Mean of |R − R₀|"}
+    panels = {"coherent_infidelity": "Coherent infidelity", "syndrome": "Syndrome"}
     longest = max(len(run.iterations) for _, _, runs in series for run in runs)
     for axes, (key, title) in zip(row, panels.items(), strict=True):
         for name, colour, runs in series:

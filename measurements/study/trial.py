@@ -1,17 +1,19 @@
 """One simulated calibration of a study: the real loop and readout, on ideal instruments."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gsc_lab.errors import CalibrationFailed
-from gsc_lab.loop.records import Verdict
+from gsc_lab.loop.records import Iteration, Verdict
 from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.loop.solver import Solver
 from gsc_lab.rack import Rack
 from gsc_lab.setup import Setup
 from gsc_lab.values import Pulses
 from instruments.errors import InstrumentFault, ProgramRefused
+from measurements.study.syndrome import true_syndrome
 from simulators.dry_run import DryRun
 from simulators.settings import SimulatorSettings
 
@@ -40,6 +42,8 @@ class Point:
     best_coherent_infidelity: float
     """The truth about the pulses that would be exported."""
     syndrome: float
+    """The truth, always on the first iteration's settings."""
+    measured_syndrome: float
 
 
 @dataclass(frozen=True)
@@ -74,16 +78,6 @@ def run_trial(trial: Trial) -> Result:
         cause = str(failure)
     outcome = solver.outcome(Verdict("failed", cause))
 
-    history = solver.history
-    played = [device.coherent_infidelities(iteration.pulses) for iteration in history]
-    truths = [max(infidelities[gate] for gate in tuned) for infidelities in played]
-    shots = np.cumsum([iteration.spent.shots for iteration in history]).tolist()
-    points = tuple(
-        Point(
-            it.number, spent, truth, truths[it.judgement.best_iteration - 1], it.judgement.syndrome
-        )
-        for it, spent, truth in zip(history, shots, truths, strict=True)
-    )
     figures = device.final_figures(start, outcome.pulses or start)
 
     def worst(key: str) -> float:
@@ -102,5 +96,23 @@ def run_trial(trial: Trial) -> Result:
         infidelity=worst("infidelity"),
         leakage=worst("leakage"),
         upper_95=max((gate.upper_95 for gate in outcome.estimates.values()), default=None),
-        iterations=points,
+        iterations=tuple(_points(trial, device, solver.history)),
     )
+
+
+def _points(trial: Trial, device: DryRun, history: list[Iteration]) -> Iterator[Point]:
+    truth = trial.simulator.true_model(trial.setup.model)
+    shots, infidelities = 0, []
+    for iteration in history:
+        judgement = iteration.judgement
+        played = device.coherent_infidelities(iteration.pulses)
+        infidelities.append(max(played[gate] for gate in judgement.estimates))
+        shots += iteration.spent.shots
+        yield Point(
+            iteration=iteration.number,
+            shots=shots,
+            coherent_infidelity=infidelities[-1],
+            best_coherent_infidelity=infidelities[judgement.best_iteration - 1],
+            syndrome=true_syndrome(truth, iteration.pulses, history[0].request.settings),
+            measured_syndrome=judgement.syndrome,
+        )

@@ -98,3 +98,9 @@ def test_values_are_read_by_the_type_of_their_key(tmp_path):
 def test_a_problem_in_a_list_names_its_own_line(tmp_path, entry, cause):
     with pytest.raises(BadInput, match=f"line 3: .*{cause}"):
         load_yaml_as(saved(tmp_path, f"entries:\n- name: a\n- {entry}\n"), Entries)
+
+
+def test_a_stray_tab_is_accepted_where_only_one_depth_makes_sense(tmp_path):
+    path = tmp_path / "file.yaml"
+    path.write_text("a:\n\tb: 1\n  c: 2\nd:\n  e: 3\n", encoding="utf-8")
+    assert read_yaml(path) == {"a": {"b": 1, "c": 2}, "d": {"e": 3}}
