@@ -68,12 +68,12 @@ def checked_waveform(waveform_mV: Floats) -> Floats:
 
 
 def filtered_mV(taps: Floats, waveform_mV: Floats, settled_mV: Floats | float) -> Floats:
-    """The waveform at each step, shape (..., steps, 3), for taps of shape (..., phases, lags)."""
-    lags = min(taps.shape[-1], len(waveform_mV))
-    padded_mV = np.concatenate([np.zeros((lags - 1, 3)), waveform_mV - settled_mV])
+    """The waveform at each step, shape (..., steps, lines), for taps of shape (..., phases, lags)."""
+    lags, lines = min(taps.shape[-1], len(waveform_mV)), waveform_mV.shape[1]
+    padded_mV = np.concatenate([np.zeros((lags - 1, lines)), waveform_mV - settled_mV])
     history_mV = sliding_window_view(padded_mV, lags, axis=0)[..., ::-1]
     change_mV = np.tensordot(taps[..., :lags], history_mV, (-1, -1)).swapaxes(-3, -2)
-    return change_mV.reshape(*taps.shape[:-2], -1, 3) + settled_mV
+    return change_mV.reshape(*taps.shape[:-2], -1, lines) + settled_mV
 
 
 def at_dots_mV(model: Model, waveform_mV: Floats, settled_mV: Floats | float) -> Floats:

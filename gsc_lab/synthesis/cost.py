@@ -23,6 +23,9 @@ from gsc_lab.values import Complexes, Floats, Pulse
 Residuals = tuple[Floats, Floats]
 """Values, shape (n,), and their Jacobian, shape (n, 3 × samples)."""
 
+MISMATCH_WEIGHT = 3.0
+"""Of the mean leakage on devices that differ from the model: a calibration can hardly see it."""
+
 
 @dataclass(frozen=True, eq=False)
 class GateTerms:
@@ -36,8 +39,8 @@ class GateTerms:
     leakage_residuals: Floats
     leakage_jacobian: Floats
     noise_residuals: Floats
-    """Slow and fast noise, and the leakage that they drive. Also the mean leakage on
-    devices that differ from the model, since a calibration can hardly see it."""
+    """Slow and fast noise, and the leakage that they drive. Also the weighted leakage on
+    mismatched devices, which is about a hundredth of the sum for a good pulse."""
     noise_jacobian: Floats
 
 
@@ -59,7 +62,7 @@ def gate_terms(model: Model, pulse: Pulse, gate: str) -> GateTerms:
     noise = [
         _slow_noise(unitaries, generators),
         _fast_noise(model, seen_mV[0]),
-        _leakage(unitaries[MISMATCHED], generators[MISMATCHED], 1 / len(MISMATCHES)),
+        _leakage(unitaries[MISMATCHED], generators[MISMATCHED], MISMATCH_WEIGHT / len(MISMATCHES)),
     ]
     precise = propagator(model, pulse)
     terms = (
@@ -86,7 +89,7 @@ def _linear(weights: Complexes, unitaries: Complexes, generators: Floats) -> Res
 
 
 def _leak_weights() -> Complexes:
-    """They pick the real and imaginary part of each amplitude that leaves, and square to leakage."""
+    """They pick both parts of each amplitude that leaves, and these square to leakage."""
     weights = np.zeros((16, 4, 6), complex)
     weights[..., LEAKED] = np.kron([[0.5], [-0.5j]], np.eye(8)).reshape(16, 4, 2)
     return weights
@@ -112,7 +115,7 @@ def _error(unitary: Complexes, generators: Floats, ideal: Complexes) -> Residual
 
 
 def _slow_noise(unitaries: Complexes, generators: Floats) -> Residuals:
-    """How each noisy gate differs from the noise-free one: a small rotation, and leaked amplitude."""
+    """How each noisy gate differs from the quiet one: a small rotation, and leaked amplitude."""
     noisy, quiet = unitaries[NOISY], unitaries[0]
     rotation = 0.25j * INFIDELITY_PER_SQUARED_ERROR**0.5 * PAULIS
     # Re tr(rotation U0†U) is linear in U, and likewise in U0.
@@ -130,8 +133,8 @@ def _slow_noise(unitaries: Complexes, generators: Floats) -> Residuals:
     return scale * values, jacobian
 
 
-def _fast_noise(model: Model, seen_mV: Floats) -> Residuals:
-    """One residual for each sample and detuning: white noise costs ∫J² dt, whatever else is played.
+def fast_noise_weights(model: Model) -> Floats:
+    """Infidelity per squared exchange angle in a step: white noise costs ∫J² dt.
 
     A coloured spectrum is taken at the frequency at which the gradient turns the states that the
     exchange couples, which is where a decoupling pulse is sensitive.
@@ -142,9 +145,15 @@ def _fast_noise(model: Model, seen_mV: Floats) -> Residuals:
     leaking = density[3] * np.sinc(b23 * dt_ns) ** 2 / 8
     # An exchange angle a costs a²/5 within a qubit. Between them it costs a²/20, and leaks.
     cost = np.array([density[0] / 5, density[1] / 20 + leaking, density[2] / 5])
-    cost /= 2 * dt_ns * model.eps0_mV**2
+    return cost / (2 * dt_ns * model.eps0_mV**2)
+
+
+def _fast_noise(model: Model, seen_mV: Floats) -> Residuals:
+    """One residual for each sample and detuning."""
     taps = line_taps(model)
-    squares = (cost * exchange_rad(model, seen_mV) ** 2).reshape(-1, len(taps), 3)
+    squares = (fast_noise_weights(model) * exchange_rad(model, seen_mV) ** 2).reshape(
+        -1, len(taps), 3
+    )
     values, samples = np.sqrt(squares.sum(axis=1)), len(squares)
     slopes = np.tensordot(squares / np.maximum(values, 1e-300)[:, None], taps, (1, 0))
     slopes *= np.array(model.detuning_gain)[:, None] / model.eps0_mV

@@ -9,8 +9,12 @@ from gsc_lab.model.parameters import Model, StepResponse
 from gsc_lab.model.response import line_taps
 from gsc_lab.values import Floats
 
+PENTAGON = 2 * np.exp(2j * np.pi * (np.arange(5) + 0.125) / 5)
+"""Detuning + i × gradient, in standard deviations of the slow noise."""
+PENTAGON_WEIGHT = 0.1
+
 NOISY = slice(1, 12)
-NOISY_WEIGHTS = np.array([0.1] * 10 + [1.0])
+NOISY_WEIGHTS = np.array([PENTAGON_WEIGHT] * 10 + [1.0])
 MISMATCHED = slice(12, 16)
 
 MISMATCHES = (
@@ -44,8 +48,7 @@ def ensemble(model: Model) -> Ensemble:
         np.tile(np.array(values, dtype=float), (MISMATCHED.stop, 1))
         for values in (model.detuning_gain, model.detuning_offset_mV, model.gradients_per_ns)
     )
-    pentagon = 2 * np.exp(2j * np.pi * (np.arange(5) + 0.125) / 5)
-    sigmas = np.vstack([np.kron([[1, 0, 0], [0, 0, 1]], pentagon[:, None]), [0, 1 + 1j, 0]])
+    sigmas = np.vstack([np.kron([[1, 0, 0], [0, 0, 1]], PENTAGON[:, None]), [0, 1 + 1j, 0]])
     offset_mV[NOISY] += sigmas.real * model.quasistatic_charge_noise_uV / 1000
     gradients_per_ns[NOISY] += sigmas.imag * model.hyperfine_noise_per_ns
     b23, rise_time, gains = 1 + np.array(MISMATCHES).T
@@ -55,6 +58,21 @@ def ensemble(model: Model) -> Ensemble:
     lags = max(line.shape[1] for line in lines)
     taps = np.array([np.pad(line, ((0, 0), (0, lags - line.shape[1]))) for line in lines])
     return Ensemble(taps, gain, offset_mV, gradients_per_ns)
+
+
+@lru_cache(maxsize=4)
+def drawn_devices(model: Model, count: int = 24) -> tuple[Model, ...]:
+    """Devices as far off as the ``MISMATCHES``, but in each gradient and gain apart."""
+    field, rise_time, gain = np.abs(MISMATCHES).max(axis=0)
+    return tuple(
+        _slowed(model, 1 + rise_time * draw[0]).model_copy(
+            update={
+                "gradients_per_ns": tuple((1 + field * draw[1:4]) * model.gradients_per_ns),
+                "detuning_gain": tuple((1 + gain * draw[4:]) * model.detuning_gain),
+            }
+        )
+        for draw in np.random.default_rng(0).uniform(-1, 1, (count, 7))
+    )
 
 
 def _slowed(model: Model, factor: float) -> Model:

@@ -34,7 +34,7 @@ def settling_samples(model: Model) -> int:
     bleeds = (tails @ next_gate_rad * (top_mV - idle_mV) / model.eps0_mV) ** 2 / 5
     if bleeds[-1] > LARGEST_BLEED:
         raise BadInput(
-            f"The line has not settled {LONGEST_SETTLING_NS} ns after a step, so gates cannot abut. "
+            f"The line has not settled after {LONGEST_SETTLING_NS} ns, so gates cannot abut. "
             "Check the rise time, or the scale and drift of the step response."
         )
     too_few = samples[bleeds > LARGEST_BLEED]

@@ -6,6 +6,7 @@ from measurements.cli.analyze import analyze
 from measurements.cli.check import check
 from measurements.cli.design import design_app
 from measurements.cli.failures import ReportingGroup
+from measurements.cli.gates import evaluate, synthesize
 from measurements.cli.init import init
 from measurements.cli.report import report
 from measurements.cli.run import calibrate, resume
@@ -34,6 +35,8 @@ app.command()(report)
 app.command()(init)
 app.add_typer(design_app, name="design")
 app.command()(check)
+app.command()(synthesize)
+app.command()(evaluate)
 app.add_typer(study, name="study")
 
 
