@@ -17,6 +17,7 @@ from gsc_lab.loop.records import Iteration, Outcome, Verdict
 from gsc_lab.loop.tracker import Tracker, trial_data
 from gsc_lab.readout.counts import count, read_stored_groups
 from gsc_lab.readout.gradients import GradientMeter
+from gsc_lab.values import Floats
 from measurements.archive.reader import load_run, load_shots
 from measurements.archive.run import Run
 from measurements.running.standing import loop_has_ended, standing_verdict
@@ -125,7 +126,8 @@ def _by_likelihood(run: Run, recounted: list[Iteration]) -> tuple[list[Iteration
     latest, exported = iterations[-1].judgement, recounted[-1].judgement.best_iteration
     if latest.best_iteration == exported or tracker.belief is None:
         return iterations, []
-    estimates = assess(tracker.belief, tracker.played[exported - 1], tracker.gauge)
+    leakage = iterations[exported - 1].judgement.estimates["CNOT"].leakage
+    estimates = assess(tracker.belief, tracker.played[exported - 1], tracker.gauge, leakage)
     iterations[-1] = replace(
         iterations[-1], judgement=replace(latest, best_iteration=exported, best_estimates=estimates)
     )
@@ -156,7 +158,7 @@ def _by_linear_inversion(recounted: list[Iteration]) -> list[Iteration]:
     return iterations
 
 
-def _gaussian(errors: np.ndarray, covariance: np.ndarray) -> GateEstimate:
+def _gaussian(errors: Floats, covariance: Floats) -> GateEstimate:
     rng = np.random.default_rng(0)
     draws = rng.multivariate_normal(errors, covariance, _BOUND_DRAWS, check_valid="ignore")
     infidelities = np.minimum(INFIDELITY_PER_SQUARED_ERROR * (draws**2).sum(axis=1), 1.0)

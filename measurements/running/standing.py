@@ -14,8 +14,8 @@ from measurements.card import Card
 def calibrator_setup(run: Run, card: Card) -> Setup:
     """The card without the simulator's truth, and without the shots that earlier legs lost."""
     max_shots = max(card.loop.max_shots - run.unfinished.shots, 0)
-    setup = Setup(**{section: getattr(card, section) for section in Setup.model_fields})
-    return setup.model_copy(update={"loop": card.loop.model_copy(update={"max_shots": max_shots})})
+    loop = card.loop.model_copy(update={"max_shots": max_shots})
+    return card.setup.model_copy(update={"loop": loop})
 
 
 def standing_verdict(run: Run, card: Card, iterations: Sequence[Iteration]) -> Verdict | None:
