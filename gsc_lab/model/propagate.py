@@ -40,9 +40,11 @@ def final_populations(
 ) -> Floats:
     """Populations after a waveform that starts in |00⟩, shape (realisations, 6), good to 1e-5.
 
-    The line has settled at the first sample. ``gradients_per_ns`` replaces the model's.
+    The first sample is the level at which the line has settled, and is not played.
+    ``gradients_per_ns`` replaces the model's.
     """
-    seen_mV = at_dots_mV(model, waveform_mV, checked_waveform(waveform_mV)[0])
+    waveform_mV = checked_waveform(waveform_mV)
+    seen_mV = at_dots_mV(model, waveform_mV[1:], waveform_mV[0])
     states = _evolved(model, seen_mV, gradients_per_ns, noise, np.eye(6)[None, 1:2], np.float32)
     populations = np.abs(states[:, 0].astype(complex)) ** 2
     return populations / populations.sum(axis=1, keepdims=True)

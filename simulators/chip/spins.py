@@ -63,10 +63,12 @@ def measure_spins(
 def _populations(
     truth: Model, waveform_mV: Floats, gradients: Floats, rng: np.random.Generator, antithetic: bool
 ) -> Floats:
+    if len(waveform_mV) == 1:  # the two ramps meet, and nothing is played
+        return np.tile(np.eye(6)[1], (len(gradients), 1))
     parts = []
     for part in np.split(gradients, range(_MOST_AT_ONCE, len(gradients), _MOST_AT_ONCE)):
         noise = draw_noise(
-            truth, rng, len(part), len(waveform_mV), antithetic=antithetic, hyperfine=False
+            truth, rng, len(part), len(waveform_mV) - 1, antithetic=antithetic, hyperfine=False
         )
         parts.append(final_populations(truth, waveform_mV, part, noise))
     return np.concatenate(parts)
