@@ -2,9 +2,11 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
+from gsc_lab.errors import BadInput
 from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.loop.solver import Solver
 from gsc_lab.measuring import Incident, Measurement, Request, Spent
@@ -20,6 +22,8 @@ from instruments.output import check_program
 from measurements.card import Card, starting_pulses
 from measurements.check.rack_facts import RackFacts, rack_facts
 from simulators.dry_run import DryRun
+
+_SQLITE_HEADER = b"SQLite format 3"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class Plan:
 
 def plan_run(card: Card, seed: int = 0) -> Plan:
     """Raises what ``calibrate`` would raise before its first upload. Opens no instrument."""
+    _check_database(card.archive.qcodes_database)
     rack, rng = rack_facts(card), np.random.default_rng(seed)
     pulses, warnings = starting_gates(card, starting_pulses(card))
     if card.station is None:
@@ -77,6 +82,20 @@ class _UnpluggedRack:
 
     def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
         return Spent(), ()
+
+
+def _check_database(path: Path | None) -> None:
+    """Without opening it as a database, which would write to it."""
+    if path is None or (path.parent.is_dir() and not path.exists()):
+        return
+    if path.is_file():
+        with path.open("rb") as file:
+            if file.read(len(_SQLITE_HEADER)) in (_SQLITE_HEADER, b""):
+                return
+    raise BadInput(
+        f"archive.qcodes_database: {path} cannot be used. Name a QCoDeS database, or a new file "
+        "in a folder that exists."
+    )
 
 
 def _compiled(

@@ -31,6 +31,10 @@ def rack_facts(card: Card) -> RackFacts:
         return RackFacts(AWG_LIMITS[card.simulator.awg])
     awg, digitiser = _entries(card.station)
     warnings = []
+    if (card.wiring, card.operating_points) == (Card().wiring, Card().operating_points):
+        warnings.append(
+            "wiring and operating_points are the defaults, which describe no real chip."
+        )
     stock = _stock_driver(awg, "AWG", list(_STOCK_AWGS), contract_method="upload")
     model = _STOCK_AWGS[stock] if stock else card.simulator.awg
     if not stock:
