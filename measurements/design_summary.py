@@ -33,7 +33,9 @@ def summary_lines(design: Design, summary: dict[str, Any]) -> list[str]:
     rows = zip(sequences, design.settings, strict=True)
     for number, (gates, setting) in enumerate(rows, start=1):
         share = f"{100 * setting.share / total:5.2f} %"
-        lines.append(f"{number:4}  {gates:{width}}  {setting.read:6}  {share}  {_response(setting)}")
+        lines.append(
+            f"{number:4}  {gates:{width}}  {setting.read:6}  {share}  {_response(setting)}"
+        )
     if all(setting.read == "both" for setting in design.settings):
         lines[0] = lines[0].partition("    Response")[0]
     plus, minus = summary["fidelities"]

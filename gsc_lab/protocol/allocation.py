@@ -149,7 +149,8 @@ def _exchanged(
             trial[used[giver]] -= sizes[giver]
             takers = everyone if np.count_nonzero(trial) < max_settings else used
             steps = np.full(len(takers), sizes[giver] / total)
-            gains = criterion.changes(rows, trial[used] / total, pool[takers], steps)
+            left = shares + _NEARLY_ALL * (trial[used] / total - shares)
+            gains = criterion.changes(rows, left, pool[takers], steps)
             trial[takers[gains.argmin()]] += sizes[giver]
             if criterion.at(pool[trial > 0], trial[trial > 0] / total)[0] < value * (1 - 1e-5):
                 return trial

@@ -34,7 +34,8 @@ def read_design(path: Path) -> Design:
 
 def write_design(path: Path, design: Design, comment: str = "") -> None:
     lines = [f"# {line}" for line in comment.splitlines()]
-    lines += [f"format_version: {FORMAT_VERSION}", f"name: {json.dumps(design.name)}", "settings:"]
+    name = json.dumps(design.name, ensure_ascii=not design.name.isprintable())
+    lines += [f"format_version: {FORMAT_VERSION}", f"name: {name}", "settings:"]
     lines += [
         f"  - {{gates: [{', '.join(setting.gates)}], read: {setting.read}, "
         f"share: {repr(setting.share).removesuffix('.0')}}}"

@@ -2,7 +2,6 @@
 
 import json
 import secrets
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,6 +19,16 @@ from measurements.cli.options import (
     results,
 )
 from measurements.folders import new_output_folder
+
+FinishOption = Annotated[
+    int,
+    typer.Option(
+        metavar="N",
+        min=1,
+        help="Run this many starts to the tolerance, for the hit rate. Of the others only the "
+        "most promising go that far.",
+    ),
+]
 
 design_app = typer.Typer(
     help="Look at experiment designs, and find better ones.",
@@ -57,15 +66,7 @@ def angles(
     starts: Annotated[
         int, typer.Option(metavar="N", min=1, max=100_000, help="Random starting points.")
     ] = 300,
-    finish: Annotated[
-        int,
-        typer.Option(
-            metavar="N",
-            min=1,
-            help="Run this many starts to the tolerance, for the hit rate. Of the others only "
-            "the most promising go that far.",
-        ),
-    ] = 20,
+    finish: FinishOption = 20,
     fidelities: FidelitiesOption = (1.0, 1.0),
     seed: SeedOption = None,
     scheduler: SchedulerOption = None,
@@ -113,7 +114,7 @@ def angles(
     results.print(
         f"\nd2_times_n = {search.best.d2_times_n:.5f}, and {result['simplified_d2_times_n']:.5f} "
         f"simplified, from {starts} starts with seed {seed}.\n"
-        f"{len(search.hits)} of the {search.finished} starts that ran to the end found this minimum."
+        f"{len(search.hits)} of the {search.finished} finished starts found this minimum."
     )
     if not design:
         results.print("No design file: the simplified angles need gates that gsc-lab lacks.")

@@ -68,6 +68,8 @@ def optimal(
     from gsc_lab.protocol.optimal import optimal_design
     from measurements.design_summary import summarise, summary_lines
 
+    if not name.isprintable():
+        raise BadInput(f"--name must be one line of plain text, not {name!r}.")
     brief = Brief(
         gates=_chosen("--gates", gates, GATE_NAMES),
         tune=tune,
