@@ -24,7 +24,8 @@ AWG_LIMITS: dict[str, AwgLimits] = {
         max_loops=2**20,
         # Not the waveform memory: eight such channels fill the largest SCPI block, 1 GB.
         max_samples=24_000_000,
-        amplitude_range_Vpp=(0.25, 1.5),
+        # Above 0.75 Vpp it needs an output option, and says so when it has none.
+        amplitude_range_Vpp=(0.025, 1.5),
         sample_rate_range_hz=(1.49e3, 2.5e9),
     ),
 }

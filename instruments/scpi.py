@@ -7,7 +7,9 @@ from contextlib import contextmanager
 from instruments.errors import InstrumentFault
 from instruments.transport import Transport
 
-Expected = Mapping[str, str | float]
+Reply = str | float | tuple[str, ...]
+"""A tuple lists alternatives."""
+Expected = Mapping[str, Reply]
 """Queries, each with the reply that it should get."""
 
 _MOST_STALE_REPLIES = 100
@@ -74,8 +76,9 @@ class ScpiLink:
     def expect(self, expected: Expected, kind: str, remedy: str) -> None:
         for (query, wanted), reply in zip(expected.items(), self.ask(*expected), strict=True):
             if not _matches(reply, wanted):
+                right = " or ".join(wanted) if isinstance(wanted, tuple) else wanted
                 raise InstrumentFault(
-                    kind, f"{self._name} answers {query} with {reply}, not {wanted}. {remedy}"
+                    kind, f"{self._name} answers {query} with {reply}, not {right}. {remedy}"
                 )
 
     def check_errors(self, kind: str, refused: str) -> None:
@@ -139,7 +142,9 @@ def _message(commands: tuple[str, ...]) -> bytes:
     return (";".join(rooted).removeprefix(":") + "\n").encode("ascii")
 
 
-def _matches(reply: str, wanted: str | float) -> bool:
+def _matches(reply: str, wanted: Reply) -> bool:
+    if isinstance(wanted, tuple):
+        return any(_matches(reply, alternative) for alternative in wanted)
     if isinstance(wanted, str):
         return reply.strip().strip('"').upper() == wanted.upper()
     try:

@@ -31,11 +31,16 @@ def instrument_snapshot(instrument: Instrument) -> dict[str, Any]:
     }
     for name, parameter in _parameters(instrument).items():
         try:
-            values[name] = _plain(parameter.get())
+            values[name] = _value(parameter)
         except Exception as error:  # noqa: BLE001  Drivers raise anything.
             log.warning("The snapshot of %s ends at %s: %s", instrument.name, name, error)
             return snapshot | {"unread_from": name}
     return snapshot
+
+
+def _value(parameter: ParameterBase) -> Any:
+    # Through the parameter's own snapshot, which knows when reading would start a measurement.
+    return _plain(parameter.snapshot(update=True)["value"])
 
 
 def _parameters(module: InstrumentBase, prefix: str = "") -> dict[str, ParameterBase]:

@@ -3,7 +3,7 @@
 import ctypes
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from qcodes.instrument_drivers.AlazarTech import AlazarTechATS9440
@@ -19,8 +19,7 @@ _MOST_BUFFERS = 16
 _WAIT_MARGIN_S = 1.0
 _DISPUTED_RATE_HZ = 125_000_000
 
-# Ranges, coupling, clock, channel pair and trigger level stay as the lab set them.
-_NEEDED_SETTINGS = {
+_TRANSFER_SETTINGS = {
     "mode": "NPT",
     "external_startcapture": "ENABLED",
     "interleave_samples": "ENABLED",
@@ -28,6 +27,9 @@ _NEEDED_SETTINGS = {
     "alloc_buffers": "DISABLED",
     "get_processed_data": "DISABLED",
     "transfer_offset": 0,
+}
+# Ranges, coupling, clock, channel pair, trigger source and level stay as the lab set them.
+_TRIGGER_SETTINGS = {
     "trigger_operation": "TRIG_ENGINE_OP_J",
     "trigger_engine1": "TRIG_ENGINE_J",
     "trigger_engine2": "TRIG_ENGINE_K",
@@ -53,18 +55,16 @@ class Ats9440:
     def record(self, acquisition: Acquisition, start: Callable[[], None]) -> Records:
         board, ranges_V, timing = self.instrument, self._ranges_V(), self._timing(acquisition)
         buffers = acquisition.records // acquisition.records_per_buffer
-        settings = _NEEDED_SETTINGS | {
-            "trigger_delay": timing.delay_samples,
+        transfer = _TRANSFER_SETTINGS | {
             "samples_per_record": timing.samples,
             "records_per_buffer": acquisition.records_per_buffer,
             "buffers_per_acquisition": buffers,
             "allocated_buffers": min(buffers, _MOST_BUFFERS),
             "buffer_timeout": math.ceil(1e3 * (acquisition.duration_s + _WAIT_MARGIN_S)),
         }
-        for name, value in settings.items():
-            if board.parameters[name]() != value:
-                board.parameters[name](value)
-        averager = Averager(board, acquisition, ranges_V, self._history, start)
+        averager = Averager(board, acquisition, timing.samples, ranges_V, self._history, start)
+        self._change(_TRIGGER_SETTINGS | {"trigger_delay": timing.delay_samples})
+        usual = self._change(transfer)
         try:
             # Syncing restarts the clock and may switch relays, so it is done only when needed.
             if not board._parameters_synced:
@@ -75,6 +75,18 @@ class Ats9440:
             if type(error) is not RuntimeError:  # The board's errors are plain; this is not one.
                 raise
             raise self._fault(error, averager.buffers_done, buffers) from error
+        finally:
+            # The lab's own acquisitions would misread buffers that are laid out our way.
+            self._change(usual)
+
+    def _change(self, settings: Mapping[str, object]) -> dict[str, object]:
+        """Set what differs, and return what it was."""
+        parameters = self.instrument.parameters
+        now = {name: parameters[name]() for name in settings}
+        before = {name: value for name, value in now.items() if value != settings[name]}
+        for name in before:
+            parameters[name](settings[name])
+        return before
 
     def _ranges_V(self) -> list[float]:
         board = self.instrument
@@ -103,7 +115,8 @@ class Ats9440:
             rate_hz /= board.decimation()
         elif rate_hz == _DISPUTED_RATE_HZ:
             raise ProgramRefused(
-                f"Sources disagree on how to set {board.name} to 125 MS/s. Use 100 MS/s."
+                f"QCoDeS and the vendor's headers disagree on how to set {board.name} to 125 MS/s. "
+                "Use 100 MS/s."
             )
         return record_timing(acquisition, rate_hz, self._rearm_time_s)
 

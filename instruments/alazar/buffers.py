@@ -14,7 +14,6 @@ from instruments.errors import InstrumentFault
 # 14-bit offset-binary codes, in the upper bits of each 16-bit word.
 _TOP_WORD = 0xFFFC
 _ZERO_WORD = _TOP_WORD / 2
-_WORDS_PER_BLOCK = 64
 
 _REMEMBERED_BUFFERS = 256
 _COMPARED_RECORDS = 8
@@ -54,12 +53,13 @@ class Averager(AcquisitionInterface[Records]):
         self,
         board: AlazarTechATS,
         acquisition: Acquisition,
+        samples: int,
         ranges_V: list[float],
         history: BufferHistory,
         start: Callable[[], None],
     ) -> None:
         self._board, self._history, self._start = board, history, start
-        self._samples: int = board.parameters["samples_per_record"]()
+        self._samples = samples
         self._per_buffer = acquisition.records_per_buffer
         self._volts_per_word = np.array(ranges_V) / _ZERO_WORD
         shape = (acquisition.records, 2)
@@ -82,13 +82,9 @@ class Averager(AcquisitionInterface[Records]):
         rows = slice(
             buffers_completed * self._per_buffer, (buffers_completed + 1) * self._per_buffer
         )
-        sums = _per_channel(np.add, words, np.uint32 if self._samples < 2**16 else np.uint64)
-        self._records.mean_V[rows] = (sums / self._samples - _ZERO_WORD) * self._volts_per_word
-        if words.min() == 0 or words.max() >= _TOP_WORD:
-            lowest, highest = (
-                _per_channel(op, words, np.uint16) for op in (np.minimum, np.maximum)
-            )
-            self._records.clipped[rows] = (lowest == 0) | (highest >= _TOP_WORD)
+        mean_words = _sums(words) / self._samples
+        self._records.mean_V[rows] = (mean_words - _ZERO_WORD) * self._volts_per_word
+        self._records.clipped[rows] = _clipped(words)
         if self._records.raw is not None:
             self._records.raw[rows] = words.transpose(0, 2, 1)
         self.buffers_done += 1
@@ -100,9 +96,18 @@ class Averager(AcquisitionInterface[Records]):
         return self._records
 
 
-def _per_channel(
-    operation: np.ufunc, words: NDArray[np.uint16], dtype: type[np.unsignedinteger]
-) -> NDArray[np.unsignedinteger]:
-    """Reduce (records, samples, 2) over samples. NumPy is slow along an axis that it steps by 2."""
-    blocks = operation.reduce(words.reshape(len(words), -1, _WORDS_PER_BLOCK), axis=1, dtype=dtype)
-    return np.column_stack([operation.reduce(blocks[:, line::2], axis=1) for line in range(2)])
+def _sums(words: NDArray[np.uint16]) -> NDArray[np.unsignedinteger]:
+    """Over the samples of (records, samples, 2). NumPy is slow along an axis that it steps by 2."""
+    pairs = words.view("<u4")[..., 0]
+    dtype = np.uint32 if words.shape[1] <= 2**16 else np.uint64
+    second = (pairs >> 16).sum(axis=1, dtype=dtype)
+    # The sum of the pairs may wrap around, and taking the second channel out undoes that.
+    return np.column_stack([pairs.sum(axis=1, dtype=dtype) - (second << 16), second])
+
+
+def _clipped(words: NDArray[np.uint16]) -> NDArray[np.bool_]:
+    clipped = np.zeros((len(words), 2), bool)
+    if words.min() == 0 or words.max() >= _TOP_WORD:
+        samples = np.flatnonzero((words == 0) | (words >= _TOP_WORD))
+        clipped[samples // words[0].size, samples % 2] = True
+    return clipped

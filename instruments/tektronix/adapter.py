@@ -41,6 +41,8 @@ class TektronixAwg(ABC):
         self._link = ScpiLink(Transport(instrument))
         self._loaded: tuple[DacProgram, Signature] | None = None
         self._due_s = 0.0
+        self.may_be_live = False
+        """Whether it was told to play, and has not been made safe since."""
 
     @abstractmethod
     def _load(self, program: DacProgram, names: ContentNames) -> None:
@@ -49,6 +51,10 @@ class TektronixAwg(ABC):
     @abstractmethod
     def _signature(self, program: DacProgram, names: ContentNames) -> Signature:
         """Replies that show that this program is the one to play, and that it ends."""
+
+    @abstractmethod
+    def _rests_at_end(self, program: DacProgram) -> bool:
+        """Whether the sequencer has played everything, although it still counts as running."""
 
     @abstractmethod
     def _decode(self, samples: bytes) -> NDArray[np.integer]:
@@ -77,6 +83,7 @@ class TektronixAwg(ABC):
             self._link.complete("*CLS", "AWGControl:STOP")
             self._check_signature(signature, "It has changed since the upload.")
             self._check_voltages(program)
+            self.may_be_live = True
             states = self._output_states(used)
             # Switching an output can make the instrument load its sequence all over again.
             if self._link.ask_numbers(*states) != list(states.values()):
@@ -87,14 +94,16 @@ class TektronixAwg(ABC):
             self._link.check_errors("refused_run", "to run")
 
     def wait_until_done(self) -> None:
-        deadline_s = self._due_s + _OVERRUN_S
         with self._safe_after_a_fault():
             while True:
                 # Timed before asking, so that a slow reply is not taken for an overrun.
-                overdue = time.monotonic() > deadline_s
+                now_s = time.monotonic()
                 if self._link.ask_numbers("AWGControl:RSTate?") == [0]:
                     return
-                if overdue:
+                if self._loaded is not None and self._rests_at_end(self._loaded[0]):
+                    self._link.complete("AWGControl:STOP")
+                    return
+                if now_s > self._due_s + _OVERRUN_S:
                     raise InstrumentFault(
                         "runaway",
                         f"{self._name} kept playing after its program should have ended. "
@@ -129,6 +138,7 @@ class TektronixAwg(ABC):
         self._switch_outputs([])
         idle = {"AWGControl:RSTate?": 0, **self._output_states([])}
         self._link.expect(idle, "runaway", "Switch its outputs off at the front panel.")
+        self.may_be_live = False
         self.instrument.invalidate_cache()
 
     def _switch_outputs(self, on: list[int]) -> None:

@@ -1,5 +1,7 @@
 """The Tektronix AWG5014C."""
 
+import time
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -52,6 +54,14 @@ class Awg5014C(TektronixAwg):
         for output in program.outputs:
             outline[f"SOURce{output.channel}:COMBine:FEED?"] = ""
         return outline, expected
+
+    def _rests_at_end(self, program: DacProgram) -> bool:
+        if time.monotonic() < self._due_s:
+            return False
+        last = program.table.segments.size * program.table.repeats
+        # Several looks, because a sequence that goes round and round also passes its last row.
+        looks = (self._link.ask_numbers("AWGControl:SEQuencer:POSition?") for _ in range(3))
+        return all(position == [last] for position in looks)
 
     def _decode(self, samples: bytes) -> NDArray[np.integer]:
         words = np.frombuffer(samples, "<u2", count=len(samples) // 2)

@@ -6,11 +6,14 @@ from numpy.typing import NDArray
 from instruments.errors import InstrumentFault
 from instruments.models import AWG_LIMITS
 from instruments.output import DacProgram
+from instruments.scpi import Reply
 from instruments.tektronix.adapter import Signature, TektronixAwg
 from instruments.tektronix.names import ContentNames
 from instruments.tektronix.seqx_file import seqx_file, subsequence_name
 
 _DAC_BITS = 15
+_ONWARD = ("NEXT", "END")
+_DC_PATHS = ("DCHB", "DCHV")
 
 
 class Awg5208(TektronixAwg):
@@ -19,6 +22,10 @@ class Awg5208(TektronixAwg):
     limits = AWG_LIMITS["AWG5208"]
 
     def _load(self, program: DacProgram, names: ContentNames) -> None:
+        # These are the user's to change.
+        paths = {f"OUTPut{output.channel}:PATH?": _DC_PATHS for output in program.outputs}
+        self._link.expect(paths, "wrong_setting", "Choose a DC output path for that channel.")
+        self._link.expect({"OUTPut:OFF?": 0}, "wrong_setting", "Release All Outputs Off.")
         content = seqx_file(program, names, self.limits.full_scale_code)
         # A file does not replace what is already loaded under the same name.
         self._link.complete(
@@ -53,20 +60,17 @@ class Awg5208(TektronixAwg):
     def _signature(self, program: DacProgram, names: ContentNames) -> Signature:
         table, main, rows = program.table, names.sequence, subsequence_name(names)
         last = table.segments.size
-        outline: dict[str, str | float] = {
+        repeats: Reply = ("ONCE", "1") if table.repeats == 1 else table.repeats
+        outline: dict[str, Reply] = {
             "INSTrument:MODE?": "AWG",
             "CLOCk:SRATe?": program.sample_rate_hz,
-            # The front panel's All Outputs Off is the user's to release.
-            "OUTPut:OFF?": 0,
         }
-        expected: dict[str, str | float] = {
+        expected: dict[str, Reply] = {
             f'SLISt:SEQuence:LENGth? "{main}"': 1,
-            f'SLISt:SEQuence:STEP1:RCOunt? "{main}"': "ONCE"
-            if table.repeats == 1
-            else table.repeats,
-            f'SLISt:SEQuence:STEP1:GOTO? "{main}"': "NEXT",
+            f'SLISt:SEQuence:STEP1:RCOunt? "{main}"': repeats,
+            f'SLISt:SEQuence:STEP1:GOTO? "{main}"': _ONWARD,
             f'SLISt:SEQuence:LENGth? "{rows}"': last,
-            f'SLISt:SEQuence:STEP{last}:GOTO? "{rows}"': "NEXT",
+            f'SLISt:SEQuence:STEP{last}:GOTO? "{rows}"': _ONWARD,
         }
         waveforms = zip(program.outputs, names.waveforms[int(table.segments[-1])], strict=True)
         for track, (output, name) in enumerate(waveforms, 1):
@@ -74,6 +78,11 @@ class Awg5208(TektronixAwg):
             outline[f"SOURce{output.channel}:DAC:RESolution?"] = _DAC_BITS
             expected[f'SLISt:SEQuence:STEP{last}:TASSet{track}? "{rows}"'] = name
         return outline, expected
+
+    def _rests_at_end(self, program: DacProgram) -> bool:
+        """After its last step, this model plays 0 V until it is stopped."""
+        [step] = self._link.ask(f"SOURce{program.outputs[0].channel}:SCSTep?")
+        return step.strip('"').upper() == "END"
 
     def _decode(self, samples: bytes) -> NDArray[np.integer]:
         levels = np.frombuffer(samples, "<f4", count=len(samples) // 4)

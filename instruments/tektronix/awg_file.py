@@ -8,6 +8,7 @@ import struct
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from instruments.output import DacProgram
 from instruments.tektronix.names import ContentNames
@@ -50,7 +51,7 @@ def awg_file(program: DacProgram, names: ContentNames, kept: Settings) -> bytes:
 
 
 def _waveforms(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
-    words = {}
+    words: dict[str, NDArray[np.uint16]] = {}
     for index, codes in program.codes.items():
         packed = (codes + ZERO_CODE).astype("<u2")
         packed[0, program.triggers[index]] |= _MARKER_1

@@ -5,6 +5,7 @@ each step that plays it, and only log a warning for samples that are out of rang
 """
 
 import io
+import re
 import zipfile
 from functools import cache
 
@@ -50,15 +51,25 @@ def subsequence_name(names: ContentNames) -> str:
 def _sml(
     name: str, steps: list[tuple[str, ...]], loops: list[int], tracks: int, nested: bool = False
 ) -> str:
-    none = [0] * len(steps)
-    return Stock._makeSMLFile(
+    """The stock helper is slow, so it writes each kind of step once, and those are repeated."""
+    rows = list(zip(steps, loops, strict=True))
+    kinds = list(dict.fromkeys(rows))
+    none = [0] * len(kinds)
+    once = Stock._makeSMLFile(
         trig_waits=none,
-        nreps=loops,
+        nreps=[count for _, count in kinds],
         event_jumps=none,
         event_jump_to=none,
         go_to=none,
-        elem_names=steps,
+        elem_names=[assets for assets, _ in kinds],
         seqname=name,
         chans=tracks,
         subseq_positions=[1] if nested else [],
     )
+    table, closing, tail = once.partition("</Steps>")
+    head, *bodies = re.split(r"<Step>\s*<StepNumber>\d+", table)
+    body_of = dict(zip(kinds, bodies, strict=True))
+    head = re.sub(r'StepCount="\d+"', f'StepCount="{len(rows)}"', head)
+    numbered = (f"<Step>\r\n<StepNumber>{n}{body_of[row]}" for n, row in enumerate(rows, 1))
+    xml = "".join([head, *numbered, closing, tail])
+    return re.sub(r'offset="\d{9}"', f'offset="{len(xml):09d}"', xml, count=1)

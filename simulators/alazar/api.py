@@ -44,8 +44,8 @@ class SimulatedAtsApi(AlazarATSAPI):
         self._board = board
         self._rate_hz, self._delay_samples, self._external = 0.0, 0, False
         self._ranges_V: dict[int, float] = {}
-        self._values: dict[str, Callable[..., int]] = {
-            "AlazarGetBoardBySystemID": lambda *ids: _HANDLE if ids == (1, 1) else 0,
+        self._values: dict[str, Callable[..., Any]] = {
+            "AlazarGetBoardBySystemID": lambda system, board: _HANDLE * (system == board == 1),
             "AlazarGetBoardKind": lambda handle: _ATS9440,
             "AlazarTriggered": lambda handle: int(board.triggered),
         }
@@ -129,7 +129,7 @@ class SimulatedAtsApi(AlazarATSAPI):
 
     def _post(self, handle: int, buffer: ctypes.c_void_p, size_bytes: int) -> None:
         memory = (ctypes.c_uint16 * (size_bytes // 2)).from_address(buffer.value or 0)
-        self._board.post(np.frombuffer(memory, np.uint16))
+        self._board.post(np.ctypeslib.as_array(memory))
 
 
 def _require(condition: bool) -> None:

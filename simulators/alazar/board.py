@@ -161,7 +161,7 @@ class Board:
         capture, rate_hz = now.capture, now.capture.rate_hz
         if "window_too_long" in striking and times_s.size > 1:
             # A clock that runs slow, so that each record reaches into the next readout.
-            rate_hz = capture.samples / (1.2 * np.median(np.diff(times_s)))
+            rate_hz = capture.samples / (1.2 * float(np.median(np.diff(times_s))))
         busy_s = (capture.delay_samples + capture.samples + _REARM_SAMPLES) / rate_hz
         times_s = _taken(times_s, busy_s - _ROUNDING_S)
         if "extra_trigger" in striking:

@@ -1,5 +1,7 @@
 """From the sensors' levels to raw records: white noise, rounding to 14 bits, and clipping."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,7 +23,7 @@ class Converter:
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._patterns = np.empty((0, 0, 2), np.float32)
+        self._scatter = lru_cache(maxsize=1)(self._draw_scatter)
 
     def fill(
         self,
@@ -40,8 +42,9 @@ class Converter:
         # Half a code more, because the cast to integers rounds down.
         levels = signals.levels_V[step] * codes_per_V + means[record] + (_TOP_CODE + 1) / 2
         pairs = levels.astype(np.float32).view(np.complex64).ravel()
-        patterns = self._scatter(samples) * np.tile(noise.astype(np.float32), samples)
-        choices = self._rng.integers(len(patterns), size=records)
+        patterns, peak = self._scatter(samples, *noise.tolist())
+        may_clip = levels.min() - peak < 0 or levels.max() + peak > _TOP_CODE
+        choices = self._rng.integers(0, len(patterns), (records,))
         per_chunk = max(1, _CHUNK_SAMPLES // samples)
         for first in range(0, records, per_chunk):
             rows = slice(first, first + per_chunk)
@@ -49,15 +52,14 @@ class Converter:
             codes = np.repeat(pairs[part], lengths[part]).view(np.float32)
             codes += patterns[choices[rows]].ravel()
             chunk = words[rows].reshape(-1)
-            chunk[:] = np.clip(codes, 0, _TOP_CODE, out=codes)
+            chunk[:] = codes.clip(0, _TOP_CODE) if may_clip else codes
             chunk *= 4
 
-    def _scatter(self, samples: int) -> NDArray[np.float32]:
-        if self._patterns.shape[1] != samples:
-            shape = (max(2, _PATTERN_SAMPLES // samples), samples, 2)
-            drawn = self._rng.standard_normal(shape)
-            self._patterns = (drawn - drawn.mean(axis=1, keepdims=True)).astype(np.float32)
-        return self._patterns.reshape(-1, 2 * samples)
+    def _draw_scatter(self, samples: int, *noise: float) -> tuple[NDArray[np.float32], float]:
+        """Patterns of interleaved samples whose means are 0, and their largest magnitude."""
+        drawn = self._rng.normal(0, noise, (max(2, _PATTERN_SAMPLES // samples), samples, 2))
+        drawn -= drawn.mean(axis=1, keepdims=True)
+        return drawn.astype(np.float32).reshape(-1, 2 * samples), float(np.abs(drawn).max())
 
 
 def _stretches(

@@ -46,6 +46,7 @@ _SETTINGS: dict[str, Setting] = {
     "AWGControl:DC#[:STATe]": Switch(),
     "TRIGger:IMPedance": Number(1000.0, 50, 1000),
     "TRIGger:LEVel": Number(1.4, -5, 5),
+    "TRIGger:POLarity": Choice("POSitive", "NEGative"),
     "TRIGger:SLOPe": Choice("POSitive", "NEGative"),
     "TRIGger:SOURce": Choice("EXTernal", "INTernal"),
     "EVENt:IMPedance": Number(1000.0, 50, 1000),
@@ -85,13 +86,14 @@ for _n in range(1, _LIMITS.channels + 1):
 class Awg5014CEmulator(AwgEmulator):
     limits = _LIMITS
     driver = "qcodes.instrument_drivers.tektronix.TektronixAWG5014"
+    rests_at_end = False
 
     def __init__(self, play: Callable[[Playback], None], faults: FaultSchedule) -> None:
         element = "SEQuence:ELEMent#"
         commands: dict[str, Handler] = {
             "AWGControl:SREStore": self._load,
             "AWGControl:SNAMe?": lambda: '"","C:"',
-            "AWGControl:SEQuencer:POSition?": lambda: 1,
+            "AWGControl:SEQuencer:POSition?": lambda: len(self._steps) if self._resting else 1,
             "[:SOURce#]:WAVeform?": lambda channel: quoted(""),
             "SEQuence:LENGth?": lambda: len(self._steps),
             f"{element}:LOOP:COUNt?": lambda n: self._step(n).loops or 1,

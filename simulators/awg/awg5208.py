@@ -39,6 +39,7 @@ _SETTINGS: dict[str, Setting] = {
     f"{_MARKER_LEVEL}:LOW": Number(0.0, -0.3, 1.55),
     "CLOCk:SOURce": Choice("INTernal", "EFIXed", "EVARiable", "EXTernal"),
     "CLOCk:ECLock:FREQuency": Number(2.5e9, 2.5e9, 5e9),
+    "OUTPut#:PATH": Choice("DCHB", "DCHV", "ACDirect", "ACAMplified"),
     "OUTPut#:WVALue[:ANALog][:STATe]": Choice("ZERO", "FIRSt"),
     "OUTPut#:WVALue:MARKer#": Choice("LOW", "HIGH", "FIRSt"),
     "OUTPut#:SVALue:MARKer#": Choice("LOW", "OFF"),
@@ -58,6 +59,7 @@ _SETTINGS: dict[str, Setting] = {
 class Awg5208Emulator(AwgEmulator):
     limits = _LIMITS
     driver = "qcodes.instrument_drivers.tektronix.TektronixAWG5208"
+    rests_at_end = True
 
     def __init__(self, play: Callable[[Playback], None], faults: FaultSchedule) -> None:
         step = "SLISt:SEQuence:STEP#"
@@ -66,6 +68,7 @@ class Awg5208Emulator(AwgEmulator):
             "[:SOURce#]:CASSet?": self._assignment,
             "[:SOURce#]:CASSet:SEQuence": self._assign,
             "[:SOURce#]:CASSet:CLEar": self._clear,
+            "[:SOURce#]:SCSTep?": lambda channel: quoted("End" if self._resting else "1"),
             "WLISt:LIST?": lambda: quoted(",".join(self.memory.waveforms)),
             "WLISt:WAVeform:DELete": lambda name: self._delete(self.memory.waveforms, name),
             "SLISt:SEQuence:DELete": lambda name: self._delete(self.memory.sequences, name),
@@ -144,7 +147,7 @@ class Awg5208Emulator(AwgEmulator):
         sequences = {name for name, _ in self._assigned.values()}
         if self.setting(_MODE) != "AWG" or len(sequences) != 1:
             raise ScpiError(-221, "the channels need tracks of one sequence")
-        self.memory.check(self.limits)
+        self.memory.check(self.limits)  # Waveforms may have been deleted since the load.
         on = () if self.setting(_ALL_OFF) else self.outputs_on
         tracks = {n: track - 1 for n, (_, track) in self._assigned.items() if n in on}
         if any(self.setting(_RESOLUTION, n) != _BITS_WITH_ONE_MARKER for n in tracks):

@@ -1,4 +1,4 @@
-"""Reading an AWG5014C's setup file. Shares no code with the writer, so that each checks the other."""
+"""Reading an AWG5014C's setup file. Shares no code with the writer, to be a check on it."""
 
 import struct
 

@@ -39,6 +39,8 @@ class AwgEmulator(ScpiInstrument, ABC):
     limits: ClassVar[AwgLimits]
     driver: ClassVar[str]
     """The stock QCoDeS class that talks to it."""
+    rests_at_end: bool
+    """Whether it counts as running after its sequence has ended, until it is stopped."""
 
     def __init__(
         self,
@@ -52,7 +54,7 @@ class AwgEmulator(ScpiInstrument, ABC):
             "*RST": lambda: self._restore(Memory()),
             "AWGControl:RUN[:IMMediate]": self._run,
             "AWGControl:STOP[:IMMediate]": self._stop,
-            "AWGControl:RSTate?": lambda: _RUNNING if self.running else _STOPPED,
+            "AWGControl:RSTate?": lambda: _RUNNING if self.running or self._resting else _STOPPED,
             "MMEMory:CDIRectory": self._change_folder,
             "MMEMory:CDIRectory?": lambda: quoted(self._folder),
             "MMEMory:DATA": self._store_file,
@@ -62,6 +64,8 @@ class AwgEmulator(ScpiInstrument, ABC):
         super().__init__(settings, {**shared, **commands}, self.limits.channels)
         self.memory = Memory()
         self.running = False
+        """Whether it is playing a sequence that does not end by itself."""
+        self._resting = False
         self.uploads = self.uploaded_bytes = self.runs = 0
         self.peak_V: Floats = np.zeros(self.limits.channels)
         """For each channel, the furthest from 0 V that any run has taken it."""
@@ -79,7 +83,7 @@ class AwgEmulator(ScpiInstrument, ABC):
 
     @property
     def is_safe(self) -> bool:
-        return not self.running and not self.outputs_on
+        return not (self.running or self._resting or self.outputs_on)
 
     def rewrite(self, change: Callable[[NDArray[np.int16]], NDArray[np.integer]]) -> None:
         """Replace the codes of every loaded waveform, as someone at the front panel might."""
@@ -113,7 +117,8 @@ class AwgEmulator(ScpiInstrument, ABC):
     def _restore(self, setup: Memory) -> None:
         """Whatever a setup does not name goes back to its default."""
         self.memory = Memory(dict(setup.waveforms), dict(setup.sequences))
-        self._values, self.running = dict(setup.settings), False
+        self._values = dict(setup.settings)
+        self._stop()
         self._changed()
 
     def _change_folder(self, folder: str) -> None:
@@ -165,20 +170,21 @@ class AwgEmulator(ScpiInstrument, ABC):
         return self._encode(Samples(samples.codes[part], samples.marker[part]))
 
     def _run(self) -> None:
-        if self.running:
+        if self.running or self._resting:
             return
         self._unrolled = playback, ends = self._unrolled or self._unroll()
         self.runs += 1
         runaway = self._faults.strikes("runaway")
         cut_off = self._faults.strikes("lost_connection_in_run")
         self.running = runaway or cut_off or not ends
+        self._resting = self.rests_at_end and not self.running
         if playback.order.size:
             self._play(playback)
         if cut_off:
             raise HangUp
 
     def _stop(self) -> None:
-        self.running = False
+        self.running = self._resting = False
 
     def _unroll(self) -> tuple[Playback, bool]:
         sequence, tracks, rate_hz = self._routing()

@@ -81,6 +81,8 @@ class ScpiInstrument:
 
     def _execute(self, header: str, arguments: list[str | bytes]) -> Value | bytes | None:
         handler, signature, suffixes = self._find(header)
+        if not header.endswith(":DATA") and any(isinstance(a, bytes) for a in arguments):
+            raise ScpiError(-104, f"{header} takes no block")
         try:
             signature.bind(*suffixes, *arguments)
         except TypeError:

@@ -77,7 +77,7 @@ def reply_bytes(value: Value | bytes) -> bytes:
         return f"#{len(size)}{size}".encode("ascii") + value
     if isinstance(value, float):
         return b"%.10E" % value
-    return str(int(value) if isinstance(value, bool) else value).encode("latin-1")
+    return str(int(value) if isinstance(value, bool) else value).encode("latin-1", "replace")
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,8 @@ def read_seqx(content: bytes, full_scale_code: int) -> Memory:
                 if path.match("Waveforms/*.wfmx"):
                     memory.waveforms[path.stem] = _samples(archive.read(entry), full_scale_code)
                 elif path.match("Sequences/*.sml"):
-                    root = ElementTree.fromstring(archive.read(entry))
-                    steps = [_step(step) for step in root.iter(f"{_NAMESPACE}Step")]
-                    memory.sequences[_fields(root)["SequenceName"]] = steps
+                    name, steps = _sequence(archive.read(entry))
+                    memory.sequences[name] = steps
             main = ElementTree.fromstring(archive.read("setup.xml")).findtext("MainSequence")
     except (zipfile.BadZipFile, ElementTree.ParseError, KeyError, ValueError) as error:
         raise ScpiError(-250, f"this is not a whole sequence file: {error}") from error
@@ -49,10 +48,23 @@ def _samples(content: bytes, full_scale_code: int) -> Samples:
     return Samples(np.rint(levels * full_scale_code).astype(np.int16), (markers & 1).astype(bool))
 
 
+def _sequence(content: bytes) -> tuple[str, list[Step]]:
+    """Thousands of steps differ only in their numbers, so each kind is parsed once."""
+    table, closing, tail = content.partition(b"</Steps>")
+    head, *parts = re.split(rb"<Step>\s*<StepNumber>(\d+)</StepNumber>", table)
+    outline = ElementTree.fromstring(head + closing + tail)
+    counts = [int(steps.attrib["StepCount"]) for steps in outline.iter(f"{_NAMESPACE}Steps")]
+    numbers, bodies = [int(number) for number in parts[::2]], parts[1::2]
+    if counts != [len(bodies)] or numbers != list(range(1, len(bodies) + 1)):
+        raise ValueError("the steps are not numbered up to their count")
+    kinds = {body: _step(ElementTree.fromstring(b"<Step>" + body)) for body in set(bodies)}
+    return _fields(outline)["SequenceName"], [kinds[body] for body in bodies]
+
+
 def _step(step: ElementTree.Element) -> Step:
     fields = _fields(step)
     return Step(
-        assets=tuple(name.text or "" for name in step.iter(f"{_NAMESPACE}AssetName")),
+        assets=tuple(name.text or "" for name in step.iter("AssetName")),
         loops={"Once": 1, "Infinite": 0}.get(fields["Repeat"], int(fields["RepeatCount"])),
         waits=fields["WaitInput"] != "None",
         go_to=0 if fields["GoTo"] == "Next" else int(fields["GoToStep"]),
