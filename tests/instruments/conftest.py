@@ -1,0 +1,44 @@
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+
+from instruments.models import AWG_LIMITS
+from simulators.faults import Fault, FaultSchedule
+from simulators.rack import emulated_instruments, simulated_rack
+from tests.instruments.parts import EchoChip
+
+
+@pytest.fixture(params=AWG_LIMITS)
+def model(request):
+    """Every supported AWG, so that a new one meets the whole contract suite."""
+    return request.param
+
+
+@pytest.fixture
+def chip():
+    return EchoChip()
+
+
+@pytest.fixture
+def open_rack(chip):
+    with ExitStack() as opened:
+
+        def open_one(model="AWG5014C", chip=chip, **fault):
+            faults = FaultSchedule([Fault(**fault)] if fault else [])
+            rng = np.random.default_rng(0)
+            return opened.enter_context(simulated_rack(chip, faults, rng, model))
+
+        yield open_one
+
+
+@pytest.fixture
+def rack(open_rack, model):
+    return open_rack(model)
+
+
+@pytest.fixture
+def hardware(chip):
+    """An AWG5014C and a digitiser that nothing has opened."""
+    with emulated_instruments(chip, FaultSchedule(), np.random.default_rng(0)) as hardware:
+        yield hardware
