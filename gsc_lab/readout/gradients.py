@@ -10,7 +10,7 @@ from gsc_lab.scanline.programs import precession_samples
 from gsc_lab.setup import Setup
 from gsc_lab.values import Floats, Integers
 
-_SEARCH_PER_NS = np.linspace(-0.6, 0.6, 601)
+_SEARCH_PER_NS = np.linspace(-1.5, 1.5, 1001)
 _EDGE_TIMES_NS = np.linspace(-1.5, 1.5, 7)
 """The line's edges add to or take from each precession time."""
 _VISIBILITY = 0.92
@@ -51,7 +51,9 @@ class GradientMeter:
             joint = self._log_singlet[qubit] @ (shots - triplets)
             joint += self._log_triplet[qubit] @ triplets
             log_odds = np.logaddexp.reduce(joint - 2 * _EDGE_TIMES_NS**2, axis=1)
-            lost.append(bool(log_odds.max() - log_odds[locked].max() > _LOST_LOG_ODDS))
+            # A gradient beyond the grid fits no better than coin tosses.
+            elsewhere = max(log_odds.max(), shots.sum() * np.log(0.5))
+            lost.append(bool(elsewhere - log_odds[locked].max() > _LOST_LOG_ODDS))
             weights = np.exp(log_odds - log_odds.max()) * (1 if lost[-1] else locked)
             values.append(np.average(grid, weights=weights))
             errors.append(np.sqrt(np.average((grid - values[-1]) ** 2, weights=weights) + 1e-6))

@@ -1,6 +1,7 @@
 """Whether a group of records belongs to the pulses that were meant, told from the references."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import bdtrc
 
 from gsc_lab.measuring import OUTCOMES
@@ -14,8 +15,15 @@ _FALSE_ALARM = 1e-8
 _LEAST_SEPARATION = 1.8
 """Contrast in noise widths. Below it, readout is worse than about 82 %."""
 _MOST_CLIPPED = 0.01
-_JUMP_SIGMAS = 6.0
-_JUMP_BLOCK = 32
+_JUMP_SIGMAS = 5.2
+_JUMP_WINDOWS = (8, 24, 72)
+_HARMLESS = 0.03
+"""A shift of the levels by this share of the contrast."""
+_BLOCK = 32
+_SHIFTS = (1, -1, 2, -2, 3, -3)
+_SLIP_LOG_ODDS = 11.0
+_STRAY_MISFIT = 9.0
+"""No single record counts for more than this against a level: it may have decayed."""
 
 
 def check_records(records: Records, labels: Integers, previous_labels: Integers | None) -> None:
@@ -28,8 +36,41 @@ def check_records(records: Records, labels: Integers, previous_labels: Integers 
             "the records. Retune the sensor or widen the input range.",
         )
     sensor_V = records.mean_V
-    if not _references_agree(sensor_V, labels):
-        raise _diagnose(sensor_V, labels, previous_labels)
+    references = np.flatnonzero(labels < len(OUTCOMES))
+    agree = _references_agree(sensor_V, labels)
+    if not agree and _follow(sensor_V, previous_labels):
+        raise InstrumentFault(
+            "stale_program",
+            "The references follow the previous upload: the AWG is playing a stale program. "
+            "Clear its waveform list or restart it.",
+        )
+    if shift := _slip(sensor_V, labels, references):
+        kind = "extra_trigger" if shift > 0 else "missed_trigger"
+        raise InstrumentFault(
+            kind,
+            f"Records are out of step with the pulses by {abs(shift)} "
+            f"({kind.replace('_', ' ')}). Check the trigger cable and level.",
+        )
+    if agree:
+        return
+    if any(_references_agree(sensor_V[block], labels[block]) for block in _blocks(references)):
+        raise InstrumentFault(
+            "sensor_jump",
+            "The references changed during a group of scanlines: a sensor's levels jumped or "
+            "swapped, or a trigger slipped. Check the sensors' working points.",
+        )
+    qubit = _separations(reference_levels(sensor_V, labels)).argmin() + 1
+    raise InstrumentFault(
+        "no_contrast",
+        f"The references do not tell singlet from triplet on qubit {qubit}. Look for a dead line, "
+        "a detuned sensor, wrong operating_points, or an AWG that plays a stale program.",
+    )
+
+
+def _follow(sensor_V: Floats, labels: Integers | None) -> bool:
+    return labels is not None and _references_agree(
+        sensor_V[: labels.size], labels[: len(sensor_V)]
+    )
 
 
 def _references_agree(sensor_V: Floats, labels: Integers) -> bool:
@@ -41,7 +82,40 @@ def _references_agree(sensor_V: Floats, labels: Integers) -> bool:
         return False
     misread = levels.misfits(sensor_V[known]).argmin(axis=0) != labels[known]
     residuals_V = sensor_V[known] - levels.centres_V[labels[known]]
-    return not (_comes_in_bursts(misread) or _jumps(residuals_V))
+    contrast_V = np.abs(levels.contrast_V).max(axis=1)
+    return not (_comes_in_bursts(misread) or _jumps(residuals_V, contrast_V))
+
+
+def _slip(sensor_V: Floats, labels: Integers, references: Integers) -> int:
+    """By how many records the end is out of step with the pulses."""
+
+    def shifted(places: Integers, shift: int) -> tuple[Floats, Integers]:
+        places = places[(places + shift >= 0) & (places + shift < labels.size)]
+        return sensor_V[places + shift], labels[places]
+
+    # The levels come from whichever stretch shows them best, since a slip may lie anywhere.
+    blocks = np.array_split(references, max(2, references.size // _BLOCK))
+    stretches = [shifted(blocks[0], 0), *(shifted(blocks[-1], s) for s in (0, *_SHIFTS))]
+    levels = min((reference_levels(*s) for s in stretches), key=lambda fit: fit.noise_V.prod())
+    if _separations(levels).min() < _LEAST_SEPARATION:
+        return 0
+
+    def misfit(places: Integers, shift: int) -> float:
+        volts, meant = shifted(places, shift)
+        misfits = levels.misfits(volts)
+        own = misfits[meant, np.arange(meant.size)] - misfits.min(axis=0)
+        return float(np.minimum(own, _STRAY_MISFIT).mean()) * places.size / 2
+
+    for ending in (blocks[-1], references[-CLOSING_REFERENCES.size :]):
+        shift = min(_SHIFTS, key=lambda shift: misfit(ending, shift))
+        # A sensor that jumped fits some shift a little better too, but none well.
+        if misfit(ending, 0) > _SLIP_LOG_ODDS + 2 * misfit(ending, shift):
+            return shift
+    return 0
+
+
+def _blocks(rows: Integers) -> list[Integers]:
+    return np.array_split(rows, max(1, len(rows) // _BLOCK))
 
 
 def _separations(levels: Levels) -> Floats:
@@ -52,8 +126,7 @@ def _separations(levels: Levels) -> Floats:
 
 
 def _comes_in_bursts(misread: Integers) -> bool:
-    blocks = np.array_split(misread, max(1, misread.size // _JUMP_BLOCK))
-    usual = 0.03 + float(np.median([block.mean() for block in blocks]))
+    usual = 0.03 + float(np.median([block.mean() for block in _blocks(misread)]))
     for window in (CLOSING_REFERENCES.size, 3 * CLOSING_REFERENCES.size):
         worst = np.convolve(misread, np.ones(window, dtype=int)).max()
         if worst and bdtrc(worst - 1, window, min(usual, 1.0)) < _FALSE_ALARM:
@@ -61,49 +134,13 @@ def _comes_in_bursts(misread: Integers) -> bool:
     return False
 
 
-def _jumps(residuals_V: Floats) -> bool:
-    blocks = np.array_split(residuals_V, max(1, len(residuals_V) // _JUMP_BLOCK))
-    scatter = np.mean([block.std(axis=0) for block in blocks], axis=0)
-    shifts = np.array([block.mean(axis=0) * np.sqrt(len(block)) for block in blocks])
-    return bool(np.any(np.abs(shifts) > _JUMP_SIGMAS * scatter + 1e-3 * np.ptp(residuals_V) + 1e-6))
-
-
-def _diagnose(
-    sensor_V: Floats, labels: Integers, previous_labels: Integers | None
-) -> InstrumentFault:
-    if previous_labels is not None:
-        shared = min(labels.size, previous_labels.size)
-        if _references_agree(sensor_V[:shared], previous_labels[:shared]):
-            return InstrumentFault(
-                "stale_program",
-                "The references follow the previous upload: the AWG is playing a stale program. "
-                "Clear its waveform list or restart it.",
-            )
-    references = np.flatnonzero(labels < len(OUTCOMES))
-    stretches = np.array_split(references, max(1, references.size // _JUMP_BLOCK))
-
-    def agrees(stretch: Integers, shift: int = 0) -> bool:
-        stretch = stretch[(stretch + shift >= 0) & (stretch + shift < labels.size)]
-        return _references_agree(sensor_V[stretch + shift], labels[stretch])
-
-    if not agrees(stretches[-1]):
-        for shift in (1, -1, 2, -2, 3, -3):
-            if agrees(stretches[-1], shift):
-                kind = "extra_trigger" if shift > 0 else "missed_trigger"
-                return InstrumentFault(
-                    kind,
-                    f"Records are out of step with the pulses by {abs(shift)} "
-                    f"({kind.replace('_', ' ')}). Check the trigger cable and level.",
-                )
-    if any(agrees(stretch) for stretch in stretches):
-        return InstrumentFault(
-            "sensor_jump",
-            "The references changed during a group of scanlines: a sensor's levels jumped or "
-            "swapped, or a trigger slipped. Check the sensors' working points.",
-        )
-    qubit = _separations(reference_levels(sensor_V, labels)).argmin() + 1
-    return InstrumentFault(
-        "no_contrast",
-        f"The references do not tell singlet from triplet on qubit {qubit}. Look for a dead line, "
-        "a detuned sensor, wrong operating_points, or an AWG that plays a stale program.",
-    )
+def _jumps(residuals_V: Floats, contrast_V: Floats) -> bool:
+    """By running medians, which take no notice of single triplets that decayed."""
+    noise_V = np.diff(residuals_V, axis=0).std(axis=0) / np.sqrt(2)
+    for window in (size for size in _JUMP_WINDOWS if size < len(residuals_V)):
+        stretches = sliding_window_view(residuals_V, window, axis=0)
+        stretches = np.concatenate([stretches[:: window // 4], stretches[-1:]])
+        allowed_V = _JUMP_SIGMAS * noise_V * np.sqrt(np.pi / 2 / window) + _HARMLESS * contrast_V
+        if np.any(np.abs(np.median(stretches, axis=-1)) > allowed_V):
+            return True
+    return False

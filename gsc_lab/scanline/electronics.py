@@ -3,6 +3,7 @@
 import numpy as np
 
 from gsc_lab.errors import BadInput
+from gsc_lab.model.response import checked_waveform
 from gsc_lab.scanline.stages import QUBIT_DETUNINGS
 from gsc_lab.scanline.wiring import Wiring
 from gsc_lab.setup import Setup
@@ -16,7 +17,7 @@ _COMPENSATION_REACH = 0.4
 
 def line_volts(setup: Setup, detunings_mV: Floats) -> Floats:
     """One pulse as (lines, samples), beginning and ending at 0 V."""
-    excursion_mV = detunings_mV - setup.operating_points.readout_mV
+    excursion_mV = checked_waveform(detunings_mV) - setup.operating_points.readout_mV
     lines = setup.wiring.lines
     if any(line.bias_tee_us for line in lines):
         excursion_mV = np.concatenate([_area_compensation(setup, excursion_mV), excursion_mV])

@@ -14,6 +14,8 @@ from gsc_lab.values import Integers
 CLOSING_REFERENCES = np.array([0, 3, 1, 2, 0, 3, 1, 2])
 """End every scanline, so that a trigger gained or lost anywhere before them shows."""
 _REFERENCE_SHARE = 0.048
+_PRECESSION_SHOTS = 12
+"""For each time and run of the AWG: enough to tell a lock point from its neighbours."""
 _RELOCK_ROWS = 32
 _PRECESSION_LABELS = np.arange(FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL)
 
@@ -86,8 +88,11 @@ def _batch(
 
     shares = np.tile([setting.share for setting in request.settings], trials.size)
     labels = FIRST_SETTING_LABEL + trials[0] * settings + np.arange(shares.size)
-    slots = np.repeat(labels, whole_pulses(shares, lines * _setting_slots(scanline)))
-    monitors = np.concatenate([_spread_references(scanline), _PRECESSION_LABELS])
+    spare = min(_setting_slots(scanline) - -(-shares.size // lines), scanline.shots // 6)
+    copies = min(-(-_PRECESSION_SHOTS // (lines * repeats)), 1 + spare // _PRECESSION_LABELS.size)
+    monitors = np.concatenate([_spread_references(scanline), np.tile(_PRECESSION_LABELS, copies)])
+    room = scanline.shots - monitors.size - CLOSING_REFERENCES.size
+    slots = np.repeat(labels, whole_pulses(shares, lines * room))
     rows = [
         np.concatenate([rng.permutation(np.concatenate([row, monitors])), CLOSING_REFERENCES])
         for row in rng.permutation(slots).reshape(lines, -1)

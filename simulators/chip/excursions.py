@@ -133,7 +133,7 @@ def _slow_ramp(detuning_mV: Floats, sample_ns: float, resolution_mV: float) -> i
     ):
         return 0
     # A coarse DAC makes a staircase, so look far enough ahead to see the next stair.
-    stride = int(np.ceil(3 * resolution_mV / fall_mV))
+    stride = min(int(np.ceil(3 * resolution_mV / fall_mV)), least)
     ahead = np.lib.stride_tricks.sliding_window_view(detuning_mV[1:], stride).min(axis=1)
     stopped = detuning_mV[: ahead.size] - ahead <= max(fall_mV / 2, 1.5 * resolution_mV)
     return int(stopped.argmax())
