@@ -1,0 +1,137 @@
+"""The loop on the simulated chip. The benchmarks do the same over many seeds."""
+
+import numpy as np
+import pytest
+
+from gsc_lab.loop.solver import Solver
+from tests.devices import device, finish
+
+
+@pytest.fixture(scope="module")
+def default_run():
+    chip = device(seed=11)
+    solver = chip.solver()
+    return chip, solver, finish(solver)
+
+
+def test_the_default_run_converges_within_its_budget(default_run):
+    chip, solver, outcome = default_run
+    assert chip.truth(solver.history[0].pulses)["CNOT"] > 0.05
+    assert outcome.verdict.status == "converged"
+    assert chip.truth(outcome.pulses)["CNOT"] < 2e-4
+    assert outcome.estimates["CNOT"].upper_95 <= 1e-4
+    assert outcome.spent.shots < 345_000 and outcome.spent.uploads <= 15
+
+
+def test_it_uses_few_shots_early_and_amplifies_late(default_run):
+    history = default_run[1].history
+    assert max(it.spent.shots for it in history) > 5 * history[0].spent.shots
+    assert (history[0].design, history[-1].design) == ("joint", "amplified")
+
+
+def test_every_shot_is_counted():
+    chip = device(loop__max_shots=9000)
+    solver = chip.solver()
+    shots = [iteration.shots.label.size for iteration in iter(solver.step, None)]
+    assert sum(shots) == solver.spent.shots <= 9000
+
+
+def test_each_iterations_estimate_follows_the_truth(default_run):
+    chip, solver, _ = default_run
+    for iteration in solver.history:
+        estimate = iteration.judgement.estimates["CNOT"]
+        assert chip.truth(iteration.pulses)["CNOT"] < 2 * estimate.upper_95
+        assert not iteration.judgement.health.poor
+
+
+def test_the_exported_pulse_was_played_and_is_robust(default_run):
+    chip, solver, outcome = default_run
+    assert any(np.array_equal(outcome.pulses["CNOT"], it.pulses["CNOT"]) for it in solver.history)
+    lowest, highest = chip.card.model.detuning_range_mV
+    assert lowest <= outcome.pulses["CNOT"].min() and outcome.pulses["CNOT"].max() <= highest
+    figures = chip.dry_run.final_figures(chip.gates, outcome.pulses)
+    assert figures["CNOT"]["infidelity"] < 2.8e-3
+
+
+def test_the_history_is_all_that_going_on_needs(default_run):
+    chip, solver, _ = default_run
+    resumed = Solver(chip.card, chip.rack(), solver.history[0].pulses, solver.history[:2])
+    _, request = resumed.next_request()
+    assert request.shots == solver.history[2].request.shots
+    assert np.array_equal(request.trials[0]["CNOT"], solver.history[2].pulses["CNOT"])
+
+
+def test_an_error_that_the_model_cannot_know_is_found_in_the_counts():
+    chip = device(
+        simulator__initial_infidelity=0,
+        simulator__detuning_offset_mV=[0, -0.12, 0],
+        loop__target_infidelity=1e-3,
+    )
+    solver = chip.solver()
+    outcome = finish(solver)
+    before = chip.truth(chip.gates)["CNOT"]
+    assert before > 0.02
+    first = solver.history[0].judgement.estimates["CNOT"].coherent_infidelity
+    assert first == pytest.approx(before, rel=0.4)
+    assert chip.truth(outcome.pulses)["CNOT"] < 1.5e-3
+
+
+def test_a_step_that_makes_things_worse_is_rejected_and_never_exported():
+    chip = device(simulator__initial_infidelity=0, loop__max_iterations=2)
+    rack = chip.rack()
+    solver = Solver(chip.card, rack, chip.gates)
+    first = solver.step()
+    spoiled = device(simulator__initial_infidelity=0.2).dry_run.spoil(chip.gates)
+    rack.playable = lambda pulses: {**pulses, "CNOT": spoiled["CNOT"]}
+    assert not solver.step().judgement.accepted
+    assert np.array_equal(finish(solver).pulses["CNOT"], first.pulses["CNOT"])
+
+
+@pytest.mark.parametrize("design", ["original", "theta"])
+def test_the_papers_designs_close_the_loop(design):
+    chip = device(loop__design=design, loop__target_infidelity=3e-3)
+    outcome = finish(chip.solver())
+    assert outcome.verdict.status == "converged"
+    assert chip.truth(outcome.pulses)["CNOT"] < 4e-3
+
+
+def test_a_measured_jacobian_probes_the_useful_directions():
+    chip = device(loop__jacobian="measured", loop__max_shots=120_000, loop__target_infidelity=2e-3)
+    solver = chip.solver()
+    outcome = finish(solver)
+    assert len(solver.history[0].request.trials) == 16
+    assert chip.truth(outcome.pulses)["CNOT"] < 3e-3
+
+
+def test_all_gates_are_calibrated_together_on_a_device_that_differs():
+    chip = device(
+        loop__gates="all",
+        loop__target_infidelity=1.5e-3,
+        simulator__detuning_gain=[1.04, 0.96, 0.96],
+        simulator__detuning_offset_mV=[0.02, -0.02, -0.02],
+        simulator__gradients_per_ns=[1.015, 6.9, -0.985],
+        simulator__rise_time_ns=1.65,
+    )
+    outcome = finish(chip.solver())
+    assert min(chip.truth(chip.gates).values()) > 2e-3
+    assert outcome.verdict.status == "converged"
+    assert set(outcome.estimates) == {"CNOT", "X1", "Y1", "X2", "Y2"}
+    assert max(chip.truth(outcome.pulses).values()) < 2e-3
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"simulator__faults": "dead_line"}, "dead"),
+        ({"simulator__gradients_per_ns": [-1, -7, 1]}, "wrong sign"),
+        ({"simulator__gradients_per_ns": [-1, 7, -1]}, "wrong sign"),
+        ({"simulator__faults": "dnp_off", "scanline__relock_ms": 100}, "DNP"),
+        ({"scanline__dnp": False}, "DNP"),
+        ({"simulator__detuning_gain": [1.05, 1, 0.95]}, "loop.gates: all"),
+    ],
+    ids=str,
+)
+def test_a_hopeless_case_fails_with_its_cause(keys, cause):
+    verdict = finish(device(**keys).solver()).verdict
+    assert verdict.status == "failed"
+    assert cause in verdict.reason
