@@ -1,7 +1,7 @@
 """A pulse's infidelity, split by noise source, from Monte Carlo."""
 
-from collections import defaultdict
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -46,22 +46,32 @@ class ErrorBudget:
 
 
 def error_budget(
-    model: Model, pulse: Pulse, gate: str, rng: np.random.Generator, realisations: int
+    model: Model,
+    pulse: Pulse,
+    gate: str,
+    rng: np.random.Generator,
+    realisations: int,
+    threads: int = 1,
 ) -> ErrorBudget:
+    """The figures do not depend on the number of threads."""
     if realisations < 2:
         raise BadInput(f"An error bar needs at least 2 realisations, not {realisations}.")
     target, quiet = ideal_gate(gate), propagator(model, pulse)
-    batch = max(SAMPLES_PER_BATCH // len(pulse), 1)
-    figures: dict[str, list[Floats]] = defaultdict(list)
-    for done in range(0, realisations, batch):
-        noise = draw_noise(model, rng, min(batch, realisations - done), len(pulse))
+
+    def draw(count: int, own_rng: np.random.Generator) -> dict[str, Floats]:
+        noise = draw_noise(model, own_rng, count, len(pulse))
         played = noisy_propagators(model, pulse, noise)
-        figures["infidelity"].append(infidelity(played, target))
-        figures["leakage"].append(leakage(played))
+        figures = {"infidelity": infidelity(played, target), "leakage": leakage(played)}
         for source, field in SOURCES.items():
             played = noisy_propagators(model, pulse, _only(noise, field))
-            figures[source].append(infidelity_without_leakage(played, nearest_unitary(quiet)))
-    values = {name: np.concatenate(batches) for name, batches in figures.items()}
+            figures[source] = infidelity_without_leakage(played, nearest_unitary(quiet))
+        return figures
+
+    batch = max(SAMPLES_PER_BATCH // len(pulse), 1)
+    counts = [min(batch, realisations - done) for done in range(0, realisations, batch)]
+    with ThreadPoolExecutor(threads) as pool:
+        batches = list(pool.map(draw, counts, rng.spawn(len(counts))))
+    values = {name: np.concatenate([part[name] for part in batches]) for name in batches[0]}
     return ErrorBudget(
         coherent_infidelity=float(infidelity(quiet, target)),
         coherent_leakage=float(leakage(quiet)),

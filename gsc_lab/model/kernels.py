@@ -172,7 +172,7 @@ def evolve_with_generators(
 
     ``generators[sample, j, column, 6, 2, lane]`` holds the columns from ``first_column`` on.
     ``exchange`` is [step, j, lane], and ``taps[step in sample, lag, lane]`` is the change of ln J
-    with an earlier sample. ``partial[column, power, 2, 6, lane]`` is room for Horner's partial sums,
+    with an earlier sample. ``partial[column, power, 2, 6, lane]`` is room for Horner's sums,
     from which the polynomial is differentiated exactly.
     """
     wanted, lanes = generators.shape[2], states.shape[3]

@@ -85,7 +85,7 @@ def _power_mV2(model: ModelSettings, up_to_GHz: Floats) -> Floats:
 
 
 def _gaussians(rng: np.random.Generator, shape: tuple[int, ...], rms: float) -> Floats:
-    """Box–Muller on NumPy's SIMD functions: ``standard_normal`` would take longer than the kernel."""
+    """Box–Muller on NumPy's SIMD functions: ``standard_normal`` is slower than the kernel."""
     size = int(np.prod(shape))
     pairs = (size + 1) // 2
     bits = rng.integers(2**64, size=pairs, dtype=np.uint64).view(np.int32).reshape(2, pairs)

@@ -68,7 +68,7 @@ def checked_waveform(waveform_mV: Floats) -> Floats:
 
 
 def filtered_mV(taps: Floats, waveform_mV: Floats, settled_mV: Floats | float) -> Floats:
-    """The waveform at each step, shape (..., steps, lines), for taps of shape (..., phases, lags)."""
+    """The waveform at each step, shape (..., steps, lines), for taps[..., phase, lag]."""
     lags, lines = min(taps.shape[-1], len(waveform_mV)), waveform_mV.shape[1]
     padded_mV = np.concatenate([np.zeros((lags - 1, lines)), waveform_mV - settled_mV])
     history_mV = sliding_window_view(padded_mV, lags, axis=0)[..., ::-1]

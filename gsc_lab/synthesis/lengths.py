@@ -27,11 +27,12 @@ def lengths_to_try(model: Model, settings: SynthesisSettings, gate: str) -> list
                 f"settle. Set at least {settling + FEWEST_DRIVEN}, or leave the key out."
             )
         return [[samples - settling]]
+    others_ns: tuple[int, ...]
     if gate == "CNOT":
-        usual_ns, others_ns = CNOT_NS, np.array([32, 39, 56, 68])
+        usual_ns, others_ns = CNOT_NS, (36, 56, 68)
     else:
         usual_ns = THETA_TURN_NS if gate.endswith("theta") else QUARTER_TURN_NS
-        others_ns = np.geomspace(10, 40, 24)
+        others_ns = (13, 19, 22, 25, 28, 32, 38)
     usual, *others = (
         int(np.clip(round(duration_ns * model.sample_rate_GHz), FEWEST_DRIVEN, MOST_DRIVEN))
         for duration_ns in (usual_ns, *others_ns)

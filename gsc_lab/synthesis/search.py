@@ -26,7 +26,7 @@ Progress = Callable[[str, int], AbstractContextManager[Callable[[], object]]]
 Job = Callable[[], Candidate]
 Runner = Callable[[str, list[Job]], list[Candidate]]
 
-GOOD_SCORE = 3.2e-3
+GOOD_CNOT_SCORE, GOOD_ROTATION_SCORE = 3.3e-3, 2.7e-3
 """A gate that is worse at its usual length is sought at other lengths too."""
 STARTS_PER_JOB = 48
 
@@ -56,10 +56,11 @@ def synthesize_gates(
 
     def best(gate: str, plan: list[list[int]]) -> Pulse:
         search, found = _cnot if gate == "CNOT" else partial(_rotation, gate), []
+        good = GOOD_CNOT_SCORE if gate == "CNOT" else GOOD_ROTATION_SCORE
         for attempt, lengths in enumerate(plan):
             rng = np.random.default_rng([seed, GATE_NAMES.index(gate), attempt])
             found.append(search(model, settings, lengths, rng, run))
-            if found[-1].score <= GOOD_SCORE:
+            if found[-1].score <= good:
                 break
         return min(found, key=attrgetter("score")).pulse
 
@@ -77,10 +78,12 @@ def _cnot(
     rng: np.random.Generator,
     run: Runner,
 ) -> Candidate:
-    pulses = [random_start(model, n, rng) for n in islice(cycle(lengths), settings.starts)]
-    name = "CNOT" if len(lengths) == 1 else "CNOT at other lengths"
+    name, starts = "CNOT", settings.starts
+    if len(lengths) > 1:
+        name, starts = "CNOT at other lengths", math.ceil(starts / 2)
+    pulses = [random_start(model, driven, rng) for driven in islice(cycle(lengths), starts)]
     for number, heat in enumerate(HEATS, 1):
-        runners = pulses[: math.ceil(heat.share_of_starts * settings.starts)]
+        runners = pulses[: math.ceil(heat.share_of_starts * starts)]
         ranked = run(
             f"{name}, heat {number} of {len(HEATS)}",
             [partial(run_heat, model, heat, settings.iterations, pulse) for pulse in runners],
@@ -97,7 +100,7 @@ def _rotation(
     rng: np.random.Generator,
     run: Runner,
 ) -> Candidate:
-    starts = math.ceil(settings.starts / min(len(lengths), 8))
+    starts = math.ceil(settings.starts / len(lengths))
     batches = math.ceil(starts / STARTS_PER_JOB)
     search = partial(search_rotation, model, gate)
     jobs: list[Job] = [

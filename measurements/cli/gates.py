@@ -1,6 +1,7 @@
 """``gsc-lab synthesize`` and ``gsc-lab evaluate``: make pulses, and judge them."""
 
 import json
+import os
 import secrets
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -27,8 +28,9 @@ from measurements.cli.tables import print_table
 if TYPE_CHECKING:
     from gsc_lab.model.budget import ErrorBudget
 
-REALISATIONS = 20_000
+REALISATIONS = 10_000
 """They give about 1 % on each figure."""
+THREADS = min(os.cpu_count() or 1, 8)
 USABLE_INFIDELITY = 4e-3
 USABLE_COHERENT_INFIDELITY = 3e-4
 FIGURES = {
@@ -78,7 +80,7 @@ def synthesize(
             write_pulse(files[name], pulse)
             console.print(f"Wrote {files[name]}")
             rng = np.random.default_rng(seed)
-            budgets[name] = error_budget(model, pulse, name, rng, REALISATIONS)
+            budgets[name] = error_budget(model, pulse, name, rng, REALISATIONS, THREADS)
     print_table(
         ["gate", "samples", *FIGURES.values()],
         (
@@ -133,7 +135,7 @@ def evaluate(
     rounding_mV = max(DAC_ROUNDING_MV, coarsest_rounding_mV(card.wiring))
     pulse = read_pulse_in_range(pulse_path, card.model.detuning_range_mV, rounding_mV)
     budget = error_budget(
-        Model.of(card.model), pulse, gate, np.random.default_rng(seed), realisations
+        Model.of(card.model), pulse, gate, np.random.default_rng(seed), realisations, THREADS
     )
     results.print(f"{pulse_path} as {gate}: {len(pulse)} samples, {realisations} realisations")
     errors = {key: f"{error:.1e}" for key, error in budget.standard_errors.items()}

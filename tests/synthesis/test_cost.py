@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from gsc_lab.gates import GATE_NAMES
+from gsc_lab.model.budget import error_budget
+from gsc_lab.model.parameters import Model
+from gsc_lab.synthesis.control import singular_values
+from gsc_lab.synthesis.cost import gate_error, gate_terms
+from gsc_lab.synthesis.separate import QUBITS, SeparateQubits
+from gsc_lab.synthesis.shipped import shipped_gates
+
+SKEWED = Model(detuning_gain=(1.01, 0.97, 0.99), detuning_offset_mV=(0.003, 0.05, -0.002))
+
+
+def nudge_for(pulse, size_mV):
+    return size_mV * np.random.default_rng(0).standard_normal(pulse.shape)
+
+
+def assert_slope(jacobian, nudge, above, below, tolerance):
+    change = (above - below) / 2
+    predicted = np.tensordot(jacobian, nudge, nudge.ndim)
+    assert np.linalg.norm(predicted - change) < tolerance * np.linalg.norm(change)
+
+
+@pytest.mark.parametrize("gate", ["CNOT", "Y2"])
+@pytest.mark.parametrize(
+    ("values", "jacobian"),
+    [
+        ("error", "error_jacobian"),
+        ("leakage_residuals", "leakage_jacobian"),
+        ("noise_residuals", "noise_jacobian"),
+    ],
+)
+def test_each_jacobian_matches_finite_differences(gate, values, jacobian):
+    pulse = shipped_gates()[gate]
+    nudge = nudge_for(pulse, 1e-3)
+    here, above, below = (gate_terms(SKEWED, pulse + k * nudge, gate) for k in (0, 1, -1))
+    assert_slope(
+        getattr(here, jacobian), nudge, getattr(above, values), getattr(below, values), 0.01
+    )
+
+
+@pytest.mark.parametrize("exponent", [0, 0.7])
+@pytest.mark.parametrize("gate", ["CNOT", "X1"])
+def test_the_cost_predicts_the_monte_carlo_infidelity(gate, exponent):
+    model, pulse = Model(charge_noise_exponent=exponent), shipped_gates()[gate]
+    terms = gate_terms(model, pulse, gate)
+    cost = 0.8 * terms.error @ terms.error + terms.noise_residuals @ terms.noise_residuals
+    budget = error_budget(model, pulse, gate, np.random.default_rng(0), 3000)
+    assert cost == pytest.approx(budget.infidelity, abs=1.5e-4)
+
+
+def test_the_singular_values_are_those_of_the_errors_jacobian_and_have_their_slopes():
+    model, pulse = Model(), shipped_gates()["CNOT"]
+    sigmas, slopes = singular_values(model, pulse, 46)
+    jacobian = gate_terms(model, pulse, "CNOT").error_jacobian[:, :46].reshape(15, -1)
+    assert sigmas == pytest.approx(np.linalg.svdvals(jacobian) * model.eps0_mV, rel=0.01)
+    nudge = nudge_for(pulse, 3e-4)
+    above, below = (singular_values(model, pulse + k * nudge, 46)[0] for k in (1, -1))
+    assert_slope(slopes / sigmas[:, None, None], nudge, above / sigmas, below / sigmas, 0.05)
+
+
+@pytest.mark.parametrize("gate", GATE_NAMES[1:])
+def test_separate_qubits_cost_what_six_states_do(gate):
+    pulse = shipped_gates()[gate]
+    qubits, values_mV = SeparateQubits(SKEWED, gate, len(pulse) - 4), pulse[:-4, QUBITS].T
+    values, jacobian = qubits.residuals(1, 1, values_mV)
+    terms = gate_terms(SKEWED, pulse, gate)
+    cost = 0.8 * terms.error @ terms.error + terms.noise_residuals @ terms.noise_residuals
+    assert values @ values == pytest.approx(cost, rel=0.01)
+    joint = gate_error(SKEWED, pulse, gate)[[4, 5, 6, 8, 9, 10, 12, 13, 14]]
+    assert values[-9:] @ values[-9:] == pytest.approx(0.8 * joint @ joint, rel=0.05)
+    nudge = nudge_for(values_mV, 1e-6)
+    above, below = (qubits.residuals(1, 1, values_mV + k * nudge)[0] for k in (1, -1))
+    assert_slope(jacobian, nudge, above, below, 1e-3)
+    assert_slope(jacobian[-9:], nudge, above[-9:], below[-9:], 0.03)
