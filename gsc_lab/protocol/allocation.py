@@ -69,7 +69,8 @@ def best_shares(
         np.cumsum(shares), (np.arange(_FIRST_SETTINGS) + 0.5) / _FIRST_SETTINGS
     )
     used = np.union1d(spread, np.argsort(-shares, kind="stable")[:_FIRST_SETTINGS])
-    part, bound = np.ones(len(used)), 0.0
+    part: Floats = np.ones(len(used))
+    bound = 0.0
     for _ in range(_MAX_ROUNDS):
         part = _polish(criterion, pool[used], part)
         value, direction = criterion.at(pool[used], part)

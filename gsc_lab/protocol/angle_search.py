@@ -10,7 +10,7 @@ import nlopt
 import numpy as np
 
 from gsc_lab.parallel import map_jobs
-from gsc_lab.protocol.angles import ANGLE_COUNT, d2_of_angles
+from gsc_lab.protocol.angles import ANGLE_COUNT, DEGENERATE, d2_of_angles
 from gsc_lab.protocol.information import Fidelities, require_readable
 from gsc_lab.values import Floats
 
@@ -18,6 +18,7 @@ from gsc_lab.values import Floats
 _TOLERANCE = 1e-10
 _HIT = 1 + 1e-5
 
+_TIE = 1 + 1e-9
 _FIRST_STEP = 0.5
 _SCREENING_EVALUATIONS = 400
 _MOST_EVALUATIONS = 30_000
@@ -66,8 +67,13 @@ def search_angles(
     screened.sort(key=lambda descent: descent.d2_times_n)
     sample = list(range(min(finish, starts)))
     descents = run(sample + [each.start for each in screened[:_FINALISTS]], _MOST_EVALUATIONS)
-    best = min(descents, key=lambda descent: descent.d2_times_n)
-    hits = [each for each in descents[: len(sample)] if each.d2_times_n <= _HIT * best.d2_times_n]
+    least = min(descent.d2_times_n for descent in descents)
+    # A degenerate angle can drift toward 0 or π, where L is nearly singular.
+    best = max(
+        (descent for descent in descents if descent.d2_times_n <= _TIE * least),
+        key=lambda descent: np.abs(np.sin(descent.angles[DEGENERATE])).min(),
+    )
+    hits = [each for each in descents[: len(sample)] if each.d2_times_n <= _HIT * least]
     return AngleSearch(best, len(sample), tuple(hits))
 
 
