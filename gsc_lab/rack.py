@@ -56,7 +56,7 @@ class Rack:
         self._setup, self._awg, self._digitiser = setup, awg, digitiser
         self._rng, self._keep_raw = rng, keep_raw
         self._meter = GradientMeter(setup)
-        self._locked = False
+        self._locked, self._locks_lost = False, 0
         self._last_good_labels: Integers | None = None
         self._spent = Spent()
         self._incidents: list[Incident] = []
@@ -117,7 +117,7 @@ class Rack:
         log.warning("%s: %s (%d shots set aside)", fault.kind, fault, shots_set_aside)
         self._incidents.append(Incident(fault.kind, str(fault), shots_set_aside))
         if fault.kind == "lost_lock":
-            self._locked = False
+            self._locked, self._locks_lost = False, self._locks_lost + 1
         if failures > self._setup.loop.max_retries:
             message = f"{fault} This happened {failures} times in a row."
             if fault.kind in _DEVICE_FAULTS:
@@ -125,7 +125,9 @@ class Rack:
             raise InstrumentFault(fault.kind, message) from fault
 
     def _upload(self, request: Request, batch: Batch) -> Acquisition:
-        relock = self._setup.scanline.always_relock or not self._locked
+        # A lock that keeps getting lost does not outlast the pauses, and each loss costs an upload.
+        fragile = self._setup.scanline.always_relock or self._locks_lost > 1
+        relock = fragile or not self._locked
         program = scanline_program(self._setup, self._awg.limits, request, batch, relock=relock)
         acquisition = acquisition_for(self._setup, program, self._keep_raw)
         check_program(program, self._awg.limits)

@@ -1,4 +1,4 @@
-"""From DAC codes to the detunings at the dots: attenuation, delays, bias tees, cross-capacitance."""
+"""From DAC codes to the dots: attenuation, delays, bias tees and cross-capacitance."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

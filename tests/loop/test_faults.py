@@ -50,3 +50,12 @@ def test_a_lasting_fault_stops_the_run_with_its_cause(kind):
             assert raised.value.kind == SEEN_AS.get(kind, kind)
         assert instruments.emulator.is_safe
         assert instruments.emulator.uploads <= 6
+
+
+def test_a_lock_that_does_not_outlast_the_pauses_is_renewed_before_every_group():
+    chip = device(**QUICK, scanline__relock_ms=300, simulator__nuclei={"pause_ms": 1500})
+    solver = chip.solver()
+    outcome = finish(solver)
+    assert outcome.verdict.status == "converged"
+    assert chip.truth(outcome.pulses)["CNOT"] < 4e-3
+    assert 1 <= sum(len(iteration.incidents) for iteration in solver.history) <= 3
