@@ -1,0 +1,90 @@
+"""Whether the host keeps up with the measurement, and what share of a run measures.
+
+python benchmarks/duty_cycle.py
+"""
+
+import time
+from types import SimpleNamespace
+
+import numpy as np
+
+from gsc_lab.calibrator import Calibrator
+from gsc_lab.loop.repertoire import Repertoire
+from gsc_lab.measuring import Request
+from gsc_lab.rack import Rack
+from gsc_lab.readout.counts import read_group
+from gsc_lab.readout.gradients import GradientMeter
+from gsc_lab.readout.integrity import check_records
+from gsc_lab.starting import starting_gates
+from instruments.alazar.buffers import Averager, BufferHistory
+from instruments.digitiser import Acquisition
+from instruments.output import program_size
+from measurements.card import load_card
+from simulators.dry_run import DryRun
+
+SCANLINES = 10
+
+
+def replayed_group():
+    """Seconds of acquisition, and of the host's work: averaging, checks, levels and gradients."""
+    card = load_card(None, ["simulator.awg=AWG5208"])
+    shots = SCANLINES * card.scanline.shots
+    request = Request(
+        (starting_gates(card)[0],), Repertoire.of(card.loop).coarse.settings, shots, shots
+    )
+    with DryRun(card, card.simulator, seed=1).rack() as instruments:
+        rack = Rack(card, instruments.awg, instruments.digitiser, np.random.default_rng(1), True)
+        recorded = rack.measure(request).shots
+    duration_s = 1e-6 * card.scanline.shot_period_us * shots
+    acquisition = Acquisition(shots, card.scanline.shots, 0, 0, 0, duration_s)
+    buffers = np.split(np.ascontiguousarray(recorded.raw.transpose(0, 2, 1)), SCANLINES)
+    board = SimpleNamespace(buffer_list=[SimpleNamespace(buffer=part.ravel()) for part in buffers])
+    meter, times_s = GradientMeter(card), []
+    for _ in range(30):
+        began = time.perf_counter()
+        averager = Averager(
+            board, acquisition, recorded.raw.shape[2], [4, 4], BufferHistory(), None
+        )
+        for index in range(SCANLINES):
+            averager.buffer_done_callback(index)
+        records = averager.post_acquire()
+        check_records(records, recorded.label, None)
+        read_group(records.mean_V, recorded.label, meter)
+        times_s.append(time.perf_counter() - began)
+    return duration_s, np.median(times_s)
+
+
+def whole_run():
+    """What a default run spends, and the time that its uploads would take on an AWG5014C."""
+    card = load_card(None)
+    device = DryRun(card, card.simulator, seed=1)
+    sampler, uploads_s = device.sampler(), []
+    upload = sampler.upload
+
+    def timed_upload(program):
+        uploads_s.append(program_size(program).upload_time_s)
+        upload(program)
+
+    sampler.upload = timed_upload
+    start = device.spoil(starting_gates(card)[0])
+    calibrator = Calibrator("calibrator", sampler, sampler, card, start, seed=1)
+    while calibrator.step():
+        pass
+    return calibrator.outcome().spent, sum(uploads_s)
+
+
+def main():
+    acquisition_s, host_s = replayed_group()
+    print(f"Ten scanlines: {1e3 * acquisition_s:.1f} ms to acquire, {1e3 * host_s:.1f} ms to read")
+    spent, uploads_s = whole_run()
+    busy_s = spent.device_time_s + spent.compute_time_s
+    print(
+        f"Default run: {spent.device_time_s:.2f} s measuring, {spent.compute_time_s:.2f} s between "
+        f"iterations, about {uploads_s:.0f} s for {spent.uploads} uploads"
+    )
+    print(f"Duty cycle without uploads: {spent.device_time_s / busy_s:.0%}")
+    print(f"Duty cycle with uploads: {spent.device_time_s / (busy_s + uploads_s):.1%}")
+
+
+if __name__ == "__main__":
+    main()
