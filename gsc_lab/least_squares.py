@@ -59,7 +59,7 @@ def bounded_levenberg_marquardt(
     scale, growth = curvature.diagonal().max() or 1.0, 2.0
     for iteration in range(1, max_iterations + 1):
         step = _bounded_step(gradient, curvature, damping * scale, lower - x, upper - x)
-        expected = -step @ (2 * gradient + curvature @ step)
+        expected = float(-step @ (2 * gradient + curvature @ step))
         trial = np.clip(x + step, lower, upper)
         residuals, jacobian = residuals_and_jacobian(trial)
         cost = float(residuals @ residuals)

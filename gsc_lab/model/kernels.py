@@ -7,10 +7,8 @@ the lanes on their last axis. The functions trust their callers with the shapes.
 
 from typing import Any, TypeAlias
 
-from numba import njit
-
 from gsc_lab.model.hamiltonian import SWAPS
-from gsc_lab.model.lanes import largest, load, store
+from gsc_lab.model.lanes import largest, load, njit, store
 from gsc_lab.values import Floats
 
 Vector: TypeAlias = Any

@@ -8,12 +8,17 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 VECTOR_BYTES = 64
+
+# Numba's stubs lack the options that shorten compilation, and count an intrinsic's first argument.
+njit: Any = numba.njit
+intrinsic: Any = extending.intrinsic
 
 
 class Lanes(types.Type):

@@ -13,12 +13,12 @@ LARGEST_RADIUS = 4.0
 
 
 @cache
-def exponential_polynomials(dtype: type[np.floating]) -> tuple[Floats, Floats]:
+def exponential_polynomials(dtype: np.dtype) -> tuple[Floats, Floats]:
     """``radii[n]`` and ``c[n]``, with exp(−ix) ≈ Σ_k c[n, k] (−ix)^k for |x| ≤ radii[n].
 
     These are truncated Chebyshev series, which need about a quarter fewer terms than Taylor's.
     """
-    tolerance = 1e-8 if dtype is np.float32 else 1e-13
+    tolerance = 1e-8 if dtype == np.float32 else 1e-13
     degrees = np.arange(32)
     radii = 2 * (tolerance * factorial(degrees + 1) / 2) ** (1 / (degrees + 1))
     degrees = degrees[radii <= LARGEST_RADIUS]

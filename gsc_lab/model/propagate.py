@@ -80,7 +80,7 @@ def propagators_with_generators(
     (states,) = _in_blocks(np.broadcast_to(_split(np.eye(6)), (count, 6, 2, 6)), dtype)
     last_lag = np.flatnonzero(np.abs(taps).max(axis=(0, 1)) > np.finfo(dtype).eps)[-1]
     (lane_taps,) = _in_blocks(taps[..., : last_lag + 1] / model.eps0_mV, dtype)
-    radii, coefficients = exponential_polynomials(dtype)
+    radii, coefficients = exponential_polynomials(states.dtype)
     samples, lanes = steps // taps.shape[1], states.shape[-1]
     generators = _aligned((samples, 3, columns.stop - columns.start, 6, 2, lanes), dtype)
     generators.fill(0)
@@ -118,7 +118,7 @@ def _evolved(
     kernels.evolve(
         states, np.ascontiguousarray(exchange_rad(model, seen_mV), dtype),
         _in_blocks(np.exp(slow), dtype), fast, count, _in_blocks(zeeman, dtype),
-        np.abs(zeeman).max(initial=0), *exponential_polynomials(dtype),
+        np.abs(zeeman).max(initial=0), *exponential_polynomials(states.dtype),
     )  # fmt: skip
     return _joined(states, count)
 

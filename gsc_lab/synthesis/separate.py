@@ -7,11 +7,11 @@ A rotation exp(−i θ n·σ/2) is held as the quaternion (cos θ/2, n sin θ/2)
 import math
 
 import numpy as np
-from numba import njit
 
 from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR, SIGMA
 from gsc_lab.model.fidelity import ideal_gate
 from gsc_lab.model.hamiltonian import exchange_rad
+from gsc_lab.model.lanes import njit
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.response import filtered_mV, line_taps, step_ns
 from gsc_lab.synthesis.cost import Residuals, fast_noise_weights
