@@ -23,7 +23,8 @@ from gsc_lab.values import Pulses
 
 _CAUTION_PER_REJECTION = 10.0
 _MAX_PROBINGS = 2
-_WORTH_PROBING = 2e-3
+_WORTH_PROBING = (2e-3, 0.35)
+"""Below, probes cost more than they gain. Above, something is broken."""
 
 
 class Solver:
@@ -172,4 +173,4 @@ class Solver:
         )
         latest = self.history[-1].judgement
         astray = not (latest.predicted and latest.accepted)
-        return astray and after > max(_WORTH_PROBING, before / 2)
+        return astray and max(_WORTH_PROBING[0], before / 2) < after < _WORTH_PROBING[1]

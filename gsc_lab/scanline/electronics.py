@@ -11,6 +11,7 @@ from gsc_lab.values import Floats, Pulse
 from instruments.awg import AwgLimits
 from instruments.models import AWG_LIMITS
 
+_LONGEST_COMPENSATION = 2_000_000
 _COMPENSATION_REACH = 0.4
 """Of the way to the next operating point: the compensation must neither pump nor load."""
 
@@ -70,4 +71,9 @@ def _area_compensation(setup: Setup, excursion_mV: Floats) -> Floats:
         raise BadInput("A bias tee needs operating_points that differ from the readout point.")
     area = excursion_mV.sum(axis=0)
     samples = max(1, int(np.ceil(np.abs(area).max() / (_COMPENSATION_REACH * clearance_mV))))
+    if samples > _LONGEST_COMPENSATION:
+        raise BadInput(
+            f"Cancelling a pulse's charge on the bias tees would take {samples:,} samples. "
+            "Check the units of operating_points and of the pulses."
+        )
     return np.tile(-area / samples, (samples, 1))
