@@ -26,7 +26,7 @@ def prose_of(page):
 
 
 def each_of(pages):
-    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+    return pytest.mark.parametrize("page", list(pages), ids=lambda page: page.name)
 
 
 def run_commands(block):

@@ -15,6 +15,7 @@ from gsc_lab.files.text import read_text
 from gsc_lab.values import Floats
 
 MAX_TABLE_BYTES = 10_000_000
+MAX_LINES = 250_000
 MAX_TITLE_LINES = 200
 MAX_LINE_LENGTH = 10_000
 _DELIMITERS = ",;\t| "
@@ -68,7 +69,10 @@ def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Table:
 def _filled_lines(path: Path, at_most: int) -> list[tuple[int, str]]:
     """The numbered lines that are not blank, until more than ``at_most`` are not comments."""
     lines: list[tuple[int, str]] = []
-    for line, text in enumerate(read_text(path, MAX_TABLE_BYTES).split("\n"), start=1):
+    content = read_text(path, MAX_TABLE_BYTES)
+    if content.count("\n") > MAX_LINES:
+        raise BadInput(f"{path}: more than the limit of {MAX_LINES:,} lines.")
+    for line, text in enumerate(content.split("\n"), start=1):
         if not text.strip(_DELIMITERS + '"\u00a0\f'):
             continue
         if len(text) > MAX_LINE_LENGTH:

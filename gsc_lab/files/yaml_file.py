@@ -12,6 +12,8 @@ from gsc_lab.files.yaml_tree import Node, parse_tree
 
 MAX_YAML_BYTES = 1_000_000
 _TAB_WIDTHS = (2, 4, 8)
+_MAX_RETRIED_LENGTH = 50_000
+"""A longer file was not typed by hand, and is not worth parsing once for each width."""
 
 
 def read_yaml(path: Path) -> Any:
@@ -45,7 +47,8 @@ def yaml_text(path: Path) -> str:
 def _only_reading(path: Path, lines: list[tuple[str, str]], mixed_from: int) -> str:
     """Tabs among spaces will do if every usual tab width that gives valid YAML gives the same."""
     readings = {}
-    for text in (_joined(lines, width) for width in _TAB_WIDTHS):
+    widths = _TAB_WIDTHS if sum(len(content) for _, content in lines) <= _MAX_RETRIED_LENGTH else ()
+    for text in (_joined(lines, width) for width in widths):
         with suppress(BadInput):
             readings[repr(_parsed(path, text).plain())] = text
     if len(readings) != 1:

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from gsc_lab.errors import BadInput
-from gsc_lab.files.yaml_file import read_tree
-from gsc_lab.files.yaml_tree import Node
 from instruments.awg import AwgLimits
 from instruments.models import AWG_LIMITS
 from measurements.card import Card, StationSettings, station_text
@@ -25,6 +23,12 @@ class RackFacts:
     warnings: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class _Entry:
+    where: str
+    keys: dict[str, Any]
+
+
 def rack_facts(card: Card) -> RackFacts:
     """The station's driver classes are imported, but none is called."""
     if card.station is None:
@@ -41,7 +45,7 @@ def rack_facts(card: Card) -> RackFacts:
         warnings.append(f"Only the open AWG knows its limits. Those of an {model} are assumed.")
     elif "::" not in str(address := _find(awg, "address") or _find(awg, "init", "address")):
         if address is None:
-            raise BadInput(f"{awg.where}: {card.station.awg} needs its VISA address.")
+            raise BadInput(f"{awg.where} needs its VISA address.")
         warnings.append(f"{awg.where}: {address!r} is no VISA address, unless it is an alias.")
     is_stock = _stock_driver(digitiser, "digitiser", [_STOCK_DIGITISER], contract_method="record")
     rate_hz = _rate_hz(digitiser) if is_stock else None
@@ -51,25 +55,18 @@ def rack_facts(card: Card) -> RackFacts:
     return RackFacts(AWG_LIMITS[model], rate_hz, rearm_time_s, tuple(warnings))
 
 
-def _entries(station: StationSettings) -> list[Node]:
-    station_text(station.file)
-    listed = read_tree(station.file).value["instruments"]
-    for name in (station.awg, station.digitiser):
-        if name not in listed.value:
-            raise BadInput(
-                f"{listed.where}: no instrument is named {name}, only {', '.join(listed.value)}. "
-                "Give the names as station.awg and station.digitiser in the card."
-            )
-    return [listed.value[station.awg], listed.value[station.digitiser]]
+def _entries(station: StationSettings) -> list[_Entry]:
+    # This imports QCoDeS, for which a dry run's check need not wait.
+    from instruments.station import station_entries
+
+    names = station.awg, station.digitiser
+    entries = station_entries(station.file, *names, station_text(station.file))
+    return [_Entry(f"{station.file}: {name}", entries[name]) for name in names]
 
 
-def _stock_driver(entry: Node, role: str, stock: list[str], contract_method: str) -> str | None:
+def _stock_driver(entry: _Entry, role: str, stock: list[str], contract_method: str) -> str | None:
     """Which stock driver the entry's class is or extends. None for a driver of the lab's own."""
     dotted = _find(entry, "type")
-    if not isinstance(dotted, str):
-        raise BadInput(
-            f"{entry.where}: the {role} needs a type, the full name of its driver class."
-        )
     module, _, name = dotted.rpartition(".")
     try:
         driver = getattr(importlib.import_module(module), name)
@@ -85,7 +82,7 @@ def _stock_driver(entry: Node, role: str, stock: list[str], contract_method: str
     )
 
 
-def _rate_hz(digitiser: Node) -> float | None:
+def _rate_hz(digitiser: _Entry) -> float | None:
     clock = _find(digitiser, "parameters", "clock_source", "initial_value")
     if clock not in (None, "INTERNAL_CLOCK"):
         return None
@@ -93,15 +90,15 @@ def _rate_hz(digitiser: Node) -> float | None:
     return rate_hz or _STOCK_DIGITISER_RATE_HZ
 
 
-def _positive(entry: Node, *keys: str) -> float | None:
+def _positive(entry: _Entry, *keys: str) -> float | None:
     value = _find(entry, *keys)
     if value is not None and not (isinstance(value, int | float) and value > 0):
         raise BadInput(f"{entry.where}: {'.'.join(keys)} must be a positive number, not {value!r}.")
     return value
 
 
-def _find(entry: Node, *keys: str) -> Any:
-    value = entry.plain()
+def _find(entry: _Entry, *keys: str) -> Any:
+    value: Any = entry.keys
     for key in keys:
         value = value.get(key) if isinstance(value, dict) else None
     return value

@@ -52,7 +52,9 @@ def _against_iteration(series: Series) -> Figure:
     for axes, (key, title) in zip(row, panels.items(), strict=True):
         for name, colour, runs in series:
             values = against_iteration(runs, key)
-            _draw_quartiles(axes, 1 + np.arange(values.shape[1]), values, name, colour, marker="o")
+            _draw_quartiles(
+                axes, np.arange(values.shape[1]) + 1.0, values, name, colour, marker="o"
+            )
         axes.set_title(f"{title}: median and quartiles")
         in_decades(axes)
         count_along(axes, "Iteration", longest)

@@ -9,11 +9,13 @@ from gsc_lab.errors import CalibrationFailed
 from gsc_lab.loop.records import Iteration, Verdict
 from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.loop.solver import Solver
+from gsc_lab.measuring import Device
 from gsc_lab.rack import Rack
 from gsc_lab.setup import Setup
 from gsc_lab.values import Pulses
 from instruments.errors import InstrumentFault, ProgramRefused
 from measurements.study.syndrome import true_syndrome
+from simulators.counts_sampler import CountsSampler
 from simulators.dry_run import DryRun
 from simulators.settings import SimulatorSettings
 
@@ -68,8 +70,8 @@ class Result:
 def run_trial(trial: Trial) -> Result:
     setup, tuned = trial.setup, Repertoire.of(trial.setup.loop).tuned
     device = DryRun(setup, trial.simulator, trial.seed, threads=1)
-    start, sampler = device.spoil(trial.pulses), device.sampler()
-    solver = Solver(setup, Rack(setup, sampler, sampler, np.random.default_rng(trial.seed)), start)
+    start = device.spoil(trial.pulses)
+    solver = Solver(setup, _stand_in(trial, device), start)
     cause = ""
     try:
         while solver.step():
@@ -98,6 +100,15 @@ def run_trial(trial: Trial) -> Result:
         upper_95=max((gate.upper_95 for gate in outcome.estimates.values()), default=None),
         iterations=tuple(_points(trial, device, solver.history)),
     )
+
+
+def _stand_in(trial: Trial, device: DryRun) -> Device:
+    rng = np.random.default_rng(trial.seed)
+    if trial.setup.loop.probes_every_sample:
+        # Shot by shot, one run of this method would take hours.
+        return CountsSampler(trial.setup, trial.simulator, rng)
+    sampler = device.sampler()
+    return Rack(trial.setup, sampler, sampler, rng)
 
 
 def _points(trial: Trial, device: DryRun, history: list[Iteration]) -> Iterator[Point]:

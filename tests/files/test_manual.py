@@ -24,6 +24,7 @@ def test_the_stated_limits_are_the_real_ones():
         yaml_tree.MAX_VALUES,
         yaml_tree.MAX_KEYS,
         table.MAX_TABLE_BYTES / 1e6,
+        table.MAX_LINES,
         table.MAX_LINE_LENGTH,
         table.MAX_TITLE_LINES,
         pulse_file.MAX_SAMPLES,

@@ -1,0 +1,127 @@
+"""Counts drawn straight from the true gates, at a cost that does not grow with the shots.
+
+It serves methods that need millions of shots. Against the chip it leaves out wiring errors, faults,
+drifts, and what one gate bleeds into the next: the gradients stay locked and the readout is known.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gsc_lab.measuring import (
+    FIRST_SETTING_LABEL,
+    OUTCOMES,
+    Counts,
+    Incident,
+    Measurement,
+    Readout,
+    Request,
+    Shots,
+    Spent,
+)
+from gsc_lab.model.noise import NoiseDraws, draw_noise
+from gsc_lab.model.propagate import noisy_propagators
+from gsc_lab.readout.histogram import BIN_CENTRES, HistogramFit
+from gsc_lab.scanline.electronics import round_to_dac
+from gsc_lab.scanline.feedback import locked_gradients_per_ns
+from gsc_lab.scanline.layout import lay_out
+from gsc_lab.setup import Setup
+from gsc_lab.values import Complexes, Floats, Pulses
+from instruments.models import AWG_LIMITS
+from simulators.settings import SimulatorSettings
+
+_NOISE_DRAWS = 128
+_GRADIENT_READINGS = 10
+_OUTCOME_OF_STATE = np.eye(4)[[3, 0, 1, 2, 3, 3]]
+"""Both leakage states read as two triplets."""
+_NO_SHOTS = Shots(np.empty((0, 2), np.float32), np.empty(0, np.int32), np.empty(0, np.int32))
+
+
+class CountsSampler:
+    """A ``Device``. Shots and uploads are counted as the real scanlines would have them."""
+
+    def __init__(self, setup: Setup, settings: SimulatorSettings, rng: np.random.Generator) -> None:
+        self._setup, self._settings, self._rng = setup, settings, rng
+        self._truth, self._limits = settings.true_model(setup.model), AWG_LIMITS[settings.awg]
+        self._spent = Spent()
+
+    def playable(self, pulses: Pulses) -> Pulses:
+        return {gate: round_to_dac(self._setup, self._limits, p) for gate, p in pulses.items()}
+
+    def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
+        spent, self._spent = self._spent, Spent()
+        return spent, ()
+
+    def measure(self, request: Request) -> Measurement:
+        batches = lay_out(request, self._setup.scanline, self._limits.max_elements, self._rng)
+        shots = np.sum(
+            [b.groups * np.bincount(b.group_labels, minlength=request.labels) for b in batches], 0
+        )
+        self._spent += Spent(shots=int(shots.sum()), uploads=len(batches))
+        readout, error = self._readout(int(shots.sum())), self._settings.load_error
+        misreads = np.kron(*(_confusion(1 - plus, 1 - minus) for plus, minus in readout.fidelities))
+        # A failed load leaves the other state, and a T+ sits out the gates.
+        references = np.kron(_confusion(error, error), _confusion(error, error)) @ misreads
+        failed_loads = np.kron(_confusion(error, 0), _confusion(error, 0))
+        gated = self._chances(request) @ failed_loads @ misreads
+        wander = self._truth.hyperfine_noise_per_ns * self._rng.normal(size=(_GRADIENT_READINGS, 2))
+        counts = Counts(
+            references=self._rng.multinomial(shots[: len(OUTCOMES)], references),
+            settings=self._rng.multinomial(
+                shots[FIRST_SETTING_LABEL:].reshape(gated.shape[:2]), gated
+            ),
+            readout=readout,
+            gradients_per_ns=locked_gradients_per_ns(self._truth) + wander,
+            gradient_errors_per_ns=np.zeros_like(wander),
+        )
+        return Measurement(counts, _NO_SHOTS)
+
+    def _chances(self, request: Request) -> Floats:
+        """Shape (trial, setting, outcome). Slow noise lasts a sequence, and fast noise one gate."""
+        slow = draw_noise(self._truth, self._rng, _NOISE_DRAWS, 1, antithetic=True)
+        noises: dict[tuple[str, int], NoiseDraws] = {}
+        unitaries: dict[tuple[str, int, bytes], Complexes] = {}
+
+        def unitary(pulses: Pulses, gate: str, earlier: int) -> Complexes:
+            pulse = pulses[gate]
+            if (gate, earlier) not in noises:
+                fast = draw_noise(self._truth, self._rng, _NOISE_DRAWS, len(pulse), antithetic=True)
+                noises[gate, earlier] = replace(slow, fast_mV=fast.fast_mV)
+            if (key := (gate, earlier, pulse.tobytes())) not in unitaries:
+                unitaries[key] = noisy_propagators(self._truth, pulse, noises[gate, earlier])
+            return unitaries[key]
+
+        def populations(pulses: Pulses, gates: tuple[str, ...]) -> Floats:
+            states = np.tile(np.eye(6, dtype=complex)[1, :, None], (_NOISE_DRAWS, 1, 1))
+            for place, gate in enumerate(gates):
+                states = unitary(pulses, gate, gates[:place].count(gate)) @ states
+            return np.mean(np.abs(states[..., 0]) ** 2, axis=0)
+
+        table = np.array(
+            [[populations(t, s.gates) for s in request.settings] for t in request.trials]
+        )
+        return table / table.sum(axis=-1, keepdims=True) @ _OUTCOME_OF_STATE
+
+    def _readout(self, shots: int) -> Readout:
+        sensors, scanline = self._settings.sensors, self._setup.scanline
+        window_us = scanline.readout_us - scanline.readout_delay_us
+        mixing = np.array([[1, sensors.crosstalk], [sensors.crosstalk, 1]])
+        contrast_V = np.array(sensors.contrast_V)[:, None] * mixing
+        noise_V = sensors.noise_V_per_root_hz / np.sqrt(2e-6 * window_us)
+        noises = np.maximum(noise_V * np.linalg.norm(np.linalg.inv(contrast_V), axis=1), 1e-3)
+        fits = [HistogramFit(np.array([0, 1, n, window_us / sensors.t1_us, 0.5])) for n in noises]
+        histograms = np.array([fit.expected(shots) for fit in fits])
+        return Readout(
+            singlet_V=np.array(sensors.singlet_V),
+            contrast_V=contrast_V,
+            thresholds=np.array([fit.best_threshold() for fit in fits]),
+            fidelities=np.array([fit.fidelities(fit.best_threshold()) for fit in fits]),
+            signal=BIN_CENTRES,
+            histograms=np.rint(histograms).astype(int),
+            fitted_histograms=histograms,
+        )
+
+
+def _confusion(to_triplet: float, to_singlet: float) -> Floats:
+    """Rows: one qubit is a singlet, or a triplet. Columns: what it then counts as."""
+    return np.array([[1 - to_triplet, to_triplet], [to_singlet, 1 - to_singlet]])
