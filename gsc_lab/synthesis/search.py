@@ -11,7 +11,7 @@ from operator import attrgetter, call
 import numpy as np
 
 from gsc_lab.gates import GATE_NAMES
-from gsc_lab.model.fidelity import ideal_gate
+from gsc_lab.model.fidelity import coherent_infidelity, ideal_gate
 from gsc_lab.model.parameters import Model
 from gsc_lab.parallel import map_jobs
 from gsc_lab.synthesis.cnot import HEATS, random_start, run_heat
@@ -26,7 +26,7 @@ Progress = Callable[[str, int], AbstractContextManager[Callable[[], object]]]
 Job = Callable[[], Candidate]
 Runner = Callable[[str, list[Job]], list[Candidate]]
 
-GOOD_CNOT_SCORE, GOOD_ROTATION_SCORE = 3.3e-3, 2.7e-3
+GOOD_CNOT_SCORE, GOOD_ROTATION_SCORE, GOOD_COHERENT_INFIDELITY = 3.3e-3, 2.7e-3, 1e-4
 """A gate that is worse at its usual length is sought at other lengths too."""
 STARTS_PER_JOB = 48
 
@@ -60,7 +60,8 @@ def synthesize_gates(
         for attempt, lengths in enumerate(plan):
             rng = np.random.default_rng([seed, GATE_NAMES.index(gate), attempt])
             found.append(search(model, settings, lengths, rng, run))
-            if found[-1].score <= good:
+            coherent = coherent_infidelity(model, found[-1].pulse, gate)
+            if found[-1].score <= good and coherent <= GOOD_COHERENT_INFIDELITY:
                 break
         return min(found, key=attrgetter("score")).pulse
 
