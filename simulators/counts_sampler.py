@@ -30,7 +30,7 @@ from gsc_lab.values import Complexes, Floats, Pulses
 from instruments.models import AWG_LIMITS
 from simulators.settings import SimulatorSettings
 
-_NOISE_DRAWS = 128
+_NOISE_DRAWS = 48
 _GRADIENT_READINGS = 10
 _OUTCOME_OF_STATE = np.eye(4)[[3, 0, 1, 2, 3, 3]]
 """Both leakage states read as two triplets."""

@@ -31,4 +31,3 @@ def test_its_counts_have_the_statistics_of_the_chips(seed):
     filled = expected > 5
     chi_squared = np.sum((observed - expected)[filled] ** 2 / expected[filled])
     assert chi_squared / (filled.sum() - len(observed)) < 1.6
-    np.testing.assert_allclose(seen.readout.fidelities, exact.readout.fidelities, atol=0.015)

@@ -152,6 +152,11 @@ def test_a_run_that_failed_before_any_iteration(tmp_path):
     assert "convergence" not in failed.values("id")
 
 
+def test_a_run_that_was_killed_as_it_began(tmp_path):
+    with RunWriter.create(tmp_path, replace(STORED.header, start={})):
+        assert Page(write_report(tmp_path)).text.startswith("Not finished")
+
+
 def test_a_run_in_progress_is_reported_while_its_writer_holds_it(tmp_path):
     folder = stored_with(tmp_path / "run", STORED.iterations[:1], None, source="station")
     with RunWriter.reopen(folder):

@@ -36,8 +36,8 @@ def convergence(
         typer.Option(
             "--method",
             metavar="NAME[=SHOTS]",
-            help="original, theta, joint or paper (finite differences), which are all run by "
-            "default; or card, for the card's own loop. SHOTS replaces its budget. Repeatable.",
+            help="original, theta, joint, paper (finite differences) or card (the card's own "
+            "loop). SHOTS replaces its budget. Repeatable. Default: the first three and paper=1e8.",
         ),
     ] = None,
     initial: Annotated[
@@ -100,7 +100,7 @@ def _show(methods: dict[str, dict[str, Any]]) -> None:
     results.print("Medians, with true infidelities. Failed runs count like any other.")
     print_table(
         ["Method", "Runs", "Failed", "Shots", "Coherent", "With noise"]
-        + [f"Shots to {wording.small(float(level))}" for level in levels],
+        + [f"Shots to {level}" for level in levels],
         [
             [name, str(method["runs"]), str(method["statuses"].get("failed", 0))]
             + [wording.count(method["median_shots"])]

@@ -17,7 +17,7 @@ _LOOP_KEYS: dict[str, dict[str, str]] = {
     "paper": {"design": "original", "jacobian": "measured", "probe_directions": "samples"},
     "card": {},
 }
-_DEFAULT_METHODS = ("original", "theta", "joint", "paper")
+_DEFAULT_METHODS = ("original", "theta", "joint", "paper=1e8")
 
 
 @dataclass(frozen=True)
@@ -43,5 +43,5 @@ def _method(card: Card, choice: str) -> Method:
         shots = parse_tree(budget.strip(), lambda _: where, Path())
         loop = validate(Node({"max_shots": shots}, where, Path()), LoopSettings, "loop")
         keys["max_shots"] = loop.max_shots
-        name = f"{name}={loop.max_shots}"
+        name = f"{name}={budget.strip()}"
     return Method(name, card.model_copy(update={"loop": card.loop.model_copy(update=keys)}))
