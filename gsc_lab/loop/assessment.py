@@ -14,6 +14,8 @@ from gsc_lab.protocol.identify import gauge_directions
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.values import Floats, Pulses
 
+_MARGIN = 1.5
+"""On the variance, for what the belief leaves out. Without it, too few bounds hold in dry runs."""
 _ERROR_DRAWS = 4000
 _LEAKAGE_DRAWS = 16
 
@@ -64,7 +66,8 @@ def assess(
     estimates = {}
     for index, (gate, pulse) in enumerate(pulses.items()):
         block = slice(index * ERROR_COUNT, (index + 1) * ERROR_COUNT)
-        errors, covariance = posterior.mean[block], posterior.covariance[block, block] + floor
+        errors = posterior.mean[block]
+        covariance = _MARGIN * posterior.covariance[block, block] + floor
         variances, axes = np.linalg.eigh(covariance)
         squares = ((axes.T @ errors + normals * np.sqrt(np.abs(variances))) ** 2).sum(axis=1)
         # Large errors cost less than 0.8 |p|².

@@ -41,7 +41,7 @@ class Observation:
 
     @classmethod
     def of(cls, pulses: Pulses, estimate: Estimate, wander: Floats) -> "Observation":
-        """``wander`` has a column for each gradient: the shift by 1σ of its mean in this time."""
+        """Each column of ``wander`` is a 1σ shift of the errors that lasts for this measurement."""
         weights, directions = np.linalg.eigh(estimate.information)
         roots, directions = np.sqrt(weights[weights > 1]), directions[:, weights > 1].T
         rows = roots[:, None] * directions

@@ -15,8 +15,8 @@ _SHOTS_PER_GATE_AT_FIRST = 3000
 _GAIN_PER_ITERATION = 6.0
 _BOUND_PER_UNCERTAINTY = 2.6
 _VERIFICATION_SHARE = 0.03
-_NUISANCE_COST = 1.5
-"""References, monitors and nuisance parameters, against the design's own statistical error."""
+_NUISANCE_COST = 2.2
+"""Monitors, nuisance parameters, wander and margin, against the design's own statistical error."""
 _TYPICAL_READOUT = (0.98, 0.98)
 _PAPER_ITERATIONS = 10
 _PROBE_SHOTS_PER_GATE = 45_000

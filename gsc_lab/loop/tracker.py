@@ -15,6 +15,7 @@ from gsc_lab.loop.belief import Belief, Observation, Posterior
 from gsc_lab.loop.knobs import stubborn_errors
 from gsc_lab.loop.mismatch import MISMATCH_COUNT, Family
 from gsc_lab.loop.records import Judgement
+from gsc_lab.loop.wander import wander
 from gsc_lab.measuring import Counts, Request
 from gsc_lab.model.parameters import Model
 from gsc_lab.setup import Setup
@@ -50,12 +51,13 @@ class Tracker:
         self._best = 0
 
     def update(self, request: Request, counts: Counts) -> Judgement:
-        loop = self._setup.loop
+        loop, scanline = self._setup.loop, self._setup.scanline
         family = self._family(counts)
         mismatch = self.belief.mismatch if self.belief else np.zeros(MISMATCH_COUNT)
         model = family.model(mismatch)
         noise = GateNoise(model, request.trials[0])
-        wander = self._wander(model, request.trials[0], counts)
+        time_ms = 1e-3 * scanline.shot_period_us * counts.settings.sum()
+        shifts = wander(model, request.trials[0], self.gates, time_ms / scanline.lock_time_ms)
         fixed = self._fixed_errors(model, request.trials[0])
 
         # Probes of single samples are too faint to fit one by one.
@@ -66,7 +68,7 @@ class Tracker:
             self._estimate(trial_data(request, counts, trial), expectation.mean, noise)
             for trial, expectation in enumerate(expectations)
         ]
-        observed = [Observation.of(p, e, wander) for p, e in zip(trials, estimates, strict=True)]
+        observed = [Observation.of(p, e, shifts) for p, e in zip(trials, estimates, strict=True)]
         # The last observation sets the belief's metric, so the probes go first.
         self._observations += tuple(observed[::-1])
         least = _MEASURED_SLOPE_ERROR if loop.jacobian == "measured" else 0.0
@@ -80,16 +82,6 @@ class Tracker:
         scatter = np.hypot(self._setup.model.hyperfine_noise_per_ns, counts.gradient_errors_per_ns)
         errors = scatter.mean(axis=0) / np.sqrt(len(self._gradients))
         return Family.around(self._setup.model, self._gradients.mean(axis=0), errors)
-
-    def _wander(self, model: Model, pulses: Pulses, counts: Counts) -> Floats:
-        """A short measurement does not average over the gradients' spread."""
-        scanline = self._setup.scanline
-        time_ms = 1e-3 * scanline.shot_period_us * counts.settings.sum()
-        sigma = model.hyperfine_noise_per_ns / np.sqrt(1 + time_ms / (2 * scanline.lock_time_ms))
-        shifts = np.array(model.gradients_per_ns) + sigma * np.eye(4, 3, -1)
-        models = [model.model_copy(update={"gradients_per_ns": tuple(b)}) for b in shifts]
-        errors = np.array([[gate_error(m, pulses[g], g) for g in self.gates] for m in models])
-        return (errors[1:] - errors[0]).reshape(3, -1).T
 
     def _fixed_errors(self, model: Model, pulses: Pulses) -> Floats:
         """What is left of the other gates' errors if they were tuned well."""
