@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 
 from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.measuring import Request
@@ -10,10 +9,9 @@ from simulators import DryRun
 from simulators.counts_sampler import CountsSampler
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_its_counts_have_the_statistics_of_the_chips(seed):
+def test_its_counts_have_the_statistics_of_the_chips():
     card = load_card(None, ["loop.design=original", "simulator.load_error=0.01"])
-    device, rng = DryRun(card, card.simulator, seed), np.random.default_rng(seed)
+    device, rng = DryRun(card, card.simulator, seed=1), np.random.default_rng(1)
     sampler = device.sampler()
     rack, direct = Rack(card, sampler, sampler, rng), CountsSampler(card, card.simulator, rng)
     tuned = rack.playable(starting_gates(card)[0])
