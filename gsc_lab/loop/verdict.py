@@ -128,7 +128,7 @@ def _poor_fit(iteration: Iteration) -> str:
     return (
         f"The fit of iteration {iteration.number} is poor (χ² = {health.chi_squared:.0f} for "
         f"{health.degrees_of_freedom:.0f} degrees of freedom): no set of fixed gates explains its "
-        "counts. Gates may bleed into each other, leak, or drift."
+        "counts. Gates may bleed into each other (measure model.step_response), leak, or drift."
     )
 
 
