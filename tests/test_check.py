@@ -111,7 +111,7 @@ def test_what_a_run_would_refuse_exits_2_and_leaves_nothing(lab, keys, cause):
         ("address: PUT-THE-VISA-ADDRESS-HERE", "", "needs its VISA address"),
         ("initial_value: 100000000", "initial_value: 10000000", "too short for the digitiser"),
         ("rearm_time_s: 2.56e-6", "rearm_time_s: 1.0e-5", "to re-arm"),
-        ("parameters:", "parameter:", "'parameter' was unexpected"),
+        ("    address:", "    adress:", "adress"),
         ("rearm_time_s: 2.56e-6", "rearm_time_s: soon", "must be a positive number"),
     ],
 )
