@@ -16,6 +16,8 @@ from gsc_lab.values import Floats, Integers, Pulses
 OUTCOMES = ("SS", "ST", "TS", "TT")
 IS_TRIPLET: Integers = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 """For each outcome and qubit."""
+OUTCOME_OF_STATE: Floats = np.eye(len(OUTCOMES))[[3, 0, 1, 2, 3, 3]]
+"""For each of the model's six states. Readout cannot tell the leakage states from T0 ⊗ T0."""
 
 PRECESSION_TIMES_NS = (2, 5, 8, 11, 17, 23, 27, 36, 42, 49, 55, 64)
 """Short times tell neighbouring lock points apart, and long ones give precision."""

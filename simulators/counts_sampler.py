@@ -10,6 +10,7 @@ import numpy as np
 
 from gsc_lab.measuring import (
     FIRST_SETTING_LABEL,
+    OUTCOME_OF_STATE,
     OUTCOMES,
     Counts,
     Incident,
@@ -32,8 +33,6 @@ from simulators.settings import SimulatorSettings
 
 _NOISE_DRAWS = 48
 _GRADIENT_READINGS = 10
-_OUTCOME_OF_STATE = np.eye(4)[[3, 0, 1, 2, 3, 3]]
-"""Both leakage states read as two triplets."""
 _NO_SHOTS = Shots(np.empty((0, 2), np.float32), np.empty(0, np.int32), np.empty(0, np.int32))
 
 
@@ -100,7 +99,7 @@ class CountsSampler:
         table = np.array(
             [[populations(t, s.gates) for s in request.settings] for t in request.trials]
         )
-        return table / table.sum(axis=-1, keepdims=True) @ _OUTCOME_OF_STATE
+        return table / table.sum(axis=-1, keepdims=True) @ OUTCOME_OF_STATE
 
     def _readout(self, shots: int) -> Readout:
         sensors, scanline = self._settings.sensors, self._setup.scanline

@@ -11,11 +11,11 @@ from gsc_lab.model.parameters import Model
 from gsc_lab.setup import Setup
 from gsc_lab.values import Pulse, Pulses
 from instruments.models import AWG_LIMITS
-from simulators.chip.device import SimulatedChip
+from simulators.chip.device import DEAD_LINE, SimulatedChip
 from simulators.faults import FaultSchedule
 from simulators.sampler import Sampler
 from simulators.settings import SimulatorSettings
-from simulators.truth import perturb_cnot, true_coherent_infidelities, true_noisy_figures
+from simulators.truth import as_wired, perturb_cnot, true_coherent_infidelities, true_noisy_figures
 
 if TYPE_CHECKING:
     from simulators.rack import SimulatedRack
@@ -67,13 +67,14 @@ class DryRun:
 
     def coherent_infidelities(self, pulses: Pulses) -> dict[str, float]:
         """Of every gate, up to gauge if all are tuned."""
-        return true_coherent_infidelities(self._truth, pulses, self._tuned)
+        return true_coherent_infidelities(self._truth, self._at_dots(pulses), self._tuned)
 
     def final_figures(self, start: Pulses, pulses: Pulses) -> dict[str, dict[str, float]]:
         """Each gate's true figures. Give the start as ``pulses`` too if nothing was measured."""
         initial = self.coherent_infidelities({gate: start[gate] for gate in pulses})
         final = self.coherent_infidelities(pulses)
-        noisy = true_noisy_figures(self._truth, pulses, self._tuned, self._rng(_Stream.TRUTH))
+        rng = self._rng(_Stream.TRUTH)
+        noisy = true_noisy_figures(self._truth, self._at_dots(pulses), self._tuned, rng)
         return {
             gate: {
                 "initial_coherent_infidelity": initial[gate],
@@ -82,6 +83,11 @@ class DryRun:
             }
             for gate in pulses
         }
+
+    def _at_dots(self, pulses: Pulses) -> Pulses:
+        dead = any(fault.kind == "dead_line" and fault.lasting for fault in self._settings.faults)
+        wiring = self._settings.wiring or self._setup.wiring
+        return as_wired(self._setup, wiring, DEAD_LINE if dead else None, pulses)
 
     def _rng(self, stream: _Stream) -> np.random.Generator:
         fresh = self._iterations_done if stream in (_Stream.CHIP, _Stream.INSTRUMENTS) else 0

@@ -12,9 +12,11 @@ from gsc_lab.model.fidelity import coherent_infidelity, infidelity, leakage
 from gsc_lab.model.noise import draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import noisy_propagators, propagator
+from gsc_lab.scanline.wiring import Wiring
+from gsc_lab.setup import Setup
 from gsc_lab.values import Complexes, Floats, Pulse, Pulses
 
-_NOISE_DRAWS = 2000
+_NOISE_DRAWS = 1000
 _GAUGE_SIGNS = np.array([[1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
 """The diagonals of IZ, ZI and ZZ."""
 
@@ -48,6 +50,17 @@ def perturb_cnot(model: Model, pulse: Pulse, target: float, rng: np.random.Gener
     )
 
 
+def as_wired(setup: Setup, wiring: Wiring, dead_line: int | None, pulses: Pulses) -> Pulses:
+    """The pulses that reach the dots through the true attenuation and cross-capacitance."""
+    to_mV = wiring.detuning_mV_per_V
+    if dead_line is not None:
+        to_mV[:, dead_line] = 0
+    joined = [[a.channel == b.channel for b in setup.wiring.lines] for a in wiring.lines]
+    transfer = to_mV @ joined @ np.linalg.pinv(setup.wiring.detuning_mV_per_V)
+    origin_mV = np.array(setup.operating_points.readout_mV)
+    return {gate: (pulse - origin_mV) @ transfer.T + origin_mV for gate, pulse in pulses.items()}
+
+
 def true_coherent_infidelities(
     truth: Model, pulses: Pulses, tuned: Sequence[str]
 ) -> dict[str, float]:
@@ -65,7 +78,7 @@ def true_noisy_figures(
     """Each gate's infidelity and leakage with all noise at once."""
     targets, figures = _targets(truth, pulses, tuned), {}
     for gate, pulse in pulses.items():
-        noise = draw_noise(truth, rng, _NOISE_DRAWS, len(pulse), antithetic=True)
+        noise = draw_noise(truth, rng, _NOISE_DRAWS, len(pulse))
         played = noisy_propagators(truth, pulse, noise)
         figures[gate] = {
             "infidelity": float(np.mean(infidelity(played, targets[gate]))),

@@ -13,11 +13,10 @@ from gsc_lab.estimate.noise_offsets import NoiseOffsets
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, error_operator
 from gsc_lab.protocol.design import Setting
 from gsc_lab.protocol.identify import READ_OUTCOMES
+from gsc_lab.protocol.information import FLIPS
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Complexes, Floats, Integers
 
-_FLIPS = np.array([[[-1, 0], [1, 0]], [[0, 1], [0, -1]]])
-"""What misreading a singlet and a triplet does to one qubit's probabilities."""
 _BOTH_TRIPLETS = np.eye(4)[3]
 _FLOOR = 1e-5
 
@@ -77,7 +76,7 @@ class ResponseModel:
         slopes = np.concatenate([slopes, np.zeros((4, *slopes.shape[1:]))])
         start = Nuisance.LOG_MISREADS
         misreads = np.exp(np.minimum(parameters[start : start + 4], np.log(0.5))).reshape(2, 2)
-        flips = misreads[..., None, None] * _FLIPS
+        flips = misreads[..., None, None] * FLIPS
         first, second = np.eye(2) + flips.sum(axis=1)
         confusion = self._pooling @ np.kron(first, second)
         slopes = confusion @ slopes

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gsc_lab.measuring import OUTCOME_OF_STATE
 from gsc_lab.model.noise import draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import noisy_propagators, propagator
 from gsc_lab.values import Complexes, Floats, Pulse, Pulses
 
-_FAST_DRAWS = 512
+_FAST_DRAWS = 192
 _STATES = 6
-_OUTCOME_OF_STATE = np.eye(4)[[3, 0, 1, 2, 3, 3]]
 # Points at ±√6 σ on each of six axes average any quadratic as the Gaussian does.
 _SLOW_POINTS = np.sqrt(6) * np.concatenate([np.eye(6), -np.eye(6)])
 
@@ -55,7 +55,7 @@ class GateNoise:
             populations = np.abs(states[..., 0]) ** 2
             shifts[0, row] = populations[1:].mean(axis=0) - populations[0]
             shifts[1, row] = density[:: _STATES + 1].real - populations[0]
-        return NoiseOffsets(*(shifts @ _OUTCOME_OF_STATE))
+        return NoiseOffsets(*(shifts @ OUTCOME_OF_STATE))
 
 
 def _slow_operators(model: Model, pulse: Pulse) -> Complexes:

@@ -85,8 +85,8 @@ class Budget:
         """Rather one long measurement than two short ones, and always keep a verification."""
         reserve = max(self.verification, int(_VERIFICATION_SHARE * self.setup.loop.max_shots))
         iterations_left = self.setup.loop.max_iterations - self.iterations
-        if self.remaining < 2 * reserve or iterations_left == 1:
+        if self.remaining < 2 * reserve:
             return self.remaining
-        if iterations_left == 2 or (self.spent and self.remaining - reserve < 2 * shots):
+        if self.spent and (iterations_left == 2 or self.remaining - reserve < 2 * shots):
             return self.remaining - reserve
         return max(shots, self.verification)

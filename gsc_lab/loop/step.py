@@ -20,6 +20,8 @@ _STUBBORN_WEIGHT = 2.0
 """Removing these errors would cost far more in noise than it gains."""
 _SETTLED_INFIDELITY = 3e-5
 """Near this, what a step fails to predict is there to stay. Far above, later steps mend it."""
+_LEAST_PERMANENCE = 0.01
+"""Even then, no sample should move far for a small gain that only the model promises."""
 _GAUGE_SLACK = 0.03
 _SEARCH_STEPS = 40
 
@@ -47,7 +49,7 @@ def _step_gate(belief: Belief, gate: str, start: Pulse, error: Floats, caution: 
     scales = error_scale * np.where(stubborn, np.sqrt(_STUBBORN_WEIGHT / _ERROR_WEIGHT), 1)
     leakage_scale = np.sqrt(_LEAKAGE_WEIGHT)
     infidelity = INFIDELITY_PER_SQUARED_ERROR * np.sum(error[~stubborn] ** 2)
-    permanence = _SETTLED_INFIDELITY / (_SETTLED_INFIDELITY + infidelity)
+    permanence = max(_SETTLED_INFIDELITY / (_SETTLED_INFIDELITY + infidelity), _LEAST_PERMANENCE)
     # The damping is the squared error that the step's unpredictable part is expected to add.
     damping = (
         error_scale

@@ -17,7 +17,9 @@ Fidelities = tuple[float, float]
 PERFECT_READOUT: Fidelities = (1.0, 1.0)
 DECOHERENCE_COUNT = 3
 
-_FLIPS = np.array([[[-1.0, 0], [1, 0]], [[0, 1], [0, -1]]])
+FLIPS = np.array([[[-1.0, 0], [1, 0]], [[0, 1], [0, -1]]])
+"""What misreading a singlet and a triplet does to one qubit's probabilities."""
+
 _IMPOSSIBLE = 1e-12
 _DEPOLARISATION_PER_INFIDELITY = 4 / 3
 
@@ -52,10 +54,10 @@ def sensitivities(
     mixed = contrast + 0.25
     decays = [-cnots * contrast, -rotations * contrast, cnots * (np.eye(4)[3] - mixed)]
 
-    single = np.eye(2) + np.tensordot(1 - np.array(fidelities), _FLIPS, 1)
+    single = np.eye(2) + np.tensordot(1 - np.array(fidelities), FLIPS, 1)
     confusion = np.kron(single, single)
-    misreads = [np.kron(flip, single) for flip in _FLIPS]
-    misreads += [np.kron(single, flip) for flip in _FLIPS]
+    misreads = [np.kron(flip, single) for flip in FLIPS]
+    misreads += [np.kron(single, flip) for flip in FLIPS]
     columns = [
         confusion @ (unmixed[..., None] * slopes.reshape(len(sequences), 4, -1)),
         np.einsum("kab,sb->sak", misreads, mixed),

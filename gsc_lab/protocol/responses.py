@@ -10,8 +10,6 @@ from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULIS
 from gsc_lab.protocol.design import Design, Read
 from gsc_lab.values import Complexes, Floats, Integers
 
-OUTCOMES = ("SS", "ST", "TS", "TT")
-
 OBSERVABLES: dict[Read, Floats] = {
     "qubit1": np.array([[1.0, 1, -1, -1]]),
     "qubit2": np.array([[1.0, -1, 1, -1]]),

@@ -16,7 +16,7 @@ from simulators.faults import FaultSchedule
 from simulators.settings import SimulatorSettings
 from simulators.signals import Playback, SensorSignals
 
-_DEAD_LINE = 1
+DEAD_LINE = 1
 """The line of detuning 23 by default: its loss leaves references and single-qubit gates intact."""
 
 
@@ -73,7 +73,7 @@ class SimulatedChip:
 
     def _read(self, playback: Playback, dead_line: bool) -> tuple[Timeline, Pumping]:
         if self._last is None or self._last[:2] != (playback, dead_line):
-            cabling = Cabling(self._wiring, playback, _DEAD_LINE if dead_line else None)
+            cabling = Cabling(self._wiring, playback, DEAD_LINE if dead_line else None)
             timeline = build_timeline(
                 cabling, self._diagram, self._dc_point_mV, playback.sample_rate_hz
             )

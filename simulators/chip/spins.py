@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 import numpy as np
 from numpy.typing import NDArray
 
-from gsc_lab.measuring import IS_TRIPLET
+from gsc_lab.measuring import IS_TRIPLET, OUTCOME_OF_STATE
 from gsc_lab.model.noise import draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import final_populations
@@ -13,9 +13,7 @@ from gsc_lab.values import Floats, Integers
 from simulators.chip.excursions import Spin
 from simulators.chip.timeline import Timeline
 
-STATE_IS_TRIPLET = np.array([IS_TRIPLET[-1], *IS_TRIPLET, IS_TRIPLET[-1]], dtype=bool)
-"""For the six states and both qubits. Readout cannot tell the leakage states from T0 ⊗ T0."""
-
+_STATE_IS_TRIPLET = OUTCOME_OF_STATE @ IS_TRIPLET > 0
 _SHARING_TIME_S = 6e-3
 """A third of the time over which the locked gradients change."""
 _MOST_SHARING = 24
@@ -51,11 +49,11 @@ def measure_spins(
             return rows, _shared_populations(*arguments, timeline.start_s[shots[rows]])
         return rows, _populations(*arguments, antithetic=False)
 
-    populations = np.zeros((shots.size, len(STATE_IS_TRIPLET)))
+    populations = np.zeros((shots.size, len(_STATE_IS_TRIPLET)))
     for rows, result in threads.map(play, played, rng.spawn(played.size)):
         populations[rows] = result
     states = (populations.cumsum(axis=1)[:, :-1] < rng.random((shots.size, 1))).sum(axis=1)
-    triplet = np.where(spin == Spin.GATED, STATE_IS_TRIPLET[states], triplet)
+    triplet = np.where(spin == Spin.GATED, _STATE_IS_TRIPLET[states], triplet)
     # A failed load leaves the other state, and a T+ sits out the gates.
     return np.where(rng.random(spin.shape) < load_error, spin != Spin.TRIPLET, triplet)
 

@@ -109,3 +109,16 @@ def test_shared_noise_gives_the_means_and_variances_of_noise_drawn_shot_by_shot(
     assert scatters == pytest.approx([1, 1], abs=0.2)
     variance = 2 * mean * (1 - mean) / (shots * len(groups))
     assert np.mean((means[0] - means[1]) ** 2 / variance) < 1.7
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"simulator__faults": "dead_line"},
+        {"simulator__wiring": {"lines": [{"channel": 3}, {"channel": 2}, {"channel": 1}]}},
+    ],
+    ids=["dead line", "swapped lines"],
+)
+def test_the_truth_is_that_of_the_pulses_that_reach_the_dots(keys):
+    chip = device(**NO_OFFSET, **keys)
+    assert chip.truth(chip.gates)["CNOT"] > 0.3
