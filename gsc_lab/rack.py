@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -132,7 +132,7 @@ class Rack:
         acquisition = acquisition_for(self._setup, program, self._keep_raw)
         check_program(program, self._awg.limits)
         self._digitiser.check_acquisition(acquisition)
-        with self._timed("upload_time_s", Spent(uploads=1)):
+        with self._timed(lambda took_s: Spent(uploads=1, upload_time_s=took_s)):
             self._awg.upload(program)
         return acquisition
 
@@ -162,7 +162,7 @@ class Rack:
     def _acquire(self, acquisition: Acquisition, harvest: _Harvest) -> Records:
         harvest.shots_played += acquisition.records
         cost = Spent(shots=acquisition.records, device_time_s=acquisition.duration_s)
-        with self._timed("acquire_time_s", cost):
+        with self._timed(lambda took_s: replace(cost, acquire_time_s=took_s)):
             records = self._digitiser.record(acquisition, self._awg.play)
             self._awg.wait_until_done()
         return records
@@ -182,12 +182,12 @@ class Rack:
         return group, records
 
     @contextmanager
-    def _timed(self, clock: str, cost: Spent) -> Iterator[None]:
+    def _timed(self, cost: Callable[[float], Spent]) -> Iterator[None]:
         began = time.perf_counter()
         try:
             yield
         finally:
-            self._spent += replace(cost, **{clock: time.perf_counter() - began})
+            self._spent += cost(time.perf_counter() - began)
 
     @contextmanager
     def _safe_afterwards(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """What only a dry run has: a CNOT spoiled on purpose, and the gates' true errors."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq, minimize
@@ -42,7 +43,7 @@ def perturb_cnot(model: Model, pulse: Pulse, target: float, rng: np.random.Gener
     if excess(0) >= 0:
         return pulse
     sizes = np.append(0, np.geomspace(0.01, 10, 40))
-    for smaller, larger in zip(sizes, sizes[1:], strict=False):
+    for smaller, larger in pairwise(sizes):
         if excess(larger) > 0:
             return perturbed(brentq(excess, smaller, larger))
     raise BadInput(

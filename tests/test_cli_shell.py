@@ -16,6 +16,7 @@ from measurements.card import Card, load_card
 from measurements.cli import options
 from measurements.cli.failures import ReportingGroup
 from measurements.cli.main import app
+from measurements.folders import new_output_folder
 
 ROOT = Path(__file__).parent.parent
 
@@ -109,17 +110,17 @@ def test_a_failure_after_the_result_joins_the_same_object():
 
 def test_output_folders_are_new_and_never_overwritten(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    folders = {options.new_output_folder(None, "run") for _ in range(3)}
+    folders = {new_output_folder(None, "run") for _ in range(3)}
     assert folders == set(Path("runs").iterdir())
     assert len(folders) == 3
     assert not any(":" in folder.name for folder in folders)
 
     out = Path("a/b")
-    assert options.new_output_folder(out, "run") == options.new_output_folder(out, "run") == out
+    assert new_output_folder(out, "run") == new_output_folder(out, "run") == out
     (out / "run.h5").touch()
     for taken in (out, out / "run.h5"):
         with pytest.raises(BadInput, match="new or empty folder"):
-            options.new_output_folder(taken, "run")
+            new_output_folder(taken, "run")
 
 
 def test_init_writes_a_dry_run_card_and_never_overwrites(tmp_path):

@@ -159,7 +159,8 @@ class Belief:
 
     def _fit(self, mismatch: Floats) -> None:
         """Gauss–Newton on the mismatch, choosing the parts' sizes on the way."""
-        parts, choice = self._parts(), (1, 1, 0)
+        parts = self._parts()
+        choice: tuple[int, ...] = (1, 1, 0)
         rows = self._rows[:, : self._tuned]
         for passes in range(_MAX_PASSES):
             self.mismatch = mismatch

@@ -31,7 +31,7 @@ def damped_step(belief: Belief, pulses: Pulses, gauge: Floats, caution: float) -
     errors = belief.at(pulses).mean
     # The gauge is fixed to the model's frame, loosely: chasing it would cost steps for nothing.
     drift = gauge @ errors
-    errors = errors - drift * min(1.0, _GAUGE_SLACK / max(np.linalg.norm(drift), 1e-12))
+    errors = errors - drift * min(1.0, _GAUGE_SLACK / max(float(np.linalg.norm(drift)), 1e-12))
     return {
         gate: _step_gate(belief, gate, pulse, error, caution)
         for (gate, pulse), error in zip(
@@ -48,7 +48,7 @@ def _step_gate(belief: Belief, gate: str, start: Pulse, error: Floats, caution: 
     stubborn = stubborn_errors(gate, start)
     scales = error_scale * np.where(stubborn, np.sqrt(_STUBBORN_WEIGHT / _ERROR_WEIGHT), 1)
     leakage_scale = np.sqrt(_LEAKAGE_WEIGHT)
-    infidelity = INFIDELITY_PER_SQUARED_ERROR * np.sum(error[~stubborn] ** 2)
+    infidelity = INFIDELITY_PER_SQUARED_ERROR * float(np.sum(error[~stubborn] ** 2))
     permanence = max(_SETTLED_INFIDELITY / (_SETTLED_INFIDELITY + infidelity), _LEAST_PERMANENCE)
     # The damping is the squared error that the step's unpredictable part is expected to add.
     damping = (

@@ -5,6 +5,7 @@ while they work, and may be called from several threads.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -43,8 +44,7 @@ def final_populations(
     The first sample is the level at which the line has settled, and is not played.
     ``gradients_per_ns`` replaces the model's.
     """
-    waveform_mV = checked_waveform(waveform_mV)
-    seen_mV = at_dots_mV(model, waveform_mV[1:], waveform_mV[0])
+    seen_mV = _seen_after_settling(model, checked_waveform(waveform_mV).tobytes())
     states = _evolved(model, seen_mV, gradients_per_ns, noise, np.eye(6)[None, 1:2], np.float32)
     populations = np.abs(states[:, 0].astype(complex)) ** 2
     return populations / populations.sum(axis=1, keepdims=True)
@@ -90,6 +90,13 @@ def propagators_with_generators(
     )  # fmt: skip
     unitaries = _joined(states[None], count).swapaxes(1, 2)
     return unitaries, np.moveaxis(generators, -1, 0)[:count]
+
+
+@lru_cache(maxsize=160)
+def _seen_after_settling(model: Model, waveform: bytes) -> Floats:
+    """Cached, because a program's waveforms are played many times over."""
+    waveform_mV = np.frombuffer(waveform).reshape(-1, 3)
+    return at_dots_mV(model, waveform_mV[1:], waveform_mV[0])
 
 
 def _evolved(

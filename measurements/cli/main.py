@@ -1,5 +1,8 @@
 """The ``gsc-lab`` command and its subcommands."""
 
+import atexit
+import gc
+
 import typer
 
 from measurements.cli.analyze import analyze
@@ -41,4 +44,7 @@ app.add_typer(study, name="study")
 
 
 def main() -> None:
+    # Our libraries make a million lasting objects, which the collector would walk again and again.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="gsc-lab")

@@ -12,7 +12,6 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from measurements.folders import new_output_folder as new_output_folder
 
 CardArgument = Annotated[
     Path | None,

@@ -39,7 +39,7 @@ class Pumping:
         np.add.at(singlet_pumps, (step[rows], kinds, qubits), 1)
         triplet = timeline.pumped & (timeline.spin == Spin.TRIPLET)
         triplet_pumps = np.array([np.bincount(step, pumps, steps) for pumps in triplet.T]).T
-        return cls(feedback_ns, singlet_pumps, triplet_pumps)
+        return cls(feedback_ns, singlet_pumps, triplet_pumps.astype(float))
 
 
 class Nuclei:

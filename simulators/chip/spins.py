@@ -1,6 +1,7 @@
 """What each qubit reads after an excursion."""
 
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from gsc_lab.measuring import IS_TRIPLET, OUTCOME_OF_STATE
 from gsc_lab.model.noise import draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import final_populations
+from gsc_lab.model.response import steps_per_sample
 from gsc_lab.values import Floats, Integers
 from simulators.chip.excursions import Spin
 from simulators.chip.timeline import Timeline
@@ -42,12 +44,17 @@ def measure_spins(
     waveform = timeline.waveform[shots]
     played = np.unique(waveform[waveform >= 0])
 
+    longest = max((len(waveform_mV) for waveform_mV in timeline.waveforms_mV), default=1)
+    pool = draw_noise(truth, rng, 2 * _PAIRS_AT_ONCE, 2 * longest, antithetic=True).fast_mV
+
     def play(index: int, own_rng: np.random.Generator) -> tuple[Integers, Floats]:
-        rows = np.flatnonzero(waveform == index)
-        arguments = truth, timeline.waveforms_mV[index], gradients_per_ns[rows], own_rng
+        rows, waveform_mV = np.flatnonzero(waveform == index), timeline.waveforms_mV[index]
+        arguments = truth, waveform_mV, gradients_per_ns[rows], own_rng
+        if len(waveform_mV) == 1:  # The two ramps meet, and nothing is played.
+            return rows, np.eye(len(_STATE_IS_TRIPLET))[1]
         if share_noise:
-            return rows, _shared_populations(*arguments, timeline.start_s[shots[rows]])
-        return rows, _populations(*arguments, antithetic=False)
+            return rows, _with_shared_noise(*arguments, timeline.start_s[shots[rows]], pool)
+        return rows, _shot_by_shot(*arguments)
 
     populations = np.zeros((shots.size, len(_STATE_IS_TRIPLET)))
     for rows, result in threads.map(play, played, rng.spawn(played.size)):
@@ -58,30 +65,38 @@ def measure_spins(
     return np.where(rng.random(spin.shape) < load_error, spin != Spin.TRIPLET, triplet)
 
 
-def _populations(
-    truth: Model, waveform_mV: Floats, gradients: Floats, rng: np.random.Generator, antithetic: bool
+def _shot_by_shot(
+    truth: Model, waveform_mV: Floats, gradients: Floats, rng: np.random.Generator
 ) -> Floats:
-    if len(waveform_mV) == 1:  # the two ramps meet, and nothing is played
-        return np.tile(np.eye(6)[1], (len(gradients), 1))
     parts = []
     for part in np.split(gradients, range(_MOST_AT_ONCE, len(gradients), _MOST_AT_ONCE)):
-        noise = draw_noise(
-            truth, rng, len(part), len(waveform_mV) - 1, antithetic=antithetic, hyperfine=False
-        )
+        noise = draw_noise(truth, rng, len(part), len(waveform_mV) - 1, hyperfine=False)
         parts.append(final_populations(truth, waveform_mV, part, noise))
     return np.concatenate(parts)
 
 
-def _shared_populations(
-    truth: Model, waveform_mV: Floats, gradients: Floats, rng: np.random.Generator, times_s: Floats
+def _with_shared_noise(
+    truth: Model,
+    waveform_mV: Floats,
+    gradients: Floats,
+    rng: np.random.Generator,
+    times_s: Floats,
+    pool_mV: Floats,
 ) -> Floats:
     """Neighbouring shots draw from the mean of one charge-noise trace and its negative.
 
-    The pair cancels the noise to first order, so the shots stay as good as independent.
+    The pair cancels the noise to first order, so the shots stay as good as independent. The fast
+    noise is a random stretch of ``pool_mV``, since drawing it takes as long as using it.
     """
-    shots = times_s.size
-    fewest = max(np.ptp(times_s) / _SHARING_TIME_S, shots / _MOST_SHARING)
+    shots, steps = times_s.size, (len(waveform_mV) - 1) * steps_per_sample(truth)
+    fewest = max(float(np.ptp(times_s)) / _SHARING_TIME_S, shots / _MOST_SHARING)
     count = min(shots, _PAIRS_AT_ONCE * int(np.ceil(fewest / _PAIRS_AT_ONCE)))
-    middles = (2 * np.arange(count) + 1) * shots // (2 * count)
-    pairs = _populations(truth, waveform_mV, np.repeat(gradients[middles], 2, axis=0), rng, True)
+    middles = np.repeat((2 * np.arange(count) + 1) * shots // (2 * count), 2)
+    parts = []
+    for part in np.split(gradients[middles], range(len(pool_mV), middles.size, len(pool_mV))):
+        start = rng.integers(pool_mV.shape[1] - steps)
+        slow = draw_noise(truth, rng, len(part), 1, antithetic=True, hyperfine=False)
+        noise = replace(slow, fast_mV=pool_mV[: len(part), start : start + steps])
+        parts.append(final_populations(truth, waveform_mV, part, noise))
+    pairs = np.concatenate(parts)
     return ((pairs[::2] + pairs[1::2]) / 2)[np.arange(shots) * count // shots]

@@ -53,7 +53,9 @@ def build_timeline(
     trigger, trigger_position = _unroll([len(in_phrase) for in_phrase in triggers], order)
 
     def column(name: str, dtype: type, width: int) -> NDArray:
-        values = np.array([getattr(excursion, name) for excursion in distinct], dtype=dtype)
+        values: NDArray = np.array(
+            [getattr(excursion, name) for excursion in distinct], dtype=dtype
+        )
         return values.reshape(-1, width)[which]
 
     return Timeline(
