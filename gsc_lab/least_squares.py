@@ -43,7 +43,7 @@ def bounded_levenberg_marquardt(
     """Minimise |r(x)|² for lower ≤ x ≤ upper, with one evaluation for each iteration.
 
     It has converged once ten accepted steps gain less than ``tolerance`` of the cost. The first
-    ``damping`` is relative to the largest curvature, and alike for all x, which should share a unit.
+    ``damping`` is relative to the largest curvature, and alike for all x, which share a unit.
 
     SciPy's bounded solvers take an SVD of the Jacobian in every iteration, which costs several
     times what our residuals do, and they ask for residuals and Jacobian apart.

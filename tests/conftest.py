@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# Before NumPy loads. The matrices are small, and the test processes share the cores already.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 @pytest.fixture(scope="session")
 def reference_data():

@@ -135,7 +135,7 @@ def test_the_plots_hold_the_archives_numbers(plots):
 def test_shots_are_divided_as_the_scanline_is():
     shots = facts.shots_by_purpose(STORED)
     scanlines = STORED.outcome.spent.shots / STORED.card.scanline.shots
-    assert shots["Gradient monitors"] == 12 * scanlines
+    assert shots["Readout references"] == 32 * scanlines
     assert sum(shots.values()) == STORED.outcome.spent.shots
 
 

@@ -12,7 +12,6 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-
 CardArgument = Annotated[
     Path | None,
     typer.Argument(metavar="[CARD]", help="A run card. Without one, the defaults apply."),
