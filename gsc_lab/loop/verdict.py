@@ -6,6 +6,7 @@ import numpy as np
 
 from gsc_lab.loop.anchors import contradiction
 from gsc_lab.loop.records import Iteration, Verdict
+from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.setup import Setup
 
 _HOPELESS_INFIDELITY = 0.55
@@ -29,7 +30,9 @@ def verdict(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> 
     if not history:
         reason = "The shots ran out before one iteration was finished. Raise loop.max_shots."
         return Verdict("failed", reason) if out_of_budget else None
-    cause = _lock_failure(setup, history) or _gate_failure(setup, history, out_of_budget)
+    cause = _lock_failure(setup, history)
+    if not cause and (cause := _gate_failure(setup, history, out_of_budget)):
+        cause = _stray_gradient(setup, history) + cause
     latest = history[-1].judgement
     warnings = _warnings(history)
     if cause:
@@ -57,7 +60,7 @@ def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
         return "DNP is switched off, so nothing holds the gradients. Set scanline.dnp: true."
     gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
     errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
-    held = np.maximum(setup.model.hyperfine_noise_per_ns, _LEAST_LOCK_SPREAD_PER_NS)
+    held = _held_per_ns(setup)
     excess = gradients.var(axis=0) - np.mean(errors**2, axis=0)
     if len(gradients) >= 5 and excess.max() > (_LOOSE_LOCK * held) ** 2:
         return (
@@ -66,6 +69,24 @@ def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
             "or raise model.hyperfine_noise_mT if the lock is as good as it gets."
         )
     return None
+
+
+def _stray_gradient(setup: Setup, history: Sequence[Iteration]) -> str:
+    """A gradient that is off spoils every gate, so it is the first thing to look at."""
+    expected = locked_gradients_per_ns(setup.model)
+    means = np.array([it.counts.gradients_per_ns.mean(axis=0) for it in history])
+    misses = np.abs(means - expected)
+    iteration, qubit = np.unravel_index(misses.argmax(), misses.shape)
+    if misses.max() < _LOOSE_LOCK * _held_per_ns(setup):
+        return ""
+    return (
+        f"|{('b12', 'b34')[qubit]}| read {means[iteration, qubit]:.3f} rad/ns in iteration "
+        f"{iteration + 1}, not {expected[qubit]:.3f}: first check that DNP is on and pumps. "
+    )
+
+
+def _held_per_ns(setup: Setup) -> float:
+    return max(setup.model.hyperfine_noise_per_ns, _LEAST_LOCK_SPREAD_PER_NS)
 
 
 def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> str | None:

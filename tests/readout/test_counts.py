@@ -15,7 +15,9 @@ def measured(shots=16_000, sequences=("X1 X2",), **keys):
 
 def test_the_default_sensors_give_fidelities_near_the_papers():
     counts = measured(60_000)
-    assert counts.readout.fidelities == pytest.approx(np.array([[0.99, 0.98]] * 2), abs=0.006)
+    assert counts.readout.fidelities[:, 0] == pytest.approx([0.99, 0.99], abs=0.004)
+    # The decay tail hides between the peaks, so the histogram gives F− only roughly.
+    assert counts.readout.fidelities[:, 1] == pytest.approx([0.98, 0.98], abs=0.015)
     references = counts.references / counts.references.sum(axis=1, keepdims=True)
     assert np.diag(references) == pytest.approx([0.98, 0.97, 0.97, 0.96], abs=0.02)
 
