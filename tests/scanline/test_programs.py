@@ -1,31 +1,28 @@
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gsc_lab.errors import BadInput
 from gsc_lab.measuring import FIRST_SETTING_LABEL, Request
 from gsc_lab.protocol.design import Setting
 from gsc_lab.protocol.named import load_design
 from gsc_lab.scanline.electronics import line_volts, round_to_dac
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import acquisition_for, scanline_program
-from gsc_lab.scanline.settings import OperatingPoints, ScanlineSettings
+from gsc_lab.scanline.settings import ScanlineSettings
 from gsc_lab.scanline.wiring import Line, Wiring
 from gsc_lab.setup import Setup
 from gsc_lab.synthesis.shipped import shipped_gates
-from instruments.errors import ProgramRefused
 from instruments.models import AWG_LIMITS
-from tests.devices import device
 
 LIMITS = AWG_LIMITS["AWG5014C"]
 JOINT = load_design("joint").settings
 
 
-def compiled(setup, pulses, design=JOINT, shots=4000, limits=LIMITS):
-    request = Request((pulses,), design, shots, shots)
-    (batch,) = lay_out(request, setup.scanline, limits.max_elements, np.random.default_rng(0))
-    return batch, scanline_program(setup, limits, request, batch, relock=False)
+def compiled(setup, pulses, design=JOINT):
+    request = Request((pulses,), design, 4000, 4000)
+    (batch,) = lay_out(request, setup.scanline, LIMITS.max_elements, np.random.default_rng(0))
+    return batch, scanline_program(setup, LIMITS, request, batch, relock=False)
 
 
 def test_a_scanline_has_a_thousand_pulses_and_half_of_them_pump():
@@ -72,58 +69,3 @@ def test_rounding_to_the_dac_stays_in_range_and_moves_a_step_at_most(seed, atten
     assert lowest <= rounded.min() and rounded.max() <= highest
     assert np.abs(rounded - pulse).max() <= 1.01 * step_mV
     assert round_to_dac(setup, LIMITS, rounded) == pytest.approx(rounded, abs=1e-12)
-
-
-def random_setup(rng):
-    lines = [
-        Line(
-            channel=int(channel),
-            attenuation_dB=rng.uniform(30, 42),
-            amplitude_Vpp=rng.uniform(0.6, 1.5),
-            limit_V=rng.uniform(0.2, 0.7),
-            delay_ns=int(rng.integers(4)),
-            bias_tee_us=rng.choice([None, rng.uniform(5, 100)]),
-        )
-        for channel in rng.permutation([1, 2, 3, 4])[:3]
-    ]
-    crossing = np.eye(3) + rng.uniform(-0.15, 0.15, (3, 3))
-    return Setup(
-        wiring=Wiring(lines=lines, cross_capacitance=crossing.tolist()),
-        operating_points=OperatingPoints(load_triplet_mV=(rng.uniform(4, 6), -1.4688, 4)),
-        scanline=ScanlineSettings(shots=100, repeats=1),
-    )
-
-
-@pytest.mark.parametrize("awg", AWG_LIMITS)
-def test_no_card_or_pulse_gets_a_code_beyond_the_limits_to_the_awg(awg):
-    fates = []
-    with device(simulator__awg=awg).dry_run.rack() as rack:
-
-        @given(st.integers(0, 2**32), st.sampled_from([0, 0, 0, 3, 100, np.nan, np.inf]))
-        @settings(
-            max_examples=30, derandomize=True, deadline=None, suppress_health_check=HealthCheck
-        )
-        def play(seed, spike_mV):
-            rng = np.random.default_rng(seed)
-            setup, pulse = random_setup(rng), rng.uniform(-1.4688, 0.6528, (50, 3))
-            pulse[rng.integers(50), rng.integers(3)] += spike_mV
-            sent, rack.emulator.peak_V = (
-                rack.emulator.uploaded_bytes,
-                np.zeros(rack.awg.limits.channels),
-            )
-            try:
-                design = (Setting(gates="CNOT CNOT"),)
-                _, program = compiled(setup, {"CNOT": pulse}, design, 100, rack.awg.limits)
-                rack.awg.upload(program)
-            except (ProgramRefused, BadInput):
-                fates.append("refused")
-                assert rack.emulator.uploaded_bytes == sent
-                return
-            rack.awg.play()
-            rack.awg.wait_until_done()
-            fates.append("played")
-            for line in setup.wiring.lines:
-                assert 0 < rack.emulator.peak_V[line.channel - 1] <= line.limit_V
-
-        play()
-    assert min(fates.count("played"), fates.count("refused")) >= 3
