@@ -10,13 +10,15 @@ from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.setup import Setup
 
 _HOPELESS_INFIDELITY = 0.55
+_GROSS_INFIDELITY = 0.3
 _BAD_ROTATION = 5e-4
 _DOUBTFUL_ROTATION = 5e-5
 _STALL_INFIDELITY = 1e-2
 _STALL_ITERATIONS = 4
 _POOR_FITS = 3
 _LOOSE_LOCK = 2.2
-"""Times the model's hyperfine noise."""
+_STRAY_GRADIENT = 1.8
+"""Both in units of the model's hyperfine noise."""
 _LEAST_LOCK_SPREAD_PER_NS = 0.008
 _GROSS_CAUSES = (
     "Look for a dead or swapped line, gradients of the wrong sign (model.gradients_per_ns), or "
@@ -73,15 +75,13 @@ def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
 
 def _stray_gradient(setup: Setup, history: Sequence[Iteration]) -> str:
     """A gradient that is off spoils every gate, so it is the first thing to look at."""
-    expected = locked_gradients_per_ns(setup.model)
-    means = np.array([it.counts.gradients_per_ns.mean(axis=0) for it in history])
-    misses = np.abs(means - expected)
-    iteration, qubit = np.unravel_index(misses.argmax(), misses.shape)
-    if misses.max() < _LOOSE_LOCK * _held_per_ns(setup):
+    gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
+    misses = np.sqrt(np.mean((gradients - locked_gradients_per_ns(setup.model)) ** 2, axis=0))
+    if misses.max() < _STRAY_GRADIENT * _held_per_ns(setup):
         return ""
     return (
-        f"|{('b12', 'b34')[qubit]}| read {means[iteration, qubit]:.3f} rad/ns in iteration "
-        f"{iteration + 1}, not {expected[qubit]:.3f}: first check that DNP is on and pumps. "
+        f"{('b12', 'b34')[misses.argmax()]} is {misses.max():.3f} rad/ns away from the model's. "
+        "First check that DNP is on and pumps. "
     )
 
 
@@ -96,11 +96,14 @@ def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: boo
     gate, estimate = max(latest.best_estimates.items(), key=lambda item: item[1].upper_95)
     rotation, off = _worst_rotation(history[-1])
     if off > _BAD_ROTATION:
-        gross = latest.health.poor or off > 0.2
+        if any(_grossly_off(iteration) for iteration in history):
+            return (
+                f"The counts are far from those of the gates meant. {_GROSS_CAUSES} Or else the "
+                f"single-qubit gates are badly tuned. {_TUNE_ALL}"
+            )
         return (
             f"The single-qubit gates are badly tuned: {rotation} is off by at least {off:.1e}, "
             f"and the CNOT cannot be measured against that. {_TUNE_ALL}"
-            + (f" If that fails too: {_GROSS_CAUSES}" if gross else "")
         )
     if estimate.coherent_infidelity > _HOPELESS_INFIDELITY:
         return (
@@ -121,6 +124,12 @@ def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: boo
             )
         )
     return None
+
+
+def _grossly_off(iteration: Iteration) -> bool:
+    judgement = iteration.judgement
+    worst = max(estimate.coherent_infidelity for estimate in judgement.estimates.values())
+    return judgement.health.poor or worst > _GROSS_INFIDELITY
 
 
 def _stalled(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> bool:
