@@ -118,8 +118,6 @@ class Tracker:
         nearest = min(standing, key=lambda index: self._squared_error(posteriors[index]))
         self._best = min({nearest, self._best, standing[-1]}, key=infidelity)
 
-        fixed = posteriors[-1].mean[len(self.tuned) * ERROR_COUNT :] - belief.fixed_errors
-        fixed = fixed.reshape(-1, ERROR_COUNT)
         return Judgement(
             estimates=estimates(latest),
             health=health,
@@ -128,11 +126,20 @@ class Tracker:
             predicted=self._as_predicted(without_gauge(expected, self.gauge), posteriors[-1]),
             best_iteration=self._best + 1,
             best_estimates=estimates(self._best),
-            fixed_gate_infidelities={
-                gate: float(error_infidelity(errors))
-                for gate, errors in zip(self.gates[len(self.tuned) :], fixed, strict=True)
-            },
+            fixed_gate_infidelities=self._shown_errors(belief, posteriors[-1]),
         )
+
+    def _shown_errors(self, belief: Belief, posterior: Posterior) -> dict[str, float]:
+        """Each fixed gate's unexpected infidelity, less what the counts leave uncertain."""
+        fixed = slice(len(self.tuned) * ERROR_COUNT, None)
+        errors = (posterior.mean[fixed] - belief.fixed_errors).reshape(-1, ERROR_COUNT)
+        variances = np.diag(posterior.covariance)[fixed].reshape(-1, ERROR_COUNT).sum(axis=1)
+        return {
+            gate: max(float(error_infidelity(error) - INFIDELITY_PER_SQUARED_ERROR * variance), 0.0)
+            for gate, error, variance in zip(
+                self.gates[len(self.tuned) :], errors, variances, strict=True
+            )
+        }
 
     def _clearly_worse(
         self, new: int, old: int, estimates: Callable[[int], dict[str, GateEstimate]]
