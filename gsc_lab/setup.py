@@ -1,7 +1,8 @@
 """Everything that the calibrator is told."""
 
 from gsc_lab.loop.settings import LoopSettings
-from gsc_lab.model.parameters import ModelSettings
+from gsc_lab.model.parameters import Model, ModelSettings
+from gsc_lab.scanline.predistortion import model_behind
 from gsc_lab.scanline.settings import OperatingPoints, ScanlineSettings
 from gsc_lab.scanline.wiring import Wiring
 from gsc_lab.values import Frozen
@@ -15,6 +16,11 @@ class Setup(Frozen):
     scanline: ScanlineSettings = ScanlineSettings()
     operating_points: OperatingPoints = OperatingPoints()
     wiring: Wiring = Wiring()
+
+    @property
+    def believed(self) -> Model:
+        """The model together with what the wiring says of the lines."""
+        return model_behind(self.wiring, self.model)
 
     def samples(self, duration_ns: float) -> int:
         return round(duration_ns * self.model.sample_rate_GHz)

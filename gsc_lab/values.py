@@ -12,6 +12,9 @@ Complexes: TypeAlias = NDArray[np.complexfloating]
 Integers: TypeAlias = NDArray[np.integer]
 Triple: TypeAlias = tuple[float, float, float]
 
+QUBITS = slice(0, 3, 2)
+"""Of three detunings or gradients, those within the two qubits."""
+
 Pulse: TypeAlias = Floats
 """Detunings 12, 23 and 34 in mV, shape (samples, 3), the idle samples at the end included."""
 

@@ -32,6 +32,8 @@ def resolve_references(tree: Node) -> Node:
         "loop.design": _design,
         "model.step_response": _response,
         "simulator.step_response": _response,
+        "wiring.lines.step_response": _response,
+        "simulator.wiring.lines.step_response": _response,
         "archive.qcodes_database": _absolute,
     }
     for key, resolver in resolvers.items():
@@ -42,6 +44,8 @@ def resolve_references(tree: Node) -> Node:
 def _resolved(node: Node, names: list[str], key: str, resolver: Resolver) -> Node:
     if not names:
         return node if node.is_none else resolver(node, key)
+    if isinstance(node.value, list):
+        return replace(node, value=[_resolved(item, names, key, resolver) for item in node.value])
     if not isinstance(node.value, dict) or not (name := same_name(names[0], node.value)):
         return node
     child = _resolved(node.value[name], names[1:], key, resolver)

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.model.parameters import Model
 from gsc_lab.setup import Setup
 from gsc_lab.values import Pulse, Pulses
 from instruments.models import AWG_LIMITS
-from simulators.chip.device import DEAD_LINE, SimulatedChip
+from simulators.chip.device import SimulatedChip, with_dead_line
 from simulators.faults import FaultSchedule
 from simulators.sampler import Sampler
 from simulators.settings import SimulatorSettings
-from simulators.truth import as_wired, perturb_cnot, true_coherent_infidelities, true_noisy_figures
+from simulators.spoiling import perturb_cnot
+from simulators.true_device import TrueDevice
+from simulators.truth import PlayedGates
 
 if TYPE_CHECKING:
     from simulators.rack import SimulatedRack
@@ -41,15 +42,15 @@ class DryRun:
     ) -> None:
         self._setup, self._settings, self._seed = setup, settings, seed
         self._iterations_done = iterations_done
-        self._truth = settings.true_model(setup.model)
+        self._device = TrueDevice.of(setup, settings, seed)
         self._tuned = Repertoire.of(setup.loop).tuned
         faults = [fault for fault in settings.faults if fault.lasting or not iterations_done]
         self.faults = FaultSchedule(faults)
-        self.chip = SimulatedChip(setup, settings, self.faults, self._rng(_Stream.CHIP), threads)
+        self.chip = SimulatedChip(self._device.chip, self.faults, self._rng(_Stream.CHIP), threads)
 
     def spoil(self, pulses: Pulses) -> dict[str, Pulse]:
         """The pulses, with the CNOT perturbed to ``simulator.initial_infidelity``."""
-        model, target = Model.of(self._setup.model), self._settings.initial_infidelity
+        model, target = self._setup.believed, self._settings.initial_infidelity
         spoiled = perturb_cnot(model, pulses["CNOT"], target, self._rng(_Stream.START))
         return {**pulses, "CNOT": spoiled}
 
@@ -67,14 +68,13 @@ class DryRun:
 
     def coherent_infidelities(self, pulses: Pulses) -> dict[str, float]:
         """Of every gate, up to gauge if all are tuned."""
-        return true_coherent_infidelities(self._truth, self._at_dots(pulses), self._tuned)
+        return self.played(pulses).coherent_infidelities(self._tuned)
 
     def final_figures(self, start: Pulses, pulses: Pulses) -> dict[str, dict[str, float]]:
         """Each gate's true figures. Give the start as ``pulses`` too if nothing was measured."""
         initial = self.coherent_infidelities({gate: start[gate] for gate in pulses})
         final = self.coherent_infidelities(pulses)
-        rng = self._rng(_Stream.TRUTH)
-        noisy = true_noisy_figures(self._truth, self._at_dots(pulses), self._tuned, rng)
+        noisy = self.played(pulses).noisy_figures(self._tuned, self._rng(_Stream.TRUTH))
         return {
             gate: {
                 "initial_coherent_infidelity": initial[gate],
@@ -84,10 +84,11 @@ class DryRun:
             for gate in pulses
         }
 
-    def _at_dots(self, pulses: Pulses) -> Pulses:
+    def played(self, pulses: Pulses) -> PlayedGates:
+        """What the dots make of these pulses. Faults that pass are left out."""
         dead = any(fault.kind == "dead_line" and fault.lasting for fault in self._settings.faults)
-        wiring = self._settings.wiring or self._setup.wiring
-        return as_wired(self._setup, wiring, DEAD_LINE if dead else None, pulses)
+        chip = with_dead_line(self._device.chip) if dead else self._device.chip
+        return PlayedGates.of(self._setup, chip, AWG_LIMITS[self._settings.awg], pulses)
 
     def _rng(self, stream: _Stream) -> np.random.Generator:
         fresh = self._iterations_done if stream in (_Stream.CHIP, _Stream.INSTRUMENTS) else 0

@@ -1,60 +1,49 @@
 """The truth of a dry run."""
 
-from typing import Any
+from typing import Annotated, Any, Literal, TypeAlias
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
 
-from gsc_lab.model.parameters import Model, ModelSettings, StepResponse
+from gsc_lab.model.edges import StepResponse
+from gsc_lab.model.parameters import Bend, Coupling, PerPair, Residual
 from gsc_lab.scanline.wiring import Wiring
-from gsc_lab.values import Frozen, Triple
+from gsc_lab.values import Floats, Frozen, Triple
+from simulators.chip.description import NuclearSettings, SensorSettings
 from simulators.faults import Fault
 
-
-class SensorSettings(Frozen):
-    """The defaults give F± near 0.99 and 0.98 in a 4 µs readout."""
-
-    singlet_V: tuple[float, float] = (-0.02, 0.01)
-    contrast_V: tuple[float, float] = (0.047, -0.045)
-    """A triplet's level less a singlet's."""
-    noise_V_per_root_hz: NonNegativeFloat = 2.7e-5
-    t1_us: PositiveFloat = 200.0
-    crosstalk: float = Field(default=0.05, gt=-0.5, lt=0.5)
-    """The share of its contrast by which a sensor follows the other qubit."""
-    drift_V_per_root_s: NonNegativeFloat = 5e-4
-
-
-class NuclearSettings(Frozen):
-    """The defaults lock to 0.3 mT when half of all pulses pump."""
-
-    kick_per_ns: NonNegativeFloat = 5e-5
-    """Change of a gradient by one singlet pump. A triplet pump takes back half of it."""
-    diffusion_mT2_per_s: NonNegativeFloat | None = None
-    """By default, what the default lock holds to ``hyperfine_noise_mT``."""
-    pause_ms: NonNegativeFloat = 1.0
-    """Free diffusion before each run of the AWG."""
+LoadError: TypeAlias = Annotated[float, Field(ge=0, le=0.5)]
 
 
 class SimulatorSettings(Frozen):
     """The card's ``simulator`` section. A key that is none follows the rest of the card."""
 
     awg: str = Field(default="AWG5014C", pattern="^(AWG5014C|AWG5208)$")
+    device: Literal["ideal", "lab"] = "ideal"
+    """A lab chip draws the keys that are left at their defaults."""
+    device_seed: int | None = Field(default=None, ge=0, lt=2**63)
     initial_infidelity: float = Field(default=0.1, ge=0, le=0.6)
     detuning_gain: Triple = (1.0, 1.0, 1.0)
     detuning_offset_mV: Triple = (0.0, 0.05, 0.0)
     gradients_per_ns: Triple | None = None
     rise_time_ns: PositiveFloat | None = None
     step_response: StepResponse | None = None
-    eps0_mV: PositiveFloat | None = None
+    eps0_mV: PerPair[PositiveFloat] | None = None
+    j0_per_ns: PerPair[PositiveFloat] | None = None
+    exchange_bend: PerPair[Bend] | None = None
+    residual_exchange_per_ns: PerPair[Residual] | None = None
+    capacitive_coupling_ns: Coupling | None = None
     quasistatic_charge_noise_uV: NonNegativeFloat | None = None
     fast_charge_noise_V2_per_Hz: NonNegativeFloat | None = None
     charge_noise_exponent: float | None = Field(default=None, ge=0, le=2)
-    hyperfine_noise_mT: NonNegativeFloat | None = None
+    hyperfine_noise_mT: PerPair[NonNegativeFloat] | None = None
     wiring: Wiring | None = None
-    load_error: float = Field(default=0.001, ge=0, le=0.5)
+    load_error: LoadError | tuple[LoadError, LoadError] = 0.001
+    triplet_load_error: LoadError | tuple[LoadError, LoadError] | None = None
     sensors: SensorSettings = SensorSettings()
     nuclei: NuclearSettings = NuclearSettings()
     share_noise: bool = True
-    """Whether equal pulses in one scanline share charge noise, which is faster."""
+    """Whether neighbouring shots share their noise, which is faster."""
     faults: tuple[Fault, ...] = ()
 
     @field_validator("faults", mode="before")
@@ -64,8 +53,10 @@ class SimulatorSettings(Frozen):
             return ()
         return (faults,) if isinstance(faults, str | dict) else faults
 
-    def true_model(self, believed: ModelSettings) -> Model:
-        own = {key: value for key, value in self if key in Model.model_fields and value is not None}
-        if "rise_time_ns" in own:
-            own.setdefault("step_response", None)
-        return Model(**{**dict(believed), **own})
+    def loading(self) -> Floats:
+        """A singlet's load fails to any of the three triplets, and a T+'s to a singlet."""
+        own = self.triplet_load_error
+        errors = np.full(2, self.load_error), np.full(2, self.load_error if own is None else own)
+        return np.array(
+            [[[1 - s, s / 3, s / 3, s / 3], [t, 0, 1 - t, 0]] for s, t in zip(*errors, strict=True)]
+        )

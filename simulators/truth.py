@@ -1,104 +1,128 @@
-"""What only a dry run has: a CNOT spoiled on purpose, and the gates' true errors."""
+"""What only a dry run knows: what the gates really do, inside a shot and as they are played."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
-from scipy.optimize import brentq, minimize
+from scipy.optimize import minimize
 
-from gsc_lab.errors import BadInput
 from gsc_lab.gates import IDEAL_GATES
-from gsc_lab.loop.knobs import free_samples
-from gsc_lab.model.fidelity import coherent_infidelity, infidelity, leakage
-from gsc_lab.model.noise import draw_noise
-from gsc_lab.model.parameters import Model
-from gsc_lab.model.propagate import noisy_propagators, propagator
-from gsc_lab.scanline.wiring import Wiring
+from gsc_lab.model.fidelity import infidelity, leakage
+from gsc_lab.model.hamiltonian import COMPUTATIONAL, STATES, frame_phases
+from gsc_lab.scanline.electronics import line_volts
+from gsc_lab.scanline.stages import after_gates, gate_pulse
 from gsc_lab.setup import Setup
-from gsc_lab.values import Complexes, Floats, Pulse, Pulses
+from gsc_lab.values import Complexes, Floats, Integers, Pulses
+from instruments.awg import AwgLimits
+from simulators.chip.cabling import Cabling
+from simulators.chip.description import ChipDescription
+from simulators.chip.dynamics import BALANCED, SECTORS, Dynamics, Jobs
 
-_NOISE_DRAWS = 1000
+_REFINEMENT = 2
+_NOISE_DRAWS = 2000
 _GAUGE_SIGNS = np.array([[1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
 """The diagonals of IZ, ZI and ZZ."""
+_CHIP_ROWS = [
+    SECTORS[BALANCED].tolist().index(int(state.replace("↑", "1").replace("↓", "0"), 2))
+    for state in STATES
+]
+"""Where the chip keeps each of the model's states."""
 
 
-def perturb_cnot(model: Model, pulse: Pulse, target: float, rng: np.random.Generator) -> Pulse:
-    """Add Gaussian voltages until the coherent infidelity under ``model`` is ``target``."""
-    lowest, highest = model.detuning_range_mV
-    free = free_samples(model, "CNOT", pulse)
-    voltages_mV = model.eps0_mV * rng.standard_normal(free.sum())
+@dataclass(frozen=True, eq=False)
+class PlayedGates:
+    """One shot in which every gate follows every gate, from the compiler through the true lines."""
 
-    def perturbed(size: float) -> Pulse:
-        # Voltages that would leave the range are reflected back into it.
-        span = highest - lowest
-        result = pulse.copy()
-        result[free] = highest - np.abs(
-            (pulse[free] + size * voltages_mV - lowest) % (2 * span) - span
+    chip: ChipDescription
+    cabling: Cabling
+    seen_mV: Floats
+    spans: dict[str, Integers]
+    """For each gate, the first time step and the number of steps wherever it is played."""
+    frame: Complexes
+
+    @classmethod
+    def of(
+        cls, setup: Setup, chip: ChipDescription, limits: AwgLimits, pulses: Pulses
+    ) -> "PlayedGates":
+        gates, lines = list(pulses), setup.wiring.lines
+        pairs = ([a, *chain(*((a, b) for b in gates[n + 1 :]))] for n, a in enumerate(gates))
+        sequence = [gates[-1], *chain(*pairs)]
+        steps_V = np.array([[line.amplitude_Vpp / 2 / limits.full_scale_code] for line in lines])
+        shot_V = line_volts(setup, gate_pulse(setup, [pulses[gate] for gate in sequence]))
+        joined = [[cable.channel == line.channel for line in lines] for cable in chip.cables]
+        volts = joined @ (np.round(shot_V / steps_V) * steps_V)
+        # Gates are timed as the card's model has them: by the line that lags least.
+        _, lags_ns = setup.wiring.delays(setup.model.sample_rate_GHz)
+        lag_ns = lags_ns[np.argmin([line.delay_ns for line in lines])]
+        cables = tuple(replace(cable, delay_ns=cable.delay_ns + lag_ns) for cable in chip.cables)
+        sample_ns, empty_V = 1 / setup.model.sample_rate_GHz, np.zeros(len(cables))
+        cabling = Cabling(replace(chip, cables=cables), sample_ns, refinement=_REFINEMENT)
+        lengths = np.array([len(pulses[gate]) for gate in sequence])
+        last = volts.shape[1] - 1 - len(after_gates(setup))
+        passed_V, _ = cabling.through_tees(volts, empty_V)
+        seen_mV = cabling.at_dots_mV(passed_V, empty_V, last - lengths.sum(), last)
+        spans = cabling.steps.per_sample * np.column_stack([lengths.cumsum() - lengths, lengths])
+        by_gate = {gate: spans[1:][np.array(sequence[1:]) == gate] for gate in gates}
+        return cls(chip, cabling, seen_mV, by_gate, frame_phases(setup.believed))
+
+    def seen(self, gate: str) -> tuple[Floats, Floats]:
+        """Times in ns from the gate's start, and what the dots see then."""
+        steps, (first, count), dots = self.cabling.steps, self.spans[gate][0], self.chip.dots
+        times_ns = np.add.outer(steps.sample_ns * np.arange(count // steps.per_sample), steps.nodes_ns)
+        arriving_mV = self.seen_mV[first : first + count]
+        return times_ns.ravel(), arriving_mV * dots.detuning_gain + dots.detuning_offset_mV
+
+    def propagators(self, gate: str, rng: np.random.Generator | None = None) -> Complexes:
+        """After each of the gates, with no noise. With an ``rng``, in many draws of all noise."""
+        dots, spans = self.chip.dots, self.spans[gate]
+        count = len(spans) if rng is None else _NOISE_DRAWS
+        slow = np.zeros((2, count, 3)) if rng is None else rng.normal(size=(2, count, 3))
+        jobs = Jobs(
+            spans=np.resize(spans, (count, 2)),
+            sector=np.full(count, BALANCED),
+            gradients_per_ns=dots.gradients_per_ns + dots.hyperfine_noise_per_ns * slow[0],
+            charge_mV=1e-3 * dots.quasistatic_charge_noise_uV * slow[1],
         )
-        return result
+        dynamics = Dynamics(dots, self.cabling.steps)
+        starts = np.tile(np.eye(6)[_CHIP_ROWS[COMPUTATIONAL]] + 0j, (count, 1, 1))
+        columns = dynamics.evolved(starts, dynamics.within_law(self.seen_mV), jobs, rng)
+        unitaries = np.zeros((count, 6, 6), complex)
+        unitaries[..., COMPUTATIONAL] = columns[..., _CHIP_ROWS].swapaxes(1, 2)
+        return self.frame[:, None] * unitaries * self.frame.conj()
 
-    def excess(size: float) -> float:
-        return coherent_infidelity(model, perturbed(size), "CNOT") - target
+    def coherent_infidelities(self, tuned: Sequence[str]) -> dict[str, float]:
+        """Up to gauge if every gate was tuned."""
+        played = {gate: self.propagators(gate) for gate in self.spans}
+        targets = _targets(played, tuned)
+        return {gate: float(infidelity(played[gate], targets[gate]).mean()) for gate in played}
 
-    if excess(0) >= 0:
-        return pulse
-    sizes = np.append(0, np.geomspace(0.01, 10, 40))
-    for smaller, larger in pairwise(sizes):
-        if excess(larger) > 0:
-            return perturbed(brentq(excess, smaller, larger))
-    raise BadInput(
-        f"No random voltages spoil this CNOT to simulator.initial_infidelity = {target}."
-    )
-
-
-def as_wired(setup: Setup, wiring: Wiring, dead_line: int | None, pulses: Pulses) -> Pulses:
-    """The pulses that reach the dots through the true attenuation and cross-capacitance."""
-    to_mV = wiring.detuning_mV_per_V
-    if dead_line is not None:
-        to_mV[:, dead_line] = 0
-    joined = [[a.channel == b.channel for b in setup.wiring.lines] for a in wiring.lines]
-    transfer = to_mV @ joined @ np.linalg.pinv(setup.wiring.detuning_mV_per_V)
-    origin_mV = np.array(setup.operating_points.readout_mV)
-    return {gate: (pulse - origin_mV) @ transfer.T + origin_mV for gate, pulse in pulses.items()}
-
-
-def true_coherent_infidelities(
-    truth: Model, pulses: Pulses, tuned: Sequence[str]
-) -> dict[str, float]:
-    """Up to gauge if every gate was tuned."""
-    targets = _targets(truth, pulses, tuned)
-    return {
-        gate: float(infidelity(propagator(truth, pulse), targets[gate]))
-        for gate, pulse in pulses.items()
-    }
-
-
-def true_noisy_figures(
-    truth: Model, pulses: Pulses, tuned: Sequence[str], rng: np.random.Generator
-) -> dict[str, dict[str, float]]:
-    """Each gate's infidelity and leakage with all noise at once."""
-    targets, figures = _targets(truth, pulses, tuned), {}
-    for gate, pulse in pulses.items():
-        noise = draw_noise(truth, rng, _NOISE_DRAWS, len(pulse))
-        played = noisy_propagators(truth, pulse, noise)
-        figures[gate] = {
-            "infidelity": float(np.mean(infidelity(played, targets[gate]))),
-            "leakage": float(np.mean(leakage(played))),
+    def noisy_figures(
+        self, tuned: Sequence[str], rng: np.random.Generator
+    ) -> dict[str, dict[str, float]]:
+        """Each gate's infidelity and leakage with all noise at once."""
+        targets = _targets({gate: self.propagators(gate) for gate in self.spans}, tuned)
+        noisy = {gate: self.propagators(gate, rng) for gate in self.spans}
+        return {
+            gate: {
+                "infidelity": float(np.mean(infidelity(played, targets[gate]))),
+                "leakage": float(np.mean(leakage(played))),
+            }
+            for gate, played in noisy.items()
         }
-    return figures
 
 
-def _targets(truth: Model, pulses: Pulses, tuned: Sequence[str]) -> dict[str, Complexes]:
+def _targets(played: dict[str, Complexes], tuned: Sequence[str]) -> dict[str, Complexes]:
     """The ideal gates, conjugated by the diagonal unitary that suits the played ones best."""
-    if set(tuned) != set(pulses) or len(pulses) == 1:
+    if set(tuned) != set(played) or len(played) == 1:
         return IDEAL_GATES
-    played = {gate: propagator(truth, pulse) for gate, pulse in pulses.items()}
 
     def conjugated(angles: Floats) -> dict[str, Complexes]:
         phases = np.exp(1j * angles @ _GAUGE_SIGNS)
-        return {gate: phases[:, None] * IDEAL_GATES[gate] * phases.conj() for gate in pulses}
+        return {gate: phases[:, None] * IDEAL_GATES[gate] * phases.conj() for gate in played}
 
     def total(angles: Floats) -> float:
-        return sum(float(infidelity(played[g], target)) for g, target in conjugated(angles).items())
+        targets = conjugated(angles)
+        return sum(float(infidelity(played[gate], targets[gate]).mean()) for gate in played)
 
     return conjugated(minimize(total, np.zeros(3), options={"gtol": 1e-7}).x)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.table import read_table
-from gsc_lab.model.parameters import LEVEL_TOLERANCE, LONGEST_RESPONSE_NS, StepResponse
+from gsc_lab.model.edges import LEVEL_TOLERANCE, LONGEST_RESPONSE_NS, StepResponse, crossing
 from gsc_lab.values import Floats
 
 COLUMNS = ("time_ns", "value")
@@ -66,25 +66,15 @@ def _scaled(path: Path, value: Floats, before_edge: Floats) -> Floats:
     return (value - start) / (end - start)
 
 
-def _crossing(time: Floats, value: Floats, level: float) -> float:
-    """When the edge passes ``level``, sought back from half height so that noise cannot fool it."""
-    half = int(np.argmax(value >= 0.5))
-    below = np.flatnonzero(value[:half] < level)
-    if not below.size:
-        return float(time[0])
-    rows = slice(below[-1], below[-1] + 2)
-    return float(np.interp(level, value[rows], time[rows]))
-
-
 def _foot_of_edge(time: Floats, value: Floats) -> float:
     # The foot itself is lost in noise, so it is put where a four-pole edge would have it.
-    start = _crossing(time, value, 0.1)
-    return start - 0.9 * (_crossing(time, value, 0.5) - start)
+    start = crossing(time, value, 0.1)
+    return start - 0.9 * (crossing(time, value, 0.5) - start)
 
 
 def _require_edge_at_zero(path: Path, time: Floats, value: Floats) -> None:
-    start = _crossing(time, value, 0.1)
-    latest = max(_MAX_DEAD_TIME_NS, 3 * (_crossing(time, value, 0.5) - start))
+    start = crossing(time, value, 0.1)
+    latest = max(_MAX_DEAD_TIME_NS, 3 * (crossing(time, value, 0.5) - start))
     # With no rows between, a step from time 0 on also seems to start before it.
     early = start < 0 and value[time <= 0][-1] > 0.1
     if early or start > latest or time[-1] <= 0:

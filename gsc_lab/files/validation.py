@@ -70,7 +70,8 @@ def _read(node: Node, annotation: Any, key: str) -> Any:
         return None
     if section and (isinstance(node.value, dict) or (node.is_none and len(options) == 1)):
         return validate(node, section, key)
-    if sequence:
+    is_lone_number = float in options and not isinstance(node.value, list)
+    if sequence and not is_lone_number:
         return _read_sequence(node, get_args(sequence), key)
     if isinstance(node.value, dict | list | BaseModel):
         return node.plain()

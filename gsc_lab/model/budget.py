@@ -12,6 +12,7 @@ from gsc_lab.model.hamiltonian import COMPUTATIONAL
 from gsc_lab.model.noise import NoiseDraws, draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import noisy_propagators, propagator
+from gsc_lab.model.time_steps import with_fixed_steps
 from gsc_lab.values import Complexes, Floats, Pulse
 
 SOURCES = {
@@ -19,6 +20,8 @@ SOURCES = {
     "fast_charge": "fast_mV",
     "hyperfine": "gradient_per_ns",
 }
+REFINEMENT = 4
+"""Of the time steps for the figures without noise, which are quoted to more digits."""
 SAMPLES_PER_BATCH = 25_000
 """Realisations × samples held at once, which bounds the memory."""
 
@@ -71,10 +74,11 @@ def error_budget(
     counts = [min(batch, realisations - done) for done in range(0, realisations, batch)]
     with ThreadPoolExecutor(threads) as pool:
         batches = list(pool.map(draw, counts, rng.spawn(len(counts))))
+    exact = propagator(with_fixed_steps(model, REFINEMENT), pulse)
     values = {name: np.concatenate([part[name] for part in batches]) for name in batches[0]}
     return ErrorBudget(
-        coherent_infidelity=float(infidelity(quiet, target)),
-        coherent_leakage=float(leakage(quiet)),
+        coherent_infidelity=float(infidelity(exact, target)),
+        coherent_leakage=float(leakage(exact)),
         standard_errors={
             name: float(value.std(ddof=1) / np.sqrt(realisations)) for name, value in values.items()
         },

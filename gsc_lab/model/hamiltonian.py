@@ -1,15 +1,14 @@
 """H = Σ J_j σ_j·σ_{j+1}/4 + Σ B_j σ^z_j/2 on the six states with no net spin, in rad/ns.
 
-Since σ·σ = 2 SWAP − 1, H is a diagonal plus three permutations. Every propagator here drops the
-global phase of −(J12 + J34)/4, which leaves H traceless on the computational states.
+The qubits' charges add κ J12 J34 |SS⟩⟨SS|. Since σ·σ = 2 SWAP − 1, H is a diagonal plus a few
+permutations. Every propagator here drops the global phase of −(J12 + J34)/4.
 """
 
 import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.model.parameters import Model
-from gsc_lab.model.response import step_ns
-from gsc_lab.values import Floats
+from gsc_lab.values import Complexes, Floats
 
 STATES = ("↓↓↑↑", "↑↓↑↓", "↑↓↓↑", "↓↑↑↓", "↓↑↓↑", "↑↑↓↓")
 COMPUTATIONAL = slice(1, 5)
@@ -27,20 +26,18 @@ ZEEMAN = np.cumsum(_SPINS, axis=1)[:, :3]
 LARGEST_STEP_RAD = 1e4
 
 
-def exchange_rad(model: Model, seen_mV: Floats) -> Floats:
-    """J × the length of a step, for the detunings that the dots see."""
-    scale_rad = model.j0_per_ns * step_ns(model)
-    if seen_mV.size and seen_mV.max() > model.eps0_mV * np.log(LARGEST_STEP_RAD / scale_rad):
-        raise BadInput(
-            f"A detuning of {seen_mV.max():.4g} mV is far outside the exchange law with "
-            f"eps0_mV = {model.eps0_mV:g}. Check that the pulse is in mV at the device."
-        )
-    return scale_rad * np.exp(seen_mV / model.eps0_mV)
-
-
-def zeeman_rad(model: Model, gradients_per_ns: Floats) -> Floats:
-    """Each state's Zeeman phase in one step; shape (realisations, 3) to (6, realisations)."""
-    phases_rad = step_ns(model) * ZEEMAN @ gradients_per_ns.T
+def zeeman_rad(step_ns: float, gradients_per_ns: Floats) -> Floats:
+    """Each state's Zeeman phase in one step; shape (realisations, 3) to (realisations, 6)."""
+    phases_rad = step_ns * gradients_per_ns @ ZEEMAN.T
     if not np.all(np.abs(phases_rad) < LARGEST_STEP_RAD):
         raise BadInput("The field gradients are not finite, or far too large to be in rad/ns.")
     return phases_rad
+
+
+def frame_phases(model: Model) -> Complexes:
+    """The diagonal D for which D U D† times each qubit's gate by its own line.
+
+    A line that lags turns the axes of all its qubit's rotations alike, which no count can show.
+    """
+    lag_ns = np.zeros(3) if model.lines is None else model.lines.lag_ns * [1, 0, 1]
+    return np.exp(-1j * ZEEMAN @ (lag_ns * model.gradients_per_ns))

@@ -4,21 +4,46 @@ Numba vectorises only simple innermost loops, through memory. With explicit vect
 stays in registers, and LLVM still lowers them to whatever the processor has.
 """
 
+import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
+
+from gsc_lab.values import Floats
 
 VECTOR_BYTES = 64
 
 # Numba's stubs lack the options that shorten compilation, and count an intrinsic's first argument.
 njit: Any = numba.njit
 intrinsic: Any = extending.intrinsic
+
+
+def aligned(shape: tuple[int, ...], dtype: type[np.floating]) -> Floats:
+    """An empty array in which no vector straddles two cache lines."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + VECTOR_BYTES, np.uint8)
+    start = -memory.__array_interface__["data"][0] % VECTOR_BYTES
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def in_blocks(values: Floats, dtype: type[np.floating]) -> Floats:
+    """Shape (realisation, ...) to (block, ..., lane). Spare lanes hold zeros."""
+    lanes = VECTOR_BYTES // np.dtype(dtype).itemsize
+    full, rest = divmod(len(values), lanes)
+    size = math.prod(values.shape[1:])
+    blocks = aligned((full + bool(rest), size, lanes), dtype)
+    blocks[:full] = values[: full * lanes].reshape(full, lanes, size).swapaxes(1, 2)
+    if rest:
+        blocks[full] = 0
+        blocks[full, :, :rest] = values[full * lanes :].reshape(rest, size).T
+    return blocks.reshape(len(blocks), *values.shape[1:], lanes)
 
 
 class Lanes(types.Type):
@@ -105,3 +130,46 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+
+
+helper = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=False, error_model="numpy")
+
+Vector: TypeAlias = Any
+Six: TypeAlias = tuple[Vector, ...]
+
+
+@helper
+def load_six(array: Floats, at: int, stride: int) -> Six:
+    return (
+        load(array, at),
+        load(array, at + stride),
+        load(array, at + 2 * stride),
+        load(array, at + 3 * stride),
+        load(array, at + 4 * stride),
+        load(array, at + 5 * stride),
+    )
+
+
+@helper
+def store_six(array: Floats, at: int, stride: int, six: Six) -> None:
+    for row in range(6):
+        store(array, at + row * stride, six[row])
+
+
+@helper
+def scaled(a: float, x: Six) -> Six:
+    return a * x[0], a * x[1], a * x[2], a * x[3], a * x[4], a * x[5]
+
+
+@helper
+def combined(a: float, x: Six, b: float, y: Six) -> Six:
+    """a x + b y. With b = ±1 the compiler drops the second product."""
+    return (
+        a * x[0] + b * y[0],
+        a * x[1] + b * y[1],
+        a * x[2] + b * y[2],
+        a * x[3] + b * y[3],
+        a * x[4] + b * y[4],
+        a * x[5] + b * y[5],
+    )

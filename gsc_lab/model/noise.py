@@ -6,8 +6,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import boxcox
 
-from gsc_lab.model.parameters import ModelSettings
-from gsc_lab.model.response import step_ns, steps_per_sample
+from gsc_lab.model.parameters import Model, ModelSettings
+from gsc_lab.model.time_steps import time_steps
 from gsc_lab.values import Floats
 
 REFERENCE_GHZ = 1e-3
@@ -35,7 +35,7 @@ def density_mV2_per_GHz(model: ModelSettings, frequency_GHz: float) -> float:
 
 
 def draw_noise(
-    model: ModelSettings,
+    model: Model,
     rng: np.random.Generator,
     count: int,
     samples: int,
@@ -45,11 +45,11 @@ def draw_noise(
 ) -> NoiseDraws:
     """``count`` realisations for ``samples`` samples. If antithetic, draw 2k+1 is minus draw 2k."""
     drawn = (count + 1) // 2 if antithetic else count
-    slow = rng.standard_normal((2, 3, drawn))
+    slow, steps = rng.standard_normal((2, 3, drawn)), time_steps(model)
     parts = [
         slow[0] * (model.quasistatic_charge_noise_uV / 1000),
-        slow[1] * (model.hyperfine_noise_per_ns if hyperfine else 0),
-        _fast_mV(model, rng, samples * steps_per_sample(model), drawn),
+        slow[1] * model.hyperfine_noise_per_ns[:, None] * hyperfine,
+        fast_noise_mV(model, rng, steps.step_ns, samples * steps.per_sample, drawn),
     ]
     if antithetic:
         parts = [_with_opposites(part)[..., :count] for part in parts]
@@ -63,8 +63,11 @@ def _with_opposites(draws: Floats) -> Floats:
     return pairs.reshape(*draws.shape[:-1], -1)
 
 
-def _fast_mV(model: ModelSettings, rng: np.random.Generator, steps: int, count: int) -> Floats:
-    nyquist_GHz = 0.5 / step_ns(model)
+def fast_noise_mV(
+    model: ModelSettings, rng: np.random.Generator, step_ns: float, steps: int, count: int
+) -> Floats:
+    """Shape (steps, 3, count), in single precision."""
+    nyquist_GHz = 0.5 / step_ns
     if model.charge_noise_exponent == 0:
         rms_mV = (density_mV2_per_GHz(model, REFERENCE_GHZ) * nyquist_GHz) ** 0.5
         return _gaussians(rng, (steps, 3, count), rms_mV)

@@ -1,55 +1,52 @@
 """The numbers that describe a device."""
 
-from itertools import pairwise
-from typing import Self
+from typing import Annotated, Self, TypeAlias, TypeVar
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+import numpy as np
+from pydantic import (
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
-from gsc_lab.values import Frozen, Triple
+from gsc_lab.model.edges import LineResponses, StepResponse
+from gsc_lab.values import Floats, Frozen, Triple
 
 GRADIENT_PER_NS_PER_MT = 0.038694
 """For |g| = 0.44."""
-LONGEST_RESPONSE_NS = 100_000
-LEVEL_TOLERANCE = 0.1
-"""Room for the noise on a measured step response."""
 
+Value = TypeVar("Value")
+PerPair: TypeAlias = Value | tuple[Value, Value, Value]
+"""One value for all three pairs of dots, or one for each."""
 
-class StepResponse(Frozen):
-    """A line's response to a step at time 0, running from 0 to 1, interpolated linearly."""
-
-    time_ns: tuple[float, ...]
-    value: tuple[float, ...]
-
-    @model_validator(mode="after")
-    def _is_a_step_at_time_zero(self) -> Self:
-        if len(self.time_ns) != len(self.value) or len(self.value) < 2:
-            raise ValueError("a step response needs two or more times, each with one value")
-        if any(later <= earlier for earlier, later in pairwise(self.time_ns)):
-            raise ValueError("the times of a step response must increase")
-        if not 0 < self.time_ns[-1] <= LONGEST_RESPONSE_NS:
-            raise ValueError(f"a step response must end between 0 and {LONGEST_RESPONSE_NS} ns")
-        if abs(self.value[-1] - 1) > LEVEL_TOLERANCE:
-            raise ValueError(f"a step response must end at 1, not at {self.value[-1]:g}")
-        rows = zip(self.time_ns, self.value, strict=True)
-        if any(time_ns < 0 and abs(value) > LEVEL_TOLERANCE for time_ns, value in rows):
-            raise ValueError("a step response must stay at 0 before time 0: align its edge")
-        return self
+Bend: TypeAlias = Annotated[float, Field(ge=-0.1, le=0.05)]
+Residual: TypeAlias = Annotated[float, Field(ge=0, le=1)]
+Coupling: TypeAlias = Annotated[float, Field(ge=-0.02, le=0.02)]
 
 
 class ModelSettings(Frozen):
     """The card's ``model`` section: what the calibrator believes."""
 
-    eps0_mV: PositiveFloat = 0.272
-    j0_per_ns: PositiveFloat = 1.0
+    eps0_mV: PerPair[PositiveFloat] = 0.272
+    j0_per_ns: PerPair[PositiveFloat] = 1.0
+    exchange_bend: PerPair[Bend] = 0.0
+    residual_exchange_per_ns: PerPair[Residual] = 0.0
+    capacitive_coupling_ns: Coupling = 0.0
+    """Two singlets rise in energy by this × J12 × J34."""
     detuning_range_mV: tuple[float, float] = (-1.4688, 0.6528)
     gradients_per_ns: Triple = (1.0, 7.0, -1.0)
     rise_time_ns: PositiveFloat = 1.5
     step_response: StepResponse | None = None
     sample_rate_GHz: PositiveFloat = 1.0
+    time_step_ns: float | None = Field(default=None, ge=0.005, le=1)
+    """Hold H over steps this long, at their midpoints. None is converged."""
     quasistatic_charge_noise_uV: NonNegativeFloat = 8.0
     fast_charge_noise_V2_per_Hz: NonNegativeFloat = 4e-20
     charge_noise_exponent: float = Field(default=0.0, ge=0, le=2)
-    hyperfine_noise_mT: NonNegativeFloat = 0.3
+    hyperfine_noise_mT: PerPair[NonNegativeFloat] = 0.3
 
     @model_validator(mode="after")
     def _range_ascends(self) -> Self:
@@ -57,21 +54,39 @@ class ModelSettings(Frozen):
             raise ValueError("detuning_range_mV must run from the idle level up to a higher one")
         return self
 
+    def each_pair(self, key: str) -> Floats:
+        """A key's three values, however it was given."""
+        return np.full(3, getattr(self, key), dtype=float)
+
     @property
     def idle_mV(self) -> float:
         return self.detuning_range_mV[0]
 
     @property
-    def hyperfine_noise_per_ns(self) -> float:
-        return self.hyperfine_noise_mT * GRADIENT_PER_NS_PER_MT
+    def hyperfine_noise_per_ns(self) -> Floats:
+        return self.each_pair("hyperfine_noise_mT") * GRADIENT_PER_NS_PER_MT
 
 
 class Model(ModelSettings):
     """A device whose dots see gain × filtered detuning + offset in the exchange law."""
 
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     detuning_gain: Triple = (1.0, 1.0, 1.0)
     detuning_offset_mV: Triple = (0.0, 0.0, 0.0)
+    lines: LineResponses | None = None
+    """Replaces the rise time and the step response, where the wiring says more."""
+    line_slowing: Triple = (1.0, 1.0, 1.0)
+    line_lag_ns: Triple = (0.0, 0.0, 0.0)
+    """These two stretch and shift each detuning's response in time."""
+    steps_per_sample: PositiveInt | None = None
+    """An even number of Magnus steps. None is as many as converge."""
 
     @classmethod
-    def of(cls, settings: ModelSettings) -> Self:
-        return cls(**dict(settings))
+    def of(cls, settings: ModelSettings, lines: LineResponses | None = None) -> Self:
+        return cls(**{"lines": lines, **dict(settings)})
+
+    def changed(self, **values: object) -> Self:
+        """A copy with other values, which are not checked. Arrays stand for triples."""
+        plain = {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+        return self.model_copy(update=plain)

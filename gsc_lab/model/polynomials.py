@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import factorial, jv
 
+from gsc_lab.model.lanes import helper
 from gsc_lab.values import Floats
 
 LARGEST_RADIUS = 4.0
@@ -29,3 +30,15 @@ def exponential_polynomials(dtype: np.dtype) -> tuple[Floats, Floats]:
         powers = chebyshev.cheb2poly(series) / (-1j * radii[degree]) ** orders
         coefficients[degree, orders] = powers.real
     return radii[degrees].astype(dtype), coefficients.astype(dtype)
+
+
+@helper
+def pieces_and_degree(radius: float, radii: Floats) -> tuple[int, int]:
+    """Into how many pieces to cut a step whose H has this norm, and the degree for each."""
+    highest = len(radii) - 1
+    if radius > radii[highest]:
+        return int(radius / radii[highest]) + 1, highest
+    needed = 0
+    for lower in range(highest):
+        needed += radii[lower] < radius
+    return 1, needed

@@ -1,57 +1,45 @@
-"""What the line makes of the AWG's samples."""
+"""What the lines make of a pulse's samples."""
 
 import math
 from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import gammainc
 
 from gsc_lab.errors import BadInput
-from gsc_lab.model.parameters import Model, ModelSettings
+from gsc_lab.model.edges import arrived, settled_after_ns
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.time_steps import time_steps
 from gsc_lab.values import Floats, Pulse
 
-LONGEST_STEP_NS = 0.2
-POLES = 4
-RISE_TIME_IN_TIME_CONSTANTS = 4.936
-"""From 10 % to 90 %, for four equal real poles."""
-SETTLED_AFTER_RISE_TIMES = 7
-"""Less than 1e-11 of a step is then still to come."""
+
+def step_response(model: Model, times_ns: Floats) -> Floats:
+    """[i, j, ...]: the share of a step in detuning j at time 0 that has arrived in detuning i."""
+    shares = np.zeros((3, 3, *times_ns.shape))
+    for i, (lag_ns, slowing) in enumerate(zip(model.line_lag_ns, model.line_slowing, strict=True)):
+        own_ns = (times_ns - lag_ns) / slowing
+        if model.lines is None:
+            shares[i, i] = arrived(model.step_response or model.rise_time_ns, own_ns)
+        else:
+            shares[i] = [np.interp(own_ns, model.lines.time_ns, v) for v in model.lines.value[i]]
+    return shares
 
 
-def steps_per_sample(model: ModelSettings) -> int:
-    return math.ceil(round(1 / (model.sample_rate_GHz * LONGEST_STEP_NS), 6))
+def response_duration_ns(model: Model) -> float:
+    """The time after which the lines have forgotten a step."""
+    if model.lines is None:
+        duration_ns = settled_after_ns(model.step_response or model.rise_time_ns)
+    else:
+        duration_ns = model.lines.time_ns[-1]
+    return duration_ns * max(model.line_slowing) + max(*model.line_lag_ns, 0)
 
 
-def step_ns(model: ModelSettings) -> float:
-    """The time over which H is held constant."""
-    return 1 / (model.sample_rate_GHz * steps_per_sample(model))
-
-
-def step_response(model: ModelSettings, times_ns: Floats) -> Floats:
-    """The share of a step at time 0 that has arrived."""
-    measured = model.step_response
-    if measured is None:
-        rate_per_ns = RISE_TIME_IN_TIME_CONSTANTS / model.rise_time_ns
-        return gammainc(POLES, rate_per_ns * np.maximum(times_ns, 0))
-    arrived = np.interp(times_ns, measured.time_ns, measured.value, left=0, right=1)
-    return np.where(times_ns > 0, arrived, 0)
-
-
-def response_duration_ns(model: ModelSettings) -> float:
-    """The time after which the line has forgotten a step."""
-    if model.step_response is None:
-        return SETTLED_AFTER_RISE_TIMES * model.rise_time_ns
-    return model.step_response.time_ns[-1]
-
-
-@lru_cache(maxsize=64)
-def line_taps(model: ModelSettings) -> Floats:
-    """[step in sample, lag]: the weight at that step's midpoint of the sample ``lag`` earlier."""
+@lru_cache(maxsize=128)
+def line_taps(model: Model) -> Floats:
+    """[i, j, step in sample, lag]: the weight in detuning i of j's sample ``lag`` earlier."""
     lags = np.arange(math.ceil(response_duration_ns(model) * model.sample_rate_GHz) + 1)
-    midpoints_ns = (np.arange(steps_per_sample(model)) + 0.5) * step_ns(model)
-    arrived = step_response(model, midpoints_ns[:, None] + lags / model.sample_rate_GHz)
-    taps = np.diff(arrived, axis=1, prepend=0)
+    times_ns = time_steps(model).nodes_ns[:, None] + lags / model.sample_rate_GHz
+    taps = np.diff(step_response(model, times_ns), prepend=0)
     taps.flags.writeable = False
     return taps
 
@@ -67,22 +55,23 @@ def checked_waveform(waveform_mV: Floats) -> Floats:
     return waveform_mV
 
 
-def filtered_mV(taps: Floats, waveform_mV: Floats, settled_mV: Floats | float) -> Floats:
-    """The waveform at each step, shape (..., steps, lines), for taps[..., phase, lag]."""
-    lags, lines = min(taps.shape[-1], len(waveform_mV)), waveform_mV.shape[1]
-    padded_mV = np.concatenate([np.zeros((lags - 1, lines)), waveform_mV - settled_mV])
+def filtered_mV(taps: Floats, pulse: Pulse, idle_mV: float) -> Floats:
+    """A pulse played from idle, at each step: shape (..., steps, 3) for taps[..., i, j, :, :]."""
+    lags = min(taps.shape[-1], len(pulse))
+    padded_mV = np.concatenate([np.zeros((lags - 1, 3)), pulse - idle_mV])
     history_mV = sliding_window_view(padded_mV, lags, axis=0)[..., ::-1]
-    change_mV = np.tensordot(taps[..., :lags], history_mV, (-1, -1)).swapaxes(-3, -2)
-    return change_mV.reshape(*taps.shape[:-2], -1, lines) + settled_mV
+    change_mV = np.tensordot(taps[..., :lags], history_mV, ((-3, -1), (1, 2))).swapaxes(-3, -1)
+    return change_mV.reshape(*taps.shape[:-4], -1, 3) + idle_mV
 
 
-def at_dots_mV(model: Model, waveform_mV: Floats, settled_mV: Floats | float) -> Floats:
-    """Gain × filtered detuning + offset at each step, on a line that starts at ``settled_mV``."""
-    arriving_mV = filtered_mV(line_taps(model), checked_waveform(waveform_mV), settled_mV)
+def at_dots_mV(model: Model, pulse: Pulse) -> Floats:
+    """Gain × filtered detuning + offset at each step, for a pulse played from idle."""
+    arriving_mV = filtered_mV(line_taps(model), checked_waveform(pulse), model.idle_mV)
     return arriving_mV * model.detuning_gain + model.detuning_offset_mV
 
 
 def seen_detuning_mV(model: Model, pulse: Pulse) -> tuple[Floats, Floats]:
-    """The steps' midpoints in ns, and what the dots see there of a pulse played from idle."""
-    seen_mV = at_dots_mV(model, pulse, model.idle_mV)
-    return (np.arange(len(seen_mV)) + 0.5) * step_ns(model), seen_mV
+    """The steps' times in ns, and what the dots see then."""
+    steps = time_steps(model)
+    times_ns = np.add.outer(steps.sample_ns * np.arange(len(pulse)), steps.nodes_ns)
+    return times_ns.ravel(), at_dots_mV(model, pulse)

@@ -4,10 +4,10 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.model.response import checked_waveform
-from gsc_lab.scanline.stages import QUBIT_DETUNINGS
+from gsc_lab.scanline.predistortion import predistorted
 from gsc_lab.scanline.wiring import Wiring
 from gsc_lab.setup import Setup
-from gsc_lab.values import Floats, Pulse
+from gsc_lab.values import QUBITS, Floats, Pulse
 from instruments.awg import AwgLimits
 from instruments.models import AWG_LIMITS
 
@@ -23,10 +23,11 @@ def line_volts(setup: Setup, detunings_mV: Floats) -> Floats:
     if any(line.bias_tee_us for line in lines):
         excursion_mV = np.concatenate([_area_compensation(setup, excursion_mV), excursion_mV])
     volts = np.linalg.pinv(setup.wiring.detuning_mV_per_V) @ excursion_mV.T
+    volts = predistorted(setup.wiring, setup.model.sample_rate_GHz, volts)
     # A high-pass loses the running integral over its time constant, so add that beforehand.
     leak = setup.wiring.leak_per_sample(setup.model.sample_rate_GHz)
     volts += leak[:, None] * (np.cumsum(volts, axis=1) - volts)
-    delays = setup.wiring.delay_samples(setup.model.sample_rate_GHz)
+    delays, _ = setup.wiring.delays(setup.model.sample_rate_GHz)
     return np.array(
         [
             np.pad(trace, (1 + delays.max() - delay, 1 + delay))
@@ -66,7 +67,7 @@ def _area_compensation(setup: Setup, excursion_mV: Floats) -> Floats:
     """A stage near the readout point that leaves no net charge on the bias tees."""
     points = setup.operating_points
     others = np.array([points.pump_mV, points.load_singlet_mV, points.load_triplet_mV])
-    clearance_mV = np.abs(others - points.readout_mV)[:, QUBIT_DETUNINGS].min()
+    clearance_mV = np.abs(others - points.readout_mV)[:, QUBITS].min()
     if clearance_mV < 0.01:
         raise BadInput("A bias tee needs operating_points that differ from the readout point.")
     area = excursion_mV.sum(axis=0)

@@ -7,7 +7,7 @@ where |b| τ = π/2 + 2π n. A longer τ holds tighter, but its lock points lie 
 import numpy as np
 
 from gsc_lab.model.parameters import ModelSettings
-from gsc_lab.values import Floats, Integers
+from gsc_lab.values import QUBITS, Floats, Integers
 
 LOCK_RANGE_NS = (27.0, 40.0)
 _CATCH_RANGES_NS = ((14.0, 21.0), (6.0, 11.0), (2.0, 4.0))
@@ -15,7 +15,7 @@ _CATCH_RANGES_NS = ((14.0, 21.0), (6.0, 11.0), (2.0, 4.0))
 
 def locked_gradients_per_ns(model: ModelSettings) -> Floats:
     """|b12| and |b34|."""
-    return np.abs(model.gradients_per_ns)[[0, 2]]
+    return np.abs(model.gradients_per_ns)[QUBITS]
 
 
 def feedback_samples(

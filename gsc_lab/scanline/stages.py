@@ -9,16 +9,21 @@ import numpy as np
 
 from gsc_lab.measuring import IS_TRIPLET
 from gsc_lab.setup import Setup
-from gsc_lab.values import Floats, Integers, Pulse, Triple
-
-QUBIT_DETUNINGS = [0, 2]
+from gsc_lab.values import QUBITS, Floats, Integers, Pulse, Triple
 
 
 def gate_pulse(setup: Setup, gates: Sequence[Pulse]) -> Floats:
-    """Load singlets, ramp slowly to |00⟩, play the gates with no gap, and ramp back."""
+    """Load singlets, ramp slowly to the lower Zeeman states, play the gates, and ramp back."""
+    return np.concatenate([reference_pulse(setup, 0), before_gates(setup), *gates, after_gates(setup)])
+
+
+def before_gates(setup: Setup) -> Floats:
     idle, top = setup.model.detuning_range_mV
-    ramp = np.linspace((top, idle, top), (idle,) * 3, setup.samples(setup.scanline.ramp_ns) + 1)
-    return np.concatenate([reference_pulse(setup, 0), ramp, *gates, ramp[-2::-1]])
+    return np.linspace((top, idle, top), (idle,) * 3, setup.samples(setup.scanline.ramp_ns) + 1)
+
+
+def after_gates(setup: Setup) -> Floats:
+    return before_gates(setup)[-2::-1]
 
 
 def reference_pulse(setup: Setup, outcome: int) -> Floats:
@@ -34,7 +39,7 @@ def reference_pulse(setup: Setup, outcome: int) -> Floats:
 def precession_pulse(setup: Setup, samples: Integers) -> Floats:
     """Load singlets and jump to idle, where each qubit precesses for its number of samples."""
     precession = np.full((max(samples), 3), setup.model.idle_mV)
-    for detuning, length in zip(QUBIT_DETUNINGS, samples, strict=True):
+    for detuning, length in zip(range(3)[QUBITS], samples, strict=True):
         # The qubit with the shorter time loads for longer, so that both end together.
         precession[:-length, detuning] = setup.operating_points.load_singlet_mV[detuning]
     return np.concatenate([reference_pulse(setup, 0), precession])

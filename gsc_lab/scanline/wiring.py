@@ -5,7 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from gsc_lab.errors import BadInput
+from gsc_lab.model.edges import Response, StepResponse
+from gsc_lab.model.parameters import ModelSettings
 from gsc_lab.values import Floats, Frozen, Integers
 
 
@@ -19,6 +20,13 @@ class Line(Frozen):
     delay_ns: NonNegativeFloat = Field(default=0.0, le=200)
     bias_tee_us: PositiveFloat | None = None
     """The high-pass time constant; none for a DC-coupled line."""
+    rise_time_ns: float | None = Field(default=None, ge=0.01, le=100)
+    step_response: StepResponse | None = None
+    """Replaces the rise time. Its tail and reflections are predistorted away."""
+
+    def response(self, model: ModelSettings) -> Response:
+        """The line's own, or else the one that the model gives all lines."""
+        return self.step_response or self.rise_time_ns or model.step_response or model.rise_time_ns
 
 
 class Wiring(Frozen):
@@ -52,13 +60,9 @@ class Wiring(Frozen):
         times_us = np.array([line.bias_tee_us or np.inf for line in self.lines])
         return 1 / (1e3 * times_us * sample_rate_GHz)
 
-    def delay_samples(self, sample_rate_GHz: float) -> Integers:
-        """Each line's delay behind the fastest one."""
+    def delays(self, sample_rate_GHz: float) -> tuple[Integers, Floats]:
+        """The lines' delays against each other, as whole samples and the least lags in ns."""
         delays = np.array([line.delay_ns for line in self.lines]) * sample_rate_GHz
-        delays -= delays.min()
-        if np.abs(delays - delays.round()).max() > 1e-3:
-            raise BadInput(
-                f"The lines' delay_ns must differ by whole samples of {1 / sample_rate_GHz:g} ns. "
-                "Take out the rest with the AWG's channel skew."
-            )
-        return delays.round().astype(int)
+        behind = np.round(delays - delays[:, None], 3)
+        whole, rest = np.divmod(behind[(behind % 1).max(axis=1).argmin()], 1)
+        return (whole - whole.min()).astype(int), rest / sample_rate_GHz

@@ -7,7 +7,7 @@ import numpy as np
 from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.model.fidelity import leakage
 from gsc_lab.model.parameters import Model
-from gsc_lab.model.propagate import propagator
+from gsc_lab.model.propagate import propagators
 from gsc_lab.synthesis.control import singular_values
 from gsc_lab.synthesis.cost import MISMATCH_WEIGHT, Residuals, gate_terms
 from gsc_lab.synthesis.descent import Candidate, descend, highest_mV, idle_pulse, random_mV, stacked
@@ -47,7 +47,7 @@ def random_start(model: Model, driven: int, rng: np.random.Generator) -> Pulse:
         [[b12 / 10, 0.8 * per_turn, b34 / 10], [3 * b12, 2.4 * per_turn, 3 * b34]]
     )
     pulse = idle_pulse(model, driven)
-    pulse[:driven] = random_mV(model, rng, least, most, driven)
+    pulse[:driven] = random_mV(model, rng, least, most, driven, slice(3))
     return pulse
 
 
@@ -74,5 +74,5 @@ def run_heat(model: Model, heat: Heat, iterations: int, start: Pulse) -> Candida
     values_mV, cost = descend(model, residuals, start[:driven], top_mV, steps, tolerance=3e-4)
     pulse = np.vstack([values_mV, start[driven:]])
     # A pulse can learn the few mismatched devices in its cost by heart. These it has not seen.
-    unseen = np.mean([leakage(propagator(device, pulse)) for device in drawn_devices(model)])
+    unseen = leakage(propagators(drawn_devices(model), pulse)).mean()
     return Candidate(pulse, cost + MISMATCH_WEIGHT * float(unseen))

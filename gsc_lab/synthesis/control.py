@@ -6,7 +6,8 @@ from gsc_lab.gates import ERROR_COUNT, PAULIS
 from gsc_lab.model.hamiltonian import COMPUTATIONAL
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagators_with_generators
-from gsc_lab.model.response import filtered_mV, line_taps
+from gsc_lab.model.response import at_dots_mV
+from gsc_lab.synthesis.ensemble import ensemble
 from gsc_lab.values import Complexes, Floats, Pulse
 
 NUDGE_EPS0 = 0.01
@@ -23,9 +24,8 @@ def singular_values(model: Model, pulse: Pulse, driven: int) -> tuple[Floats, Fl
     steering = np.einsum("kcr,scr->ks", 0.25j * PAULIS, generators[..., COMPUTATIONAL]).real
     left, values, right = np.linalg.svd(steering[:, : 3 * driven], full_matrices=False)
     right = np.pad(right, ((0, 0), (0, pulse.size - 3 * driven)))
-    nudged = _generators(
-        model, pulse + NUDGE_EPS0 * model.eps0_mV * right.reshape(-1, *pulse.shape)
-    )
+    eps0_mV = model.each_pair("eps0_mV")
+    nudged = _generators(model, pulse + NUDGE_EPS0 * eps0_mV * right.reshape(-1, *pulse.shape))
     along = np.tensordot(right, generators, 1)
     directions = 0.25j * np.tensordot(left.T, PAULIS, 1)
     change = (nudged - generators)[..., COMPUTATIONAL] / NUDGE_EPS0
@@ -33,22 +33,18 @@ def singular_values(model: Model, pulse: Pulse, driven: int) -> tuple[Floats, Fl
     twist = (directions.swapaxes(1, 2) @ along).reshape(ERROR_COUNT, -1)
     slopes = np.einsum("kcr,kscr->ks", directions, change).real
     slopes += 2 * (twist @ generators.reshape(pulse.size, -1).conj().T).real
-    return values, slopes.reshape(-1, *pulse.shape) / model.eps0_mV
+    return values, slopes.reshape(-1, *pulse.shape) / eps0_mV
 
 
 def _generators(model: Model, pulses: Floats) -> Complexes:
     """U†∂U per ε0, shape (pulse, sample and detuning, computational column, row)."""
-    taps, gain = line_taps(model), np.array(model.detuning_gain)
-    side_by_side = filtered_mV(taps, np.hstack(list(pulses)), model.idle_mV)
-    seen_mV = side_by_side.reshape(-1, len(pulses), 3).swapaxes(0, 1)
+    taps = ensemble(model).taps[0]
     _, parts = propagators_with_generators(
         model,
-        seen_mV * gain + model.detuning_offset_mV,
+        np.array([at_dots_mV(model, pulse) for pulse in pulses]),
         np.tile(model.gradients_per_ns, (len(pulses), 1)),
         np.broadcast_to(taps, (len(pulses), *taps.shape)),
-        COMPUTATIONAL,
-        np.float32,
     )
     generators = np.ascontiguousarray(parts).view(np.complex64)[..., 0]
-    generators *= (model.eps0_mV * gain).astype(np.float32)[:, None, None]
+    generators *= model.each_pair("eps0_mV").astype(np.float32)[:, None, None]
     return generators.reshape(len(pulses), -1, 4, 6)

@@ -11,12 +11,14 @@ from gsc_lab.gates import (
     error_operator,
     error_vector,
 )
+from gsc_lab.model.exchange import exchange_with_slope
 from gsc_lab.model.fidelity import ideal_gate
-from gsc_lab.model.hamiltonian import COMPUTATIONAL, LEAKED, exchange_rad
+from gsc_lab.model.hamiltonian import COMPUTATIONAL, LEAKED
 from gsc_lab.model.noise import density_mV2_per_GHz
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagator, propagators_with_generators
-from gsc_lab.model.response import checked_waveform, filtered_mV, line_taps, step_ns
+from gsc_lab.model.response import checked_waveform
+from gsc_lab.model.time_steps import time_steps
 from gsc_lab.synthesis.ensemble import MISMATCHED, MISMATCHES, NOISY, NOISY_WEIGHTS, ensemble
 from gsc_lab.values import Complexes, Floats, Pulse
 
@@ -52,16 +54,14 @@ def gate_error(model: Model, pulse: Pulse, gate: str) -> Floats:
 def gate_terms(model: Model, pulse: Pulse, gate: str) -> GateTerms:
     """The Jacobians and noise residuals are computed in single precision, to about 1e-6."""
     pulse, devices = checked_waveform(pulse), ensemble(model)
-    seen_mV = filtered_mV(devices.taps, pulse, model.idle_mV)
-    seen_mV = seen_mV * devices.gain[:, None] + devices.offset_mV[:, None]
-    unitaries, per_seen_mV = propagators_with_generators(
-        model, seen_mV, devices.gradients_per_ns, devices.taps, COMPUTATIONAL, np.float32
+    seen_mV = devices.seen_mV(pulse - model.idle_mV)
+    unitaries, by_sample = propagators_with_generators(
+        model, seen_mV, devices.gradients_per_ns, devices.taps
     )
-    generators = per_seen_mV.reshape(len(unitaries), -1).copy().reshape(len(unitaries), -1, 48)
-    generators *= np.tile(devices.gain.astype(np.float32), len(pulse))[..., None]
+    generators = by_sample.reshape(len(unitaries), -1).copy().reshape(len(unitaries), -1, 48)
     noise = [
         _slow_noise(unitaries, generators),
-        _fast_noise(model, seen_mV[0]),
+        _fast_noise(model, seen_mV[0], devices.taps[0]),
         _leakage(unitaries[MISMATCHED], generators[MISMATCHED], MISMATCH_WEIGHT / len(MISMATCHES)),
     ]
     precise = propagator(model, pulse)
@@ -134,31 +134,27 @@ def _slow_noise(unitaries: Complexes, generators: Floats) -> Residuals:
 
 
 def fast_noise_weights(model: Model) -> Floats:
-    """Infidelity per squared exchange angle in a step: white noise costs ∫J² dt.
+    """Infidelity per squared dJ/dε in a step: white noise costs ∫(dJ/dε)² dt.
 
     A coloured spectrum is taken at the frequency at which the gradient turns the states that the
     exchange couples, which is where a decoupling pulse is sensitive.
     """
     b12, b23, b34 = np.abs(model.gradients_per_ns) / (2 * np.pi)
-    dt_ns = step_ns(model)
     density = [density_mV2_per_GHz(model, f_GHz) for f_GHz in (b12, (b12 + b34) / 2, b34, b23)]
-    leaking = density[3] * np.sinc(b23 * dt_ns) ** 2 / 8
+    leaking = density[3] / 8
     # An exchange angle a costs a²/5 within a qubit. Between them it costs a²/20, and leaks.
     cost = np.array([density[0] / 5, density[1] / 20 + leaking, density[2] / 5])
-    return cost / (2 * dt_ns * model.eps0_mV**2)
+    return cost * time_steps(model).step_ns / 2
 
 
-def _fast_noise(model: Model, seen_mV: Floats) -> Residuals:
+def _fast_noise(model: Model, seen_mV: Floats, taps: Floats) -> Residuals:
     """One residual for each sample and detuning."""
-    taps = line_taps(model)
-    squares = (fast_noise_weights(model) * exchange_rad(model, seen_mV) ** 2).reshape(
-        -1, len(taps), 3
-    )
+    _, slope, relative_curvature = exchange_with_slope(model, seen_mV)
+    squares = (fast_noise_weights(model) * slope**2).reshape(-1, taps.shape[2], 3)
     values, samples = np.sqrt(squares.sum(axis=1)), len(squares)
-    slopes = np.tensordot(squares / np.maximum(values, 1e-300)[:, None], taps, (1, 0))
-    slopes *= np.array(model.detuning_gain)[:, None] / model.eps0_mV
+    pulls = squares * relative_curvature.reshape(squares.shape) / np.maximum(values, 1e-300)[:, None]
+    by_lag = pulls.transpose(2, 0, 1)[:, None] @ taps[..., :samples]
     jacobian = np.zeros((samples, 3, samples, 3))
-    sample, lag = np.nonzero(np.tri(samples, taps.shape[1]))
-    for pair in range(3):
-        jacobian[sample, pair, sample - lag, pair] = slopes[sample, pair, lag]
+    sample, lag = np.nonzero(np.tri(samples, by_lag.shape[-1]))
+    jacobian[sample, :, sample - lag] = by_lag[:, :, sample, lag].transpose(2, 0, 1)
     return values.ravel(), jacobian.reshape(3 * samples, -1)

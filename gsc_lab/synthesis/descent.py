@@ -7,8 +7,8 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.least_squares import bounded_levenberg_marquardt
+from gsc_lab.model.exchange import rough_detuning_mV
 from gsc_lab.model.parameters import Model
-from gsc_lab.model.response import step_ns
 from gsc_lab.synthesis.cost import Residuals
 from gsc_lab.synthesis.settling import settling_samples
 from gsc_lab.values import Floats, Pulse
@@ -16,7 +16,7 @@ from gsc_lab.values import Floats, Pulse
 EXCHANGE_POWER = 0.3
 """Steps are taken in this power of J. In mV a low sample has too little slope ever to rise again,
 and in J itself the line's filter is too far from linear."""
-LARGEST_STEP_RAD = 6.0
+LARGEST_USEFUL_PER_NS = 30.0
 """A stronger exchange is too noisy to be of use, whatever the range allows."""
 
 
@@ -28,13 +28,13 @@ class Candidate:
 
 
 def highest_mV(model: Model) -> float:
-    useful_mV = model.eps0_mV * np.log(LARGEST_STEP_RAD / (model.j0_per_ns * step_ns(model)))
-    if useful_mV <= model.idle_mV:
+    useful_mV = rough_detuning_mV(model, LARGEST_USEFUL_PER_NS)
+    if useful_mV.min() <= model.idle_mV:
         raise BadInput(
             f"The exchange is never off: model.detuning_range_mV starts at {model.idle_mV:g} mV. "
             "Check it against eps0_mV and j0_per_ns."
         )
-    return min(model.detuning_range_mV[1], float(useful_mV))
+    return min(model.detuning_range_mV[1], float(useful_mV.max()))
 
 
 def idle_pulse(model: Model, driven: int) -> Pulse:
@@ -42,13 +42,19 @@ def idle_pulse(model: Model, driven: int) -> Pulse:
 
 
 def random_mV(
-    model: Model, rng: np.random.Generator, least_per_ns: Floats, most_per_ns: Floats, driven: int
+    model: Model,
+    rng: np.random.Generator,
+    least_per_ns: Floats,
+    most_per_ns: Floats,
+    driven: int,
+    pairs: slice,
 ) -> Floats:
-    """A column of detunings for each pair of limits on the exchange, as far as the range allows."""
+    """A column of detunings for each of these pairs, within limits on its exchange."""
     top_mV = highest_mV(model)
-    most_mV = model.eps0_mV * np.log(most_per_ns / model.j0_per_ns)
+    eps0_mV, j0_per_ns = (model.each_pair(key)[pairs] for key in ("eps0_mV", "j0_per_ns"))
+    most_mV = eps0_mV * np.log(most_per_ns / j0_per_ns)
     most_mV = np.clip(most_mV, (3 * model.idle_mV + top_mV) / 4, top_mV)
-    least_mV = most_mV - model.eps0_mV * np.log(most_per_ns / least_per_ns)
+    least_mV = most_mV - eps0_mV * np.log(most_per_ns / least_per_ns)
     return rng.uniform(np.maximum(least_mV, model.idle_mV), most_mV, (driven, len(most_mV)))
 
 
@@ -61,7 +67,7 @@ def descend(
     tolerance: float,
 ) -> tuple[Floats, float]:
     """The detunings between idle and ``top_mV`` that minimise the residuals, and their cost."""
-    scale_mV = model.eps0_mV / EXCHANGE_POWER
+    scale_mV = model.each_pair("eps0_mV").mean() / EXCHANGE_POWER
     lowest = np.exp((model.idle_mV - top_mV) / scale_mV)
 
     def in_mV(powers: Floats) -> Floats:

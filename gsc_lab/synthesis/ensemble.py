@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from gsc_lab.model.parameters import Model, StepResponse
-from gsc_lab.model.response import line_taps
-from gsc_lab.values import Floats
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.response import filtered_mV, line_taps
+from gsc_lab.model.time_steps import with_fixed_steps
+from gsc_lab.values import Floats, Pulse
 
 PENTAGON = 2 * np.exp(2j * np.pi * (np.arange(5) + 0.125) / 5)
 """Detuning + i × gradient, in standard deviations of the slow noise."""
@@ -31,9 +32,14 @@ class Ensemble:
     """One row for each device: the model, then the ``NOISY`` ones, then the ``MISMATCHED``."""
 
     taps: Floats
-    gain: Floats
-    offset_mV: Floats
+    """With the gain in them."""
+    idle_mV: Floats
+    """As the dots see it."""
     gradients_per_ns: Floats
+
+    def seen_mV(self, departure_mV: Pulse) -> Floats:
+        """Shape (device, step, 3), for a pulse less its idle level."""
+        return filtered_mV(self.taps, departure_mV, 0) + self.idle_mV[:, None]
 
 
 @lru_cache(maxsize=32)
@@ -54,10 +60,12 @@ def ensemble(model: Model) -> Ensemble:
     b23, rise_time, gains = 1 + np.array(MISMATCHES).T
     gradients_per_ns[MISMATCHED, 1] *= b23
     gain[MISMATCHED] *= gains[:, None]
-    lines = [line_taps(model)] * NOISY.stop + [line_taps(_slowed(model, f)) for f in rise_time]
-    lags = max(line.shape[1] for line in lines)
-    taps = np.array([np.pad(line, ((0, 0), (0, lags - line.shape[1]))) for line in lines])
-    return Ensemble(taps, gain, offset_mV, gradients_per_ns)
+    slowed = (model.changed(line_slowing=f * np.array(model.line_slowing)) for f in rise_time)
+    lines = [line_taps(model)] * NOISY.stop + [line_taps(device) for device in slowed]
+    taps = np.zeros((len(lines), *max(line.shape for line in lines)))
+    for padded, line, own_gain in zip(taps, lines, gain, strict=True):
+        padded[..., : line.shape[-1]] = line * own_gain[:, None, None, None]
+    return Ensemble(taps, gain * model.idle_mV + offset_mV, gradients_per_ns)
 
 
 @lru_cache(maxsize=4)
@@ -65,19 +73,10 @@ def drawn_devices(model: Model, count: int = 24) -> tuple[Model, ...]:
     """Devices as far off as the ``MISMATCHES``, but in each gradient and gain apart."""
     field, rise_time, gain = np.abs(MISMATCHES).max(axis=0)
     return tuple(
-        _slowed(model, 1 + rise_time * draw[0]).model_copy(
-            update={
-                "gradients_per_ns": tuple((1 + field * draw[1:4]) * model.gradients_per_ns),
-                "detuning_gain": tuple((1 + gain * draw[4:]) * model.detuning_gain),
-            }
+        with_fixed_steps(model).changed(
+            line_slowing=(1 + rise_time * draw[0]) * np.array(model.line_slowing),
+            gradients_per_ns=(1 + field * draw[1:4]) * model.gradients_per_ns,
+            detuning_gain=(1 + gain * draw[4:]) * model.detuning_gain,
         )
         for draw in np.random.default_rng(0).uniform(-1, 1, (count, 7))
     )
-
-
-def _slowed(model: Model, factor: float) -> Model:
-    if model.step_response is None:
-        return model.model_copy(update={"rise_time_ns": factor * model.rise_time_ns})
-    time_ns = tuple(factor * time for time in model.step_response.time_ns)
-    stretched = StepResponse.model_construct(time_ns=time_ns, value=model.step_response.value)
-    return model.model_copy(update={"step_response": stretched})

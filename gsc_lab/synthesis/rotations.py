@@ -9,8 +9,8 @@ from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR, PAULI_NAMES
 from gsc_lab.model.parameters import Model
 from gsc_lab.synthesis.cost import Residuals, gate_terms
 from gsc_lab.synthesis.descent import Candidate, descend, highest_mV, idle_pulse, random_mV, stacked
-from gsc_lab.synthesis.separate import QUBITS, SeparateQubits
-from gsc_lab.values import Floats
+from gsc_lab.synthesis.separate import SeparateQubits
+from gsc_lab.values import QUBITS, Floats
 
 ERROR_WEIGHT = 100.0
 JOINT_WEIGHT = 4.0
@@ -31,7 +31,7 @@ def search_rotation(
     loose, found = partial(qubits.residuals, 1, 0), []
     for _ in range(starts):
         least, most = np.exp(rng.uniform([-5, 0], [-1, 2.2]))[:, None] * natural_per_ns
-        start_mV = random_mV(model, rng, least, most, driven).T
+        start_mV = random_mV(model, rng, least, most, driven, QUBITS).T
         found.append(descend(model, loose, start_mV, top_mV, iterations // 5, 1e-2)[0])
     costs = np.array([qubits.own_costs(values_mV) for values_mV in found])
     finalists = (_distinct(model, np.array(found)[costs[:, q].argsort(), q]) for q in range(2))
@@ -44,7 +44,7 @@ def search_rotation(
 
 
 def _distinct(model: Model, ranked_mV: Floats) -> list[Floats]:
-    shapes = np.exp(ranked_mV / (2 * model.eps0_mV))
+    shapes = np.exp(ranked_mV / (2 * model.each_pair("eps0_mV").mean()))
     shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
     kept: list[int] = []
     for index, shape in enumerate(shapes):

@@ -1,6 +1,7 @@
 """A single-qubit gate's cost from two separate qubits, and first order in the idle J23.
 
 This is ten times cheaper than six states, and tells which of the two qubits has a good pulse.
+It leaves out the capacitive coupling, and what one line's edges put on the other qubit.
 A rotation exp(−i θ n·σ/2) is held as the quaternion (cos θ/2, n sin θ/2).
 """
 
@@ -9,19 +10,18 @@ import math
 import numpy as np
 
 from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR, SIGMA
+from gsc_lab.model.exchange import exchange_with_slope, idle_exchange_per_ns
 from gsc_lab.model.fidelity import ideal_gate
-from gsc_lab.model.hamiltonian import exchange_rad
 from gsc_lab.model.lanes import njit
 from gsc_lab.model.parameters import Model
-from gsc_lab.model.response import filtered_mV, line_taps, step_ns
+from gsc_lab.model.response import filtered_mV
+from gsc_lab.model.time_steps import time_steps
 from gsc_lab.synthesis.cost import Residuals, fast_noise_weights
-from gsc_lab.synthesis.ensemble import PENTAGON, PENTAGON_WEIGHT
+from gsc_lab.synthesis.ensemble import PENTAGON, PENTAGON_WEIGHT, ensemble
 from gsc_lab.synthesis.settling import settling_samples
-from gsc_lab.values import Floats
+from gsc_lab.values import QUBITS, Floats
 
 Quaternion = tuple[float, float, float, float]
-QUBITS = [0, 2]
-"""Each qubit's detuning and gradient."""
 JOINT_ERRORS = 9
 
 
@@ -30,42 +30,52 @@ class SeparateQubits:
 
     def __init__(self, model: Model, gate: str, driven: int) -> None:
         self._model, self._samples = model, driven + settling_samples(model)
-        self._line = filtered_mV(line_taps(model), np.eye(self._samples, driven), 0)
-        self._gain = np.array(model.detuning_gain)[QUBITS, None]
-        idle_mV = model.idle_mV * np.array(model.detuning_gain) + model.detuning_offset_mV
-        self._idle_mV, self._idle_j23 = idle_mV[QUBITS, None], exchange_rad(model, idle_mV)[1]
+        self._steps, devices = time_steps(model), ensemble(model)
+        self._idle_mV, step_ns = devices.idle_mV[0], self._steps.step_ns
+        kicks = np.eye(self._samples, driven).T[..., None] * np.ones(3)
+        own_taps = devices.taps[0] * np.eye(3)[..., None, None]
+        self._lines = np.transpose([filtered_mV(own_taps, kick, 0) for kick in kicks])[QUBITS].copy()
+        self._idle_j23 = step_ns * idle_exchange_per_ns(model)[1]
         sigmas = np.append(0, PENTAGON)
-        self._noise = np.exp(sigmas.real * model.quasistatic_charge_noise_uV / 1000 / model.eps0_mV)
-        gradients_per_ns = np.array(model.gradients_per_ns)[QUBITS, None]
-        self._zeeman = (gradients_per_ns + sigmas.imag * model.hyperfine_noise_per_ns) * step_ns(
-            model
-        )
+        charge_eps0 = model.quasistatic_charge_noise_uV / 1000 / model.each_pair("eps0_mV")
+        self._noise = np.exp(sigmas.real * charge_eps0[QUBITS, None])
+        hyperfine_per_ns = sigmas.imag * model.hyperfine_noise_per_ns[QUBITS, None]
+        self._zeeman = step_ns * (np.array(model.gradients_per_ns)[QUBITS, None] + hyperfine_per_ns)
         self._fast = fast_noise_weights(model)[QUBITS, None]
+        lags_ns = np.zeros(3) if model.lines is None else model.lines.lag_ns
+        turns_rad = (lags_ns * model.gradients_per_ns)[QUBITS]
         # A product of two rotations has Pauli coefficients of rank one.
         basis = SIGMA * np.array([1, 1j, 1j, 1j])[:, None, None]
         product = np.einsum("aij,bkl,jlik->ab", basis, basis, ideal_gate(gate).reshape(2, 2, 2, 2))
         left, _, right = np.linalg.svd(product.real)
         self._targets = np.array([left[:, 0], right[0]])
+        # A line that lags turns its qubit's axes, as in ``frame_phases``.
+        axes = (self._targets[:, 1] + 1j * self._targets[:, 2]) * np.exp(-1j * turns_rad)
+        self._targets[:, 1], self._targets[:, 2] = axes.real, axes.imag
 
     def residuals(self, error_weight: float, joint_weight: float, values_mV: Floats) -> Residuals:
         """Qubit 1's residuals, as many for qubit 2, and last the errors that act on both."""
-        model, line = self._model, self._line
-        seen_mV = self._gain * ((values_mV - model.idle_mV) @ line.T) + self._idle_mV
-        exchange = exchange_rad(model, seen_mV)
-        own = 3 * len(self._noise)
+        model, steps, lines = self._model, self._steps, self._lines
+        seen_mV = np.tile(self._idle_mV, (lines.shape[1], 1))
+        seen_mV[:, QUBITS] += (lines @ (values_mV - model.idle_mV)[..., None])[..., 0].T
+        exchange, slope, curvature = (part.T[QUBITS] for part in exchange_with_slope(model, seen_mV))
+        exchange = np.ascontiguousarray(steps.held(steps.step_ns * exchange, 1))
+        per_sample = steps.held(steps.step_ns * slope[..., None] * lines, 1)
+        own = 3 * self._noise.shape[1]
         errors, slopes = (
             np.zeros((2, own + JOINT_ERRORS)),
-            np.zeros((2, own + JOINT_ERRORS, len(line))),
+            np.zeros((2, own + JOINT_ERRORS, len(seen_mV))),
         )
         _errors(exchange, self._noise, self._zeeman, self._idle_j23, self._targets, errors, slopes)
         weights = np.repeat(
             [error_weight, PENTAGON_WEIGHT, joint_weight], [3, own - 3, JOINT_ERRORS]
         )
         roots = np.sqrt(INFIDELITY_PER_SQUARED_ERROR * weights)
-        errors, slopes = errors * roots, slopes @ line * roots[:, None]
-        squares = (self._fast * exchange**2).reshape(2, self._samples, 1, -1)
+        errors, slopes = errors * roots, slopes @ per_sample * roots[:, None]
+        squares = (self._fast * slope**2).reshape(2, self._samples, 1, -1)
         fast = np.sqrt(squares.sum(axis=-1)) + 1e-300
-        fast_slopes = (squares @ line.reshape(self._samples, -1, line.shape[1]))[:, :, 0] / fast
+        pulls = squares * curvature.reshape(squares.shape)
+        fast_slopes = (pulls @ lines.reshape(2, self._samples, steps.per_sample, -1))[:, :, 0] / fast
         rows = own + self._samples
         jacobian = np.zeros((2 * rows + JOINT_ERRORS, *values_mV.shape))
         for qubit in range(2):
@@ -74,7 +84,7 @@ class SeparateQubits:
             )
             jacobian[-JOINT_ERRORS:, qubit] = slopes[qubit, own:]
         values = np.append(np.hstack([errors[:, :own], fast[..., 0]]), errors[0, own:])
-        return values, jacobian * (self._gain / model.eps0_mV)
+        return values, jacobian
 
     def own_costs(self, values_mV: Floats) -> Floats:
         """Each qubit's infidelity, as if the other were not there."""
@@ -102,7 +112,7 @@ def _relative(p: Quaternion, q: Quaternion) -> Quaternion:
 
 @_helper
 def _turn(exchange: Floats, factor: float, b: float, x: Floats, z: Floats) -> Quaternion:
-    """The rotation q. It fills ``x[axis, step]`` with q†∂q per ln J, and ``z`` with it per b."""
+    """The rotation q. It fills ``x[axis, step]`` with q†∂q per J, and ``z`` with it per b."""
     total = (1.0, 0.0, 0.0, 0.0)
     for step in range(len(exchange)):
         j = exchange[step] * factor
@@ -117,7 +127,7 @@ def _turn(exchange: Floats, factor: float, b: float, x: Floats, z: Floats) -> Qu
             total, _product((-sine * b / 2, bend * j * b, 0.0, sine + bend * b * b), before)
         )
         for axis in range(3):
-            x[axis, step], z[axis, step] = j * per_j[axis + 1], per_b[axis + 1]
+            x[axis, step], z[axis, step] = factor * per_j[axis + 1], per_b[axis + 1]
     return total
 
 
@@ -131,19 +141,19 @@ def _errors(
     errors: Floats,
     slopes: Floats,
 ) -> None:
-    """Fill ``errors[qubit, row]``, and ``slopes[qubit, row, step]`` per ln J.
+    """Fill ``errors[qubit, row]``, and ``slopes[qubit, row, step]`` per J.
 
     Three rows hold the quiet rotation's error, three more each noisy one's departure from it, and
     the last nine ∫ J23 σz ⊗ σz / 4 in the frame that turns with the qubits.
     """
-    devices, steps = len(noise), exchange.shape[1]
+    devices, steps = noise.shape[1], exchange.shape[1]
     x, z = np.empty((2, devices, 3, steps)), np.empty((2, devices, 3, steps))
     for qubit in range(2):
         aim = (targets[qubit, 0], targets[qubit, 1], targets[qubit, 2], targets[qubit, 3])
         for device in range(devices):
             own, quiet, moves = x[qubit, device], x[qubit, 0], 1.0 if device else 0.0
             turn = _turn(
-                exchange[qubit], noise[device], zeeman[qubit, device], own, z[qubit, device]
+                exchange[qubit], noise[qubit, device], zeeman[qubit, device], own, z[qubit, device]
             )
             error = _relative(aim, turn)
             if device == 0:

@@ -6,37 +6,43 @@ from functools import lru_cache
 import numpy as np
 
 from gsc_lab.errors import BadInput
-from gsc_lab.model.hamiltonian import exchange_rad
+from gsc_lab.model.exchange import exchange_with_slope
 from gsc_lab.model.parameters import Model
-from gsc_lab.model.response import step_ns, step_response
+from gsc_lab.model.response import step_response
+from gsc_lab.values import Floats
 
 FEWEST_SETTLING_SAMPLES = 4
 LONGEST_SETTLING_NS = 100
-NEXT_GATE_NS = 20
+NEXT_GATE_NS, STEP_NS = 20, 0.2
 BURST_NS, BURST_EPS0 = 1.5, 2.4
 LARGEST_BLEED = 1e-5
 
 
 @lru_cache(maxsize=32)
 def settling_samples(model: Model) -> int:
-    """The idle samples at a gate's end: four, or more if the line has a tail.
+    """The idle samples at a gate's end: four, or more if a line is slow or has a tail.
 
     One gate is taken to end at the top of the range. The next opens with a burst of exchange, as
     good gates do, and then holds J0. The angle that the tail adds may cost ``LARGEST_BLEED``.
     """
+
+    def arrived(times_ns: Floats) -> Floats:
+        return np.einsum("ii...->...i", step_response(model, times_ns))
+
     idle_mV, top_mV = model.detuning_range_mV
-    times_ns = np.arange(step_ns(model) / 2, NEXT_GATE_NS, step_ns(model))
-    burst_mV, held_mV = np.clip([BURST_EPS0 * model.eps0_mV, 0], idle_mV, top_mV)
-    next_gate_mV = idle_mV + (burst_mV - idle_mV) * step_response(model, times_ns)
-    next_gate_mV += (held_mV - burst_mV) * step_response(model, times_ns - BURST_NS)
-    next_gate_rad = exchange_rad(model, next_gate_mV)
+    times_ns = np.arange(STEP_NS / 2, NEXT_GATE_NS, STEP_NS)
+    burst_mV = np.clip(BURST_EPS0 * model.each_pair("eps0_mV"), idle_mV, top_mV)
+    next_gate_mV = idle_mV + (burst_mV - idle_mV) * arrived(times_ns)
+    next_gate_mV += (np.clip(0, idle_mV, top_mV) - burst_mV) * arrived(times_ns - BURST_NS)
+    rad_per_mV = STEP_NS * exchange_with_slope(model, next_gate_mV)[1]
     samples = np.arange(math.ceil(LONGEST_SETTLING_NS * model.sample_rate_GHz) + 1)
-    tails = 1 - step_response(model, times_ns + samples[:, None] / model.sample_rate_GHz)
-    bleeds = (tails @ next_gate_rad * (top_mV - idle_mV) / model.eps0_mV) ** 2 / 5
-    if bleeds[-1] > LARGEST_BLEED:
+    tails = 1 - arrived(times_ns + samples[:, None] / model.sample_rate_GHz)
+    bleeds = ((tails * rad_per_mV).sum(axis=1) * (top_mV - idle_mV)) ** 2 / 5
+    too_few = samples[bleeds.max(axis=1) > LARGEST_BLEED]
+    if samples[-1] in too_few:
         raise BadInput(
             f"The line has not settled after {LONGEST_SETTLING_NS} ns, so gates cannot abut. "
-            "Check the rise time, or the scale and drift of the step response."
+            "Check the rise time, or the scale and drift of the step response. A response under "
+            "wiring.lines has its tail predistorted away, and one under model does not."
         )
-    too_few = samples[bleeds > LARGEST_BLEED]
     return max(FEWEST_SETTLING_SAMPLES, int(too_few.max(initial=0)) + 1)

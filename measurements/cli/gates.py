@@ -61,14 +61,13 @@ def synthesize(
     from gsc_lab.files.pulse_file import write_pulse
     from gsc_lab.gates import GATE_NAMES
     from gsc_lab.model.budget import error_budget
-    from gsc_lab.model.parameters import Model
     from gsc_lab.parallel import job_pool
     from gsc_lab.synthesis.search import synthesize_gates
     from measurements.card import load_card
     from measurements.folders import new_output_folder
 
     card = load_card(card_path, overrides or ())
-    model, seed = Model.of(card.model), secrets.randbits(32) if seed is None else seed
+    model, seed = card.believed, secrets.randbits(32) if seed is None else seed
     gates = [_gate_named(name) for name in gate or GATE_NAMES]
     files, budgets, samples = {}, {}, {}
     with job_pool(scheduler) as pool:
@@ -127,7 +126,6 @@ def evaluate(
 
     from gsc_lab.files.pulse_file import DAC_ROUNDING_MV, read_pulse_in_range
     from gsc_lab.model.budget import error_budget
-    from gsc_lab.model.parameters import Model
     from gsc_lab.scanline.electronics import coarsest_rounding_mV
     from measurements.card import load_card
 
@@ -135,7 +133,7 @@ def evaluate(
     rounding_mV = max(DAC_ROUNDING_MV, coarsest_rounding_mV(card.wiring))
     pulse = read_pulse_in_range(pulse_path, card.model.detuning_range_mV, rounding_mV)
     budget = error_budget(
-        Model.of(card.model), pulse, gate, np.random.default_rng(seed), realisations, THREADS
+        card.believed, pulse, gate, np.random.default_rng(seed), realisations, THREADS
     )
     results.print(f"{pulse_path} as {gate}: {len(pulse)} samples, {realisations} realisations")
     errors = {key: f"{error:.1e}" for key, error in budget.standard_errors.items()}

@@ -1,104 +1,93 @@
-"""From DAC codes to the dots: attenuation, delays, bias tees and cross-capacitance."""
+"""From the AWG's volts to the dots: bias tees, delays, each line's response, cross-capacitance."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import fft
 
-from gsc_lab.scanline.wiring import Wiring
-from gsc_lab.values import Floats, Integers
-from simulators.signals import Playback
+from gsc_lab.model.edges import arrived, edge_of, settled_after_ns
+from gsc_lab.model.time_steps import TimeSteps
+from gsc_lab.values import Floats
+from simulators.chip.bursts import Bursts
+from simulators.chip.description import ChipDescription
 
 _CHARGE_RESOLUTION_MV = 1e-3
 """Bias-tee charges that differ by less, well below the charge noise, count as equal."""
-
-
-@dataclass(frozen=True, eq=False)
-class Phrase:
-    """Waveforms that follow one another until the outputs are back at mid-scale."""
-
-    shift_mV: Floats
-    """Shape (samples, 3): the detunings less the DC point."""
-    marker: NDArray[np.bool_]
+_EDGE_RISE_TIMES = 2.5
 
 
 class Cabling:
-    def __init__(self, wiring: Wiring, playback: Playback, dead_line: int | None) -> None:
-        rate_GHz = playback.sample_rate_hz / 1e9
-        self._playback = playback
-        self._channels = [line.channel - 1 for line in wiring.lines]
-        self._to_mV = wiring.detuning_mV_per_V
-        if dead_line is not None:
-            self._to_mV[:, dead_line] = 0
-        self._leak = wiring.leak_per_sample(rate_GHz)
-        self._delays = wiring.delay_samples(rate_GHz)
+    """Volts have the shape (cable, sample), and detunings (sample or time step, 3)."""
 
-    @property
-    def resolution_mV(self) -> float:
-        steps_V = self._playback.volts_per_code[self._channels]
-        return float((np.abs(self._to_mV) @ steps_V).max())
+    def __init__(
+        self,
+        chip: ChipDescription,
+        sample_ns: float,
+        offset_V: Floats | float = 0.0,
+        refinement: int = 1,
+    ) -> None:
+        self._cables = cables = chip.cables
+        self._to_mV = np.array([cable.detuning_mV_per_V for cable in cables]).T
+        self._leak = np.array([sample_ns / (1e3 * (c.bias_tee_us or np.inf)) for c in cables])
+        self._dc_point_mV = chip.readout_mV + self._to_mV @ (offset_V * (self._leak == 0))
+        self._delays = np.array([cable.delay_ns / sample_ns for cable in cables])
+        starts_ns, rises_ns = np.array([edge_of(cable.response) for cable in cables]).T
+        usual = TimeSteps.converged(sample_ns, rises_ns.min(), max(map(abs, chip.dots.gradients_per_ns)))
+        self.steps = TimeSteps(sample_ns, refinement * usual.per_sample, usual.overshoot)
+        self.edge_samples = 1 + math.ceil(max(starts_ns + _EDGE_RISE_TIMES * rises_ns) / sample_ns)
+        self.latest_samples = math.ceil(self._delays.max())
+        longest_ns = max(settled_after_ns(cable.response) for cable in cables)
+        self._memory_samples = self.latest_samples + math.ceil(longest_ns / sample_ns)
+        self._spectra = lru_cache(maxsize=8)(self._tap_spectra)
 
-    def phrases(self) -> tuple[Iterator[Phrase], Integers]:
-        """The distinct phrases, and the order in which they are played."""
-        spellings, order = self._spell()
-        keys = np.column_stack([order, np.zeros((order.size, len(self._channels)))])
-        if self._leak.any():
-            keys[:, 1:] = self._charges_V(spellings, order)
-            keys, order = np.unique(keys, axis=0, return_inverse=True)
-        else:
-            keys = keys[np.unique(order, return_index=True)[1]]
-        return (self._phrase(spellings[int(key[0])], key[1:]) for key in keys), order
-
-    def _spell(self) -> tuple[list[tuple[int, ...]], Integers]:
-        waveforms, order = self._playback.waveforms, self._playback.order
-        closes = np.array([not wave.codes[self._channels, -1].any() for wave in waveforms])
-        if closes.all():
-            used, phrase_order = np.unique(order, return_inverse=True)
-            return [(index,) for index in used], phrase_order
-        known: dict[tuple[int, ...], int] = {}
-        runs = np.split(order, np.flatnonzero(closes[order][:-1]) + 1)
-        phrase_order = np.array([known.setdefault(tuple(run), len(known)) for run in runs])
-        return list(known), phrase_order
-
-    def _volts(self, spelling: tuple[int, ...]) -> Floats:
-        playback = self._playback
-        codes = np.hstack([playback.waveforms[index].codes[self._channels] for index in spelling])
-        scale, offset = playback.volts_per_code[self._channels], playback.offset_V[self._channels]
-        return codes * scale[:, None] + offset[:, None]
-
-    def _through_tees(self, volts: Floats, charge_V: Floats) -> tuple[Floats, Floats]:
+    def through_tees(self, volts: Floats, charge_V: Floats) -> tuple[Floats, Floats]:
         """What passes, and the voltage left on each capacitor."""
-        left_V = np.zeros_like(charge_V)
+        passed, left_V = volts.copy(), np.zeros_like(charge_V)
         for line in np.flatnonzero(self._leak):
             from scipy.signal import lfilter  # Slow to import, and most runs have no bias tee.
 
             leak = self._leak[line]
             held, final = lfilter([0, leak], [1, leak - 1], volts[line], zi=[charge_V[line]])
-            volts[line] -= held
+            passed[line] -= held
             left_V[line] = final[0]
-        return volts, left_V
+        return passed, left_V
 
-    def _charges_V(self, spellings: list[tuple[int, ...]], order: Integers) -> Floats:
-        """The voltage on each capacitor as each phrase begins."""
-        empty = np.zeros(len(self._channels))
-        passed = (self._through_tees(self._volts(spelling), empty) for spelling in spellings)
-        kept, added = zip(*(((1 - self._leak) ** v.shape[1], q) for v, q in passed), strict=True)
-        charges = np.zeros((order.size + 1, empty.size))
-        for step, phrase in enumerate(order):
-            charges[step + 1] = kept[phrase] * charges[step] + added[phrase]
+    def charges_V(self, bursts: Bursts) -> Floats:
+        """The voltage on each capacitor as each burst begins, shape (burst, cable)."""
+        charges = np.zeros((bursts.kind.size, len(self._cables)))
+        if not self._leak.any() or not bursts.kind.size:
+            return charges
+        each = (bursts.volts(kind, 0) for kind in range(len(bursts.spellings)))
+        passed = [(v.shape[1], self.through_tees(v, charges[0])[1]) for v in each]
+        lengths, added = (np.array(column)[bursts.kind[:-1]] for column in zip(*passed, strict=True))
+        periods = np.diff(bursts.start)
+        kept = (1 - self._leak) ** periods[:, None]
+        added = added * (1 - self._leak) ** (periods - lengths)[:, None]
+        for burst in range(periods.size):
+            charges[burst + 1] = kept[burst] * charges[burst] + added[burst]
         resolution_V = _CHARGE_RESOLUTION_MV / np.abs(self._to_mV).max()
-        return np.round(charges[:-1] / resolution_V) * resolution_V
+        return np.round(charges / resolution_V) * resolution_V
 
-    def _phrase(self, spelling: tuple[int, ...], charge_V: Floats) -> Phrase:
-        volts, _ = self._through_tees(self._volts(spelling), charge_V)
-        if self._delays.any():
-            latest = self._delays.max()
-            volts = np.array(
-                [
-                    np.pad(trace, (delay, latest - delay), mode="edge")
-                    for trace, delay in zip(volts, self._delays, strict=True)
-                ]
-            )
-        marker = np.concatenate([self._playback.waveforms[index].marker for index in spelling])
-        return Phrase((self._to_mV @ volts).T, marker)
+    def without_edges_mV(self, volts: Floats) -> Floats:
+        """For each sample, as if the lines were sharp and their delays whole samples."""
+        delayed = [
+            np.append(np.full(delay, trace[-1]), trace[: trace.size - delay])
+            for trace, delay in zip(volts, self._delays.round().astype(int), strict=True)
+        ]
+        return (self._to_mV @ delayed).T + self._dc_point_mV
+
+    def at_dots_mV(self, volts: Floats, settled_V: Floats, first: int, last: int) -> Floats:
+        """For each time step from sample ``first`` up to ``last``, after all that went before."""
+        earliest = max(0, first - self._memory_samples)
+        history = volts[:, earliest:last] - settled_V[:, None]
+        size = 2 ** math.ceil(math.log2(2 * history.shape[1]))
+        mixed = np.einsum("ilpf,lf->ipf", self._spectra(size), fft.rfft(history, size))
+        change_mV = fft.irfft(mixed, size)[..., first - earliest : last - earliest]
+        return change_mV.T.reshape(-1, 3) + self._dc_point_mV + self._to_mV @ settled_V
+
+    def _tap_spectra(self, size: int) -> Floats:
+        """[detuning, cable, step in the sample, frequency]."""
+        times_ns = self.steps.nodes_ns[:, None] + self.steps.sample_ns * np.arange(size // 2)
+        shares = [arrived(cable.response, times_ns - cable.delay_ns) for cable in self._cables]
+        return self._to_mV[..., None, None] * fft.rfft(np.diff(shares, prepend=0), size)

@@ -1,4 +1,7 @@
-"""What a trace of detunings does to the dots each time that it leaves the readout point."""
+"""The charge states that a burst passes through: where it loads, pumps, and comes to be read.
+
+This is the phenomenological part of the chip. What the spins do in between is not decided here.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum
@@ -6,14 +9,12 @@ from enum import IntEnum
 import numpy as np
 
 from gsc_lab.errors import BadInput
-from gsc_lab.model.parameters import ModelSettings
-from gsc_lab.scanline.settings import OperatingPoints
-from gsc_lab.scanline.stages import QUBIT_DETUNINGS
-from gsc_lab.values import Floats, Integers
+from gsc_lab.values import QUBITS, Floats, Integers
+from simulators.chip.bursts import spans_of
+from simulators.chip.description import ChipDescription
 
-_DWELL_NS = 20.0
-"""Loading and pumping take at least this long."""
-_SLOW_RAMP_NS = 30.0
+DWELL_NS = 20.0
+"""Loading, pumping and reading take at least this long."""
 _PUMP_WIDTH_MV = 0.2
 _LEAST_SPACING_MV = 0.3
 
@@ -26,114 +27,83 @@ class Region(IntEnum):
     LOAD_TRIPLET = 4
 
 
-class Spin(IntEnum):
+class Load(IntEnum):
     SINGLET = 0
     TRIPLET = 1
-    UNKNOWN = 2
-    """Moved without being loaded."""
-    GATED = 3
-    """A singlet that was ramped slowly to ↑↓ and back: the Hamiltonian decides."""
+    NONE = 2
+    """The pair has relaxed to a singlet while the outputs rested."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Excursion:
-    """Its first three fields have an entry for each qubit."""
+    """From leaving the readout point to being back for good, in samples of its burst."""
 
-    spin: tuple[Spin, ...]
-    precession_ns: tuple[float, ...]
-    pumped: tuple[bool, ...]
-    gates_mV: Floats | None
-    """The detunings between the slow ramps."""
     start: int
     end: int
+    loads: tuple[Load, ...]
+    releases: tuple[int, ...]
+    """When each qubit's last load ended, from when on its spins evolve."""
+
+
+@dataclass(frozen=True)
+class Pump:
+    sample: int
+    qubit: int
+    load: Load
+    precession_ns: float
 
 
 class StabilityDiagram:
     """Tells regions apart along each qubit's detuning."""
 
-    def __init__(self, model: ModelSettings, points: OperatingPoints) -> None:
-        self._idle_mV, top = model.detuning_range_mV
-        self._pump_mV = points.pump_mV
-        others = [points.pump_mV, points.readout_mV, points.load_singlet_mV, points.load_triplet_mV]
-        self._centres_mV = np.array([(top,) * 3, *others])
-        centres = np.sort(self._centres_mV[:, QUBIT_DETUNINGS], axis=0)
+    def __init__(self, chip: ChipDescription) -> None:
+        top = chip.dots.detuning_range_mV[1]
+        points = [chip.pump_mV, chip.readout_mV, chip.load_singlet_mV, chip.load_triplet_mV]
+        self._centres_mV = np.array([(top,) * 3, *points])[:, QUBITS]
+        centres = np.sort(self._centres_mV, axis=0)
         if np.any(centres[0] < top) or np.diff(centres, axis=0).min() < _LEAST_SPACING_MV:
             raise BadInput(
                 "For a dry run, operating_points must lie above model.detuning_range_mV in "
                 f"detunings 12 and 34, and {_LEAST_SPACING_MV} mV or more from it and each other."
             )
 
-    def excursions(
-        self, detunings_mV: Floats, sample_ns: float, resolution_mV: float
-    ) -> list[Excursion]:
-        regions = np.array([self._regions(detunings_mV, axis) for axis in QUBIT_DETUNINGS])
-        away = np.pad(np.any(regions != Region.READOUT, axis=0), 1)
-        spans = np.flatnonzero(np.diff(away)).reshape(-1, 2)
-        return [
-            self._read(detunings_mV[a:b], regions[:, a:b], a, sample_ns, resolution_mV)
-            for a, b in spans
-        ]
+    def events(self, detunings_mV: Floats, sample_ns: float) -> tuple[list[Excursion], list[Pump]]:
+        """For a burst that ends with a dwell at the readout point."""
+        dwell = max(1, round(DWELL_NS / sample_ns))
+        traces_mV = detunings_mV[:, QUBITS].T
+        regions = np.array([self._regions(trace, qubit) for qubit, trace in enumerate(traces_mV)])
+        loads = [_loads(region, dwell) for region in regions]
+        excursions = []
+        for start, end in spans_of(np.any(regions != Region.READOUT, axis=0), bridged=dwell - 1):
+            kinds, releases = zip(*(_last_load(own, end) for own in loads), strict=True)
+            excursions.append(Excursion(start, end, kinds, releases))
+        pumps = []
+        for qubit, (trace_mV, crossing_mV) in enumerate(
+            zip(traces_mV, self._centres_mV[Region.PUMP], strict=True)
+        ):
+            for start, _ in spans_of(np.abs(trace_mV - crossing_mV) < _PUMP_WIDTH_MV, dwell):
+                load, release = _last_load(loads[qubit], start)
+                apart = np.count_nonzero(regions[qubit, release:start] == Region.EXCHANGE)
+                pumps.append(Pump(start, qubit, load, apart * sample_ns))
+        return excursions, pumps
 
-    def _regions(self, detunings_mV: Floats, axis: int) -> Integers:
-        order = np.argsort(self._centres_mV[:, axis])
-        centres = self._centres_mV[order, axis]
-        return order[np.searchsorted((centres[1:] + centres[:-1]) / 2, detunings_mV[:, axis])]
-
-    def _read(
-        self,
-        trace_mV: Floats,
-        regions: Integers,
-        start: int,
-        sample_ns: float,
-        resolution_mV: float,
-    ) -> Excursion:
-        spins, precession, pumped, windows = [], [], [], []
-        for axis, region in zip(QUBIT_DETUNINGS, regions, strict=True):
-            spin = _loaded_spin(region, sample_ns)
-            exchange = np.flatnonzero(region == Region.EXCHANGE)
-            inside = trace_mV[exchange, axis]
-            down, up = (_slow_ramp(way, sample_ns, resolution_mV) for way in (inside, inside[::-1]))
-            if spin is Spin.SINGLET and down and up and down + up < inside.size:
-                spin = Spin.GATED
-                windows.append((exchange[down], exchange[-up]))
-            spins.append(spin)
-            precession.append(exchange.size * sample_ns)
-            on_crossing = np.abs(trace_mV[:, axis] - self._pump_mV[axis]) < _PUMP_WIDTH_MV
-            pumped.append(bool(on_crossing.sum() * sample_ns >= _DWELL_NS))
-        gates_mV = None
-        if windows:
-            gates_mV = trace_mV[np.min(windows) : np.max(windows)].copy()
-            for axis, spin in zip(QUBIT_DETUNINGS, spins, strict=True):
-                if spin is not Spin.GATED:
-                    gates_mV[:, axis] = self._idle_mV
-        end = start + len(trace_mV)
-        return Excursion(tuple(spins), tuple(precession), tuple(pumped), gates_mV, start, end)
+    def _regions(self, trace_mV: Floats, qubit: int) -> Integers:
+        order = np.argsort(self._centres_mV[:, qubit])
+        centres = self._centres_mV[order, qubit]
+        return order[np.searchsorted((centres[1:] + centres[:-1]) / 2, trace_mV)]
 
 
-def _loaded_spin(region: Integers, sample_ns: float) -> Spin:
-    dwell_ns = np.bincount(region, minlength=len(Region)) * sample_ns
-    if dwell_ns[Region.LOAD_TRIPLET] >= _DWELL_NS:
-        return Spin.TRIPLET
-    never_moved = np.all(region == Region.READOUT)
-    return (
-        Spin.SINGLET if never_moved or dwell_ns[Region.LOAD_SINGLET] >= _DWELL_NS else Spin.UNKNOWN
-    )
+def _loads(region: Integers, dwell: int) -> list[tuple[int, Load]]:
+    """When each load ends. The first entry is for when the pair first moves."""
+    ends = [
+        (end, load)
+        for load, at in ((Load.SINGLET, Region.LOAD_SINGLET), (Load.TRIPLET, Region.LOAD_TRIPLET))
+        for _, end in spans_of(region == at, dwell).tolist()
+    ]
+    moves = np.flatnonzero(region != Region.READOUT)
+    return [(moves[0] if moves.size else region.size, Load.NONE), *sorted(ends)]
 
 
-def _slow_ramp(detuning_mV: Floats, sample_ns: float, resolution_mV: float) -> int:
-    """The index at which a slow descent from the first sample ends, or 0 if there is none."""
-    least = max(2, round(_SLOW_RAMP_NS / sample_ns))
-    if detuning_mV.size <= least:
-        return 0
-    fall_mV = (detuning_mV[0] - detuning_mV[least]) / least
-    steps_mV = np.diff(detuning_mV[: least + 1])
-    if (
-        fall_mV * least < 2 * resolution_mV
-        or np.abs(steps_mV + fall_mV).max() > fall_mV + resolution_mV
-    ):
-        return 0
-    # A coarse DAC makes a staircase, so look far enough ahead to see the next stair.
-    stride = min(int(np.ceil(3 * resolution_mV / fall_mV)), least)
-    ahead = np.lib.stride_tricks.sliding_window_view(detuning_mV[1:], stride).min(axis=1)
-    stopped = detuning_mV[: ahead.size] - ahead <= max(fall_mV / 2, 1.5 * resolution_mV)
-    return int(stopped.argmax())
+def _last_load(loads: list[tuple[int, Load]], before: int) -> tuple[Load, int]:
+    release, load = [(before, Load.NONE), *(each for each in loads if each[0] <= before)][-1]
+    return load, release

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsc_lab.values import Floats
+from simulators.chip.description import SensorSettings
 from simulators.faults import FaultSchedule
-from simulators.settings import SensorSettings
 
 _JUMP = 0.7
 """Of the contrast."""
@@ -25,14 +25,20 @@ class Sensors:
         self, triplet: NDArray[np.bool_], arrival_s: Floats, departure_s: Floats, duration_s: float
     ) -> tuple[Floats, Floats]:
         """Step times and levels, for shots that stay at the readout point between those times."""
-        lifetimes_s = self._rng.exponential(1e-6 * self._settings.t1_us, triplet.shape)
+        lifetimes_s = self._rng.exponential(1e-6 * np.array(self._settings.t1_us), triplet.shape)
         decay_s = np.minimum(arrival_s[:, None] + lifetimes_s, departure_s[:, None])
         times_s = np.column_stack([arrival_s, np.sort(decay_s, axis=1)])
         blocked = triplet[:, None] & (times_s[..., None] < decay_s[:, None])
         times_s = np.append(0.0, times_s)
         blocked = np.concatenate([[[False, False]], blocked.reshape(-1, 2)])
-        changes = np.append(True, np.any(blocked[1:] != blocked[:-1], axis=1))
-        return times_s[changes], self._levels_V(blocked[changes], duration_s)
+        decays = np.any(blocked[1:] != blocked[:-1], axis=1)
+        kept = np.append(True, decays | (np.arange(decays.size) % 3 == 0))
+        blocked, settings = blocked[kept], self._settings
+        # One draw serves a whole shot, so a decay does not average the scatter away.
+        draws = np.repeat(self._rng.normal(size=triplet.shape), 3, axis=0)
+        scatter_V = np.where(blocked, settings.triplet_scatter_V, settings.singlet_scatter_V)
+        scatter_V *= np.concatenate([[[0, 0]], draws])[kept]
+        return times_s[kept], self._levels_V(blocked, duration_s) + scatter_V
 
     def _levels_V(self, blocked: NDArray[np.bool_], duration_s: float) -> Floats:
         drift_V = self._settings.drift_V_per_root_s * np.sqrt(duration_s) * self._rng.normal(size=2)

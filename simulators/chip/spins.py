@@ -1,102 +1,120 @@
-"""What each qubit reads after an excursion."""
+"""What each qubit reads after a shot: load, evolve through the shot's detunings, and project."""
 
-from concurrent.futures import Executor
-from dataclasses import replace
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gsc_lab.measuring import IS_TRIPLET, OUTCOME_OF_STATE
-from gsc_lab.model.noise import draw_noise
-from gsc_lab.model.parameters import Model
-from gsc_lab.model.propagate import final_populations
-from gsc_lab.model.response import steps_per_sample
-from gsc_lab.values import Floats, Integers
-from simulators.chip.excursions import Spin
+from gsc_lab.values import Complexes, Floats, Integers
+from simulators.chip.description import ChipDescription
+from simulators.chip.dynamics import SECTORS, Jobs
 from simulators.chip.timeline import Timeline
 
-_STATE_IS_TRIPLET = OUTCOME_OF_STATE @ IS_TRIPLET > 0
+_UP_SPINS = np.array([1, 1, 2, 0])
+"""Of S, T0, T+ and T−."""
 _SHARING_TIME_S = 6e-3
 """A third of the time over which the locked gradients change."""
-_MOST_SHARING = 24
-_PAIRS_AT_ONCE = 8
-"""The propagator takes as long for one pair as for this many."""
-_MOST_AT_ONCE = 512
+_FEWEST_SLICES = 8
+_MOST_SHARING = 4
+"""Shots that draw from one trace of fast noise. More would show in the counts' scatter."""
 
 
 def measure_spins(
+    chip: ChipDescription,
     timeline: Timeline,
-    shots: Integers,
     gradients_per_ns: Floats,
-    truth: Model,
-    *,
-    load_error: float,
-    share_noise: bool,
     rng: np.random.Generator,
-    threads: Executor,
+    threads: int,
 ) -> NDArray[np.bool_]:
-    """Whether each qubit is a triplet after the excursions ``shots``; shape (shots, 2)."""
-    spin = timeline.spin[shots]
-    precessed = np.sin(gradients_per_ns[:, [0, 2]] * timeline.precession_ns[shots] / 2) ** 2
-    chance = np.select([spin == Spin.SINGLET, spin == Spin.TRIPLET], [precessed, 1.0], 0.5)
-    triplet = rng.random(spin.shape) < chance
-
-    waveform = timeline.waveform[shots]
-    played = np.unique(waveform[waveform >= 0])
-
-    longest = max((len(waveform_mV) for waveform_mV in timeline.waveforms_mV), default=1)
-    pool = draw_noise(truth, rng, 2 * _PAIRS_AT_ONCE, 2 * longest, antithetic=True).fast_mV
-
-    def play(index: int, own_rng: np.random.Generator) -> tuple[Integers, Floats]:
-        rows, waveform_mV = np.flatnonzero(waveform == index), timeline.waveforms_mV[index]
-        arguments = truth, waveform_mV, gradients_per_ns[rows], own_rng
-        if len(waveform_mV) == 1:  # The two ramps meet, and nothing is played.
-            return rows, np.eye(len(_STATE_IS_TRIPLET))[1]
-        if share_noise:
-            return rows, _with_shared_noise(*arguments, timeline.start_s[shots[rows]], pool)
-        return rows, _shot_by_shot(*arguments)
-
-    populations = np.zeros((shots.size, len(_STATE_IS_TRIPLET)))
-    for rows, result in threads.map(play, played, rng.spawn(played.size)):
-        populations[rows] = result
-    states = (populations.cumsum(axis=1)[:, :-1] < rng.random((shots.size, 1))).sum(axis=1)
-    triplet = np.where(spin == Spin.GATED, _STATE_IS_TRIPLET[states], triplet)
-    # A failed load leaves the other state, and a T+ sits out the gates.
-    return np.where(rng.random(spin.shape) < load_error, spin != Spin.TRIPLET, triplet)
+    """Whether each qubit is a triplet, shape (shots, 2), given the gradients during each shot."""
+    shots = timeline.trace.size
+    if not shots:
+        return np.zeros((0, 2), dtype=bool)
+    not_loaded = np.tile(np.eye(4)[0], (2, 1, 1))
+    loading = np.concatenate([chip.loading, not_loaded], axis=1)
+    spins = _drawn(loading[[0, 1], timeline.loads], rng)
+    kind = _numbered(timeline.trace, *spins.T)[1]
+    if chip.share_noise:
+        typical, signs, noise, job = _shared(timeline.start_s, kind, rng)
+    else:
+        typical = noise = job = np.arange(shots)
+        signs = np.ones(1)
+    drawn_mV = 1e-3 * chip.dots.quasistatic_charge_noise_uV * rng.normal(size=(typical.size, 1, 3))
+    charge_mV = (drawn_mV * signs[:, None]).reshape(-1, 3)
+    gradients = np.repeat(gradients_per_ns[typical], signs.size, axis=0)
+    first, job = _numbered(job)
+    chances = outcome_chances(
+        timeline, timeline.trace[first], spins[first], noise[first], gradients, charge_mV, rng, threads
+    )
+    outcomes = _drawn(chances[job], rng)
+    return np.column_stack([outcomes >= 2, outcomes % 2 == 1])
 
 
-def _shot_by_shot(
-    truth: Model, waveform_mV: Floats, gradients: Floats, rng: np.random.Generator
+def outcome_chances(
+    timeline: Timeline,
+    trace: Integers,
+    spins: Integers,
+    noise: Integers,
+    gradients_per_ns: Floats,
+    charge_mV: Floats,
+    rng: np.random.Generator | None,
+    threads: int = 1,
 ) -> Floats:
-    parts = []
-    for part in np.split(gradients, range(_MOST_AT_ONCE, len(gradients), _MOST_AT_ONCE)):
-        noise = draw_noise(truth, rng, len(part), len(waveform_mV) - 1, hyperfine=False)
-        parts.append(final_populations(truth, waveform_mV, part, noise))
-    return np.concatenate(parts)
+    """Of SS, ST, TS and TT, for each trace with these loaded ``spins`` and this row of slow noise."""
+    traces, dynamics = timeline.traces, timeline.dynamics
+    sector, gradients = _UP_SPINS[spins].sum(axis=1), gradients_per_ns[noise]
+
+    def evolved(states: Complexes, part: Integers, rows: Integers) -> Complexes:
+        jobs = Jobs(part[trace[rows]], sector[rows], gradients[rows], charge_mV[noise[rows]])
+        return dynamics.evolved(states, traces.seen_mV, jobs, rng, threads)
+
+    rows, back = _numbered(*traces.beginnings[trace].T, noise, *spins.T)
+    bases = dynamics.pair_states(traces.seen_mV[traces.beginnings[trace[rows], 0]], gradients[rows])
+    first, second = (bases[np.arange(rows.size), q, spins[rows, q]] for q in range(2))
+    loaded = np.pad((first[:, :, None] * second[:, None]).reshape(-1, 16), ((0, 0), (0, 1)))
+    states = np.take_along_axis(loaded, SECTORS[sector[rows]], axis=1)[:, None] + 0j
+    states = evolved(evolved(states, traces.beginnings, rows)[back], traces.middles, np.arange(trace.size))
+    rows, back = _numbered(*traces.endings[trace].T, noise, sector)
+    states = states @ evolved(np.tile(np.eye(6) + 0j, (rows.size, 1, 1)), traces.endings, rows)[back]
+
+    whole = np.zeros((trace.size, 17), complex)
+    np.put_along_axis(whole, SECTORS[sector], states[:, 0], axis=1)
+    bases = dynamics.pair_states(traces.seen_mV[traces.endings[trace].sum(axis=1) - 1], gradients)
+    named = np.abs(bases[:, 0] @ whole[:, :16].reshape(-1, 4, 4) @ bases[:, 1].swapaxes(1, 2)) ** 2
+    blind = np.array([[1, 0, 0, 0], [0, 1, 1, 1]])
+    chances = (blind @ named @ blind.T).reshape(-1, 4)
+    return chances / chances.sum(axis=1, keepdims=True)
 
 
-def _with_shared_noise(
-    truth: Model,
-    waveform_mV: Floats,
-    gradients: Floats,
-    rng: np.random.Generator,
-    times_s: Floats,
-    pool_mV: Floats,
-) -> Floats:
-    """Neighbouring shots draw from the mean of one charge-noise trace and its negative.
+def _shared(
+    times_s: Floats, kind: Integers, rng: np.random.Generator
+) -> tuple[Integers, Floats, Integers, Integers]:
+    """Each slice of time has its gradients, and one draw of slow charge noise and its negative.
 
-    The pair cancels the noise to first order, so the shots stay as good as independent. The fast
-    noise is a random stretch of ``pool_mV``, since drawing it takes as long as using it.
+    Equal shots take the two in turn. That cancels the noise to first order, so they stay as good as
+    independent. Returns each slice's middle shot, the signs, and each shot's noise and job.
     """
-    shots, steps = times_s.size, (len(waveform_mV) - 1) * steps_per_sample(truth)
-    fewest = max(float(np.ptp(times_s)) / _SHARING_TIME_S, shots / _MOST_SHARING)
-    count = min(shots, _PAIRS_AT_ONCE * int(np.ceil(fewest / _PAIRS_AT_ONCE)))
-    middles = np.repeat((2 * np.arange(count) + 1) * shots // (2 * count), 2)
-    parts = []
-    for part in np.split(gradients[middles], range(len(pool_mV), middles.size, len(pool_mV))):
-        start = rng.integers(pool_mV.shape[1] - steps)
-        slow = draw_noise(truth, rng, len(part), 1, antithetic=True, hyperfine=False)
-        noise = replace(slow, fast_mV=pool_mV[: len(part), start : start + steps])
-        parts.append(final_populations(truth, waveform_mV, part, noise))
-    pairs = np.concatenate(parts)
-    return ((pairs[::2] + pairs[1::2]) / 2)[np.arange(shots) * count // shots]
+    shots = times_s.size
+    slices = min(shots, max(_FEWEST_SLICES, math.ceil(np.ptp(times_s) / _SHARING_TIME_S)))
+    in_slice = np.arange(shots) * slices // shots
+    first, family = _numbered(kind, in_slice)
+    order = np.argsort(family, kind="stable")
+    rank = np.empty(shots, dtype=int)
+    rank[order] = np.arange(shots) - np.searchsorted(family[order], family[order])
+    noise = 2 * in_slice + (rank + rng.integers(2, size=first.size)[family]) % 2
+    job = _numbered(family, noise, rank // (2 * _MOST_SHARING))[1]
+    return (2 * np.arange(slices) + 1) * shots // (2 * slices), np.array([1, -1]), noise, job
+
+
+def _numbered(*columns: Integers) -> tuple[Integers, Integers]:
+    """The first row of each distinct combination of values, and each row's combination."""
+    number = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        _, first, number = np.unique(
+            number * (column.max() + 1) + column, return_index=True, return_inverse=True
+        )
+    return first, number
+
+
+def _drawn(chances: Floats, rng: np.random.Generator) -> Integers:
+    return (chances.cumsum(axis=-1)[..., :-1] < rng.random((*chances.shape[:-1], 1))).sum(axis=-1)

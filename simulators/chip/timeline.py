@@ -1,80 +1,94 @@
-"""A whole playback as the dots live through it: excursions and triggers in time."""
+"""A whole playback as the dots live through it: pumps, excursions and triggers in time."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gsc_lab.values import Floats, Integers
+from simulators.chip.bursts import Bursts, trigger_samples, unrolled, waveform_starts
 from simulators.chip.cabling import Cabling
-from simulators.chip.excursions import Excursion, StabilityDiagram
+from simulators.chip.description import ChipDescription
+from simulators.chip.dynamics import Dynamics
+from simulators.chip.excursions import DWELL_NS, Excursion, StabilityDiagram
+from simulators.chip.nuclei import Pumping
+from simulators.chip.traces import Traces
+from simulators.signals import Playback
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The arrays have a row for each excursion, in the order played."""
+    """A shot is the last excursion before a trigger. The first five fields have a row for each."""
 
     start_s: Floats
     end_s: Floats
-    spin: Integers
-    precession_ns: Floats
-    pumped: NDArray[np.bool_]
-    waveform: Integers
-    """An index into ``waveforms_mV``, or −1 where no gates are played."""
-    waveforms_mV: tuple[Floats, ...]
+    next_start_s: Floats
+    loads: Integers
+    trace: Integers
+    traces: Traces
+    """The detunings from loading to readout, once for each kind of shot."""
+    dynamics: Dynamics
+    pumping: Pumping
     trigger_times_s: Floats
     duration_s: float
 
 
 def build_timeline(
-    cabling: Cabling, diagram: StabilityDiagram, dc_point_mV: Floats, sample_rate_hz: float
+    chip: ChipDescription, diagram: StabilityDiagram, playback: Playback
 ) -> Timeline:
-    phrases, order = cabling.phrases()
-    excursions: list[list[Excursion]] = []
-    triggers, lengths = [], []
-    for phrase in phrases:
-        detunings_mV = phrase.shift_mV + dc_point_mV
-        excursions.append(
-            diagram.excursions(detunings_mV, 1e9 / sample_rate_hz, cabling.resolution_mV)
-        )
-        triggers.append(np.flatnonzero(np.diff(phrase.marker.astype(np.int8), prepend=0) > 0))
-        lengths.append(phrase.marker.size)
-    bounds = np.concatenate([[0], np.cumsum(np.array(lengths)[order])])
+    rate_hz, channels = playback.sample_rate_hz, [cable.channel - 1 for cable in chip.cables]
+    sample_ns, duration_s = 1e9 / rate_hz, waveform_starts(playback)[-1] / rate_hz
+    cabling = Cabling(chip, sample_ns, playback.offset_V[channels])
+    dynamics, bursts = Dynamics(chip.dots, cabling.steps), Bursts.of(playback, channels)
+    rest = cabling.latest_samples + cabling.edge_samples + math.ceil(DWELL_NS / sample_ns)
+    kinds, charges_V, order = _distinct(bursts.kind, cabling.charges_V(bursts))
 
-    distinct = [excursion for in_phrase in excursions for excursion in in_phrase]
-    waveforms: dict[bytes, tuple[int, Floats]] = {}
-    waveform = [
-        -1
-        if (gates := excursion.gates_mV) is None
-        else waveforms.setdefault(gates.tobytes(), (len(waveforms), gates))[0]
-        for excursion in distinct
+    def passed_V(index: int) -> Floats:
+        return cabling.through_tees(bursts.volts(kinds[index], rest), charges_V[index])[0]
+
+    def trace_mV(index: int, excursion: Excursion) -> Floats:
+        volts, first = passed_V(index), min(excursion.releases)
+        last = min(excursion.end + cabling.edge_samples, volts.shape[1])
+        seen_mV = cabling.at_dots_mV(volts, -charges_V[index], first, last)
+        for qubit, release in enumerate(excursion.releases):
+            # Until its own load ends, a pair takes no part.
+            seen_mV[: (release - first) * cabling.steps.per_sample, 2 * qubit] = np.inf
+        return dynamics.within_law(seen_mV)
+
+    events = [
+        diagram.events(cabling.without_edges_mV(passed_V(index)), sample_ns)
+        for index in range(len(kinds))
     ]
-    which, position = _unroll([len(in_phrase) for in_phrase in excursions], order)
-    trigger, trigger_position = _unroll([len(in_phrase) for in_phrase in triggers], order)
-
-    def column(name: str, dtype: type, width: int) -> NDArray:
-        values: NDArray = np.array(
-            [getattr(excursion, name) for excursion in distinct], dtype=dtype
-        )
-        return values.reshape(-1, width)[which]
-
+    excursions = [(index, each) for index, (own, _) in enumerate(events) for each in own]
+    which, position = unrolled([len(own) for own, _ in events], order)
+    spans = np.array([(each.start, each.end) for _, each in excursions], dtype=int).reshape(-1, 2)
+    starts, ends = bursts.start[position] + spans[which].T
+    triggers = trigger_samples(playback)
+    shots = np.unique(np.searchsorted(starts, triggers) - 1)
+    shots = shots[shots >= 0]
+    read, trace = np.unique(which[shots], return_inverse=True)
+    pump, pump_position = unrolled([len(own) for _, own in events], order)
+    pumps = [each for _, own in events for each in own]
     return Timeline(
-        start_s=(bounds[position] + column("start", int, 1)[:, 0]) / sample_rate_hz,
-        end_s=(bounds[position] + column("end", int, 1)[:, 0]) / sample_rate_hz,
-        spin=column("spin", int, 2),
-        precession_ns=column("precession_ns", float, 2),
-        pumped=column("pumped", bool, 2),
-        waveform=np.array(waveform, dtype=int)[which],
-        waveforms_mV=tuple(gates for _, gates in waveforms.values()),
-        trigger_times_s=(bounds[trigger_position] + np.concatenate(triggers)[trigger])
-        / sample_rate_hz,
-        duration_s=bounds[-1] / sample_rate_hz,
+        start_s=starts[shots] / rate_hz,
+        end_s=ends[shots] / rate_hz,
+        next_start_s=np.append(starts / rate_hz, duration_s)[shots + 1],
+        loads=np.array([excursions[i][1].loads for i in read], dtype=int).reshape(-1, 2)[trace],
+        trace=trace,
+        traces=Traces.of(
+            [trace_mV(*excursions[i]) for i in read], cabling.steps.per_sample, chip.share_noise
+        ),
+        dynamics=dynamics,
+        pumping=Pumping.of(pumps, pump, bursts.start[pump_position], rate_hz, duration_s),
+        trigger_times_s=triggers / rate_hz,
+        duration_s=duration_s,
     )
 
 
-def _unroll(counts: list[int], order: Integers) -> tuple[Integers, Integers]:
-    """For each item that is played: which of all phrases' items it is, and where in the order."""
-    played = np.array(counts)[order]
-    position = np.repeat(np.arange(order.size), played)
-    within = np.arange(position.size) - (np.cumsum(played) - played)[position]
-    return (np.cumsum(counts) - counts)[order[position]] + within, position
+def _distinct(kind: Integers, charges_V: Floats) -> tuple[Integers, Floats, Integers]:
+    """Bursts of one kind differ if they find the bias tees charged differently."""
+    if not charges_V.any():
+        kinds = np.arange(kind.max(initial=-1) + 1)
+        return kinds, np.zeros((kinds.size, charges_V.shape[1])), kind
+    keys, order = np.unique(np.column_stack([kind, charges_V]), axis=0, return_inverse=True)
+    return keys[:, 0].astype(int), keys[:, 1:], order

@@ -1,0 +1,139 @@
+"""Filters that undo a line's tail and reflections, and what is left of the lines after them.
+
+For a step, the AWG plays the staircase u that minimises
+
+    ∫ w(t)² [(h ∗ u)(t) − e(t)]² dt + λ² Σ (u_k − u_{k−1})²,
+
+where h is the line and e a clean edge with its start and rise time. The edge itself is too fast
+for the samples to reshape, so it has little weight and is left to the gates, which are made for it.
+
+Delays are taken out in whole samples. Interpolating the rest would blur every pulse, and ring into
+the gates on both sides. The model keeps it instead, and gates idle until the latest line is still.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from gsc_lab.errors import BadInput
+from gsc_lab.model.edges import (
+    LineResponses,
+    Response,
+    StepResponse,
+    arrived,
+    edge_of,
+    settled_after_ns,
+)
+from gsc_lab.model.parameters import Model, ModelSettings
+from gsc_lab.scanline.wiring import Line, Wiring
+from gsc_lab.values import Floats
+
+_EDGE_RISE_TIMES = 2.2
+_EDGE_WEIGHT = 0.03
+_SMOOTHING = 0.03
+"""λ. Less cancels a reflection between samples a little better, and amplifies a trace's noise."""
+_FREE_SAMPLES = 200
+_KNOT_RATIO = 1.08
+"""Reflections come within the free samples. After them u is linear between ever sparser knots."""
+_POINTS_PER_SAMPLE = 8
+_LARGEST_GAIN = 3.0
+_LARGEST_LEFTOVER = 0.02
+"""Of a step, in any one sample after the edge."""
+_TABLE_STEP_NS = 0.01
+_FORGOTTEN = 1e-5
+_LONGEST_MEMORY_NS = 64.0
+
+
+@lru_cache(maxsize=32)
+def line_filter(line: Line, sample_rate_GHz: float) -> Floats:
+    """The taps that go ahead of a line. Only its own step response is predistorted."""
+    if line.step_response is None:
+        return np.ones(1)
+    try:
+        taps, leftover = _inverse(line.step_response, 1 / sample_rate_GHz)
+    except np.linalg.LinAlgError:
+        taps, leftover = np.ones(1), 1.0
+    gain = np.abs(taps).sum()
+    if leftover > _LARGEST_LEFTOVER or gain > _LARGEST_GAIN:
+        raise BadInput(
+            f"The step_response of channel {line.channel} cannot be inverted: the best filter "
+            f"takes up to {gain:.1f} times the voltage, and leaves {leftover:.1%} of a step after "
+            "the edge. Look for noise, a second edge or a strong reflection in the trace."
+        )
+    return taps
+
+
+def predistorted(wiring: Wiring, sample_rate_GHz: float, volts: Floats) -> Floats:
+    """Shape (line, sample). The correction ends with the shot, back at the readout point."""
+    result, samples = volts.copy(), volts.shape[1]
+    size = fft.next_fast_len(2 * samples, real=True)
+    for trace, line in zip(result, wiring.lines, strict=True):
+        if line.step_response is not None:
+            taps = line_filter(line, sample_rate_GHz)[:samples]
+            trace[:] = fft.irfft(fft.rfft(trace, size) * fft.rfft(taps, size), size)[:samples]
+    return result
+
+
+@lru_cache(maxsize=8)
+def model_behind(wiring: Wiring, settings: ModelSettings) -> Model:
+    """The device as a pulse meets it, through the predistortion and these lines."""
+    rate_GHz = settings.sample_rate_GHz
+    _, lags_ns = wiring.delays(rate_GHz)
+    if not lags_ns.any() and not any(line.step_response or line.rise_time_ns for line in wiring.lines):
+        return Model.of(settings)
+    responses = [line.response(settings) for line in wiring.lines]
+    times_ns = np.arange(0, _LONGEST_MEMORY_NS, _TABLE_STEP_NS)
+    shares = np.array(
+        [
+            _staircase_through(response, line_filter(line, rate_GHz), 1 / rate_GHz, times_ns - lag)
+            for line, response, lag in zip(wiring.lines, responses, lags_ns, strict=True)
+        ]
+    )
+    end = np.flatnonzero(np.abs(shares - 1).max(axis=0) > _FORGOTTEN)[-1] + 2
+    to_dots = wiring.detuning_mV_per_V
+    paths = np.einsum("il,lj->ijl", to_dots, np.linalg.pinv(to_dots))
+    lines = LineResponses(
+        time_ns=times_ns[:end],
+        value=paths @ shares[:, :end],
+        shortest_rise_time_ns=min(edge_of(response)[1] for response in responses),
+        lag_ns=np.einsum("iil,l->i", paths, lags_ns),
+    )
+    return Model.of(settings, lines)
+
+
+def _staircase_through(
+    response: Response, taps: Floats, sample_ns: float, times_ns: Floats
+) -> Floats:
+    begun = taps[: math.ceil(max(times_ns.max(), 0) / sample_ns) + 1]
+    return begun @ arrived(response, times_ns - sample_ns * np.arange(begun.size)[:, None])
+
+
+def _inverse(response: StepResponse, sample_ns: float) -> tuple[Floats, float]:
+    """The steps of u, and the largest error that it leaves in a sample after the edge."""
+    start_ns, rise_time_ns = edge_of(response)
+    last = max(2 * _FREE_SAMPLES, 1.2 * settled_after_ns(response) / sample_ns)
+    sparse = _FREE_SAMPLES * _KNOT_RATIO ** np.arange(math.log(last / _FREE_SAMPLES, _KNOT_RATIO))
+    knots = np.union1d(np.arange(_FREE_SAMPLES), np.round([*sparse, last])).astype(int)
+    widths = np.diff(knots)
+    within = (np.arange(_POINTS_PER_SAMPLE) + 0.5) / _POINTS_PER_SAMPLE
+    # A sample's effect shows only once its edge has arrived, so the rows run on past the knots.
+    delay = math.ceil((start_ns + _EDGE_RISE_TIMES * rise_time_ns) / sample_ns)
+    rows = np.append(np.arange(delay), knots + delay)
+    times_ns = sample_ns * (rows[:, None] + within)
+    # The response to equal steps in all samples of an interval is a difference of running sums.
+    running = np.cumsum(arrived(response, sample_ns * (np.arange(rows[-1] + 1)[:, None] + within)), 0)
+    since = rows[:, None] - knots
+    sums = np.where(since[..., None] >= 0, running[np.maximum(since, 0)], 0)
+    columns = (-np.diff(sums, axis=1) / widths[:, None]).swapaxes(1, 2).reshape(times_ns.size, -1)
+    missing = arrived(rise_time_ns, times_ns - start_ns) - arrived(response, times_ns)
+    after_edge = times_ns > start_ns + _EDGE_RISE_TIMES * rise_time_ns
+    weights = np.where(after_edge, 1, _EDGE_WEIGHT).ravel() / np.sqrt(_POINTS_PER_SAMPLE)
+    weighted = columns * weights[:, None]
+    normal = weighted.T @ weighted + _SMOOTHING**2 * np.eye(widths.size)
+    changes = np.linalg.solve(normal, weighted.T @ (weights * missing.ravel()))
+    left = (missing - (columns @ changes).reshape(missing.shape)) * after_edge
+    taps = np.repeat(changes / widths, widths)
+    taps[0] += 1
+    return taps, float(np.abs(left.mean(axis=1)).max())

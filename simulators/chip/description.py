@@ -1,0 +1,67 @@
+"""How a simulated chip is built."""
+
+from dataclasses import dataclass
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from gsc_lab.model.edges import Response
+from gsc_lab.model.parameters import Model
+from gsc_lab.values import Floats, Frozen
+
+Scatter = tuple[NonNegativeFloat, NonNegativeFloat]
+
+
+class SensorSettings(Frozen):
+    """The defaults give F± near 0.99 and 0.98 in a 4 µs readout."""
+
+    singlet_V: tuple[float, float] = (-0.02, 0.01)
+    contrast_V: tuple[float, float] = (0.047, -0.045)
+    """A triplet's level less a singlet's."""
+    noise_V_per_root_hz: NonNegativeFloat = 2.7e-5
+    singlet_scatter_V: Scatter = (0.0, 0.0)
+    triplet_scatter_V: Scatter = (0.0, 0.0)
+    """How much a level differs from shot to shot, which widens its peak."""
+    t1_us: PositiveFloat | tuple[PositiveFloat, PositiveFloat] = 200.0
+    crosstalk: float = Field(default=0.05, gt=-0.5, lt=0.5)
+    """The share of its contrast by which a sensor follows the other qubit."""
+    drift_V_per_root_s: NonNegativeFloat = 5e-4
+
+
+class NuclearSettings(Frozen):
+    """The defaults lock to 0.3 mT when half of all pulses pump."""
+
+    kick_per_ns: NonNegativeFloat = 5e-5
+    """Change of a gradient by one singlet pump. A triplet pump takes back half of it."""
+    diffusion_mT2_per_s: NonNegativeFloat | None = None
+    """By default, what the default lock holds to ``hyperfine_noise_mT``."""
+    pause_ms: NonNegativeFloat = 1.0
+    """Free diffusion before each run of the AWG."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cable:
+    channel: int
+    detuning_mV_per_V: Floats
+    """What a volt at the AWG does to each of the three detunings."""
+    response: Response
+    delay_ns: float
+    bias_tee_us: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class ChipDescription:
+    cables: tuple[Cable, ...]
+    dots: Model
+    """Exchange, gradients and noise. What it says of lines is not used."""
+    pump_mV: Floats
+    readout_mV: Floats
+    """Where the dots sit with every output at 0 V."""
+    load_singlet_mV: Floats
+    load_triplet_mV: Floats
+    loading: Floats
+    """[qubit, singlet or T+ meant, spin loaded]: the chances of S, T0, T+ and T−."""
+    sensors: SensorSettings
+    nuclei: NuclearSettings
+    lock_per_ns: Floats
+    """The sizes of b12 and b34 for which the feedback times were chosen."""
+    share_noise: bool

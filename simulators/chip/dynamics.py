@@ -1,0 +1,150 @@
+"""The four spins under any detunings, whatever their total spin.
+
+A configuration is a number from 0 to 15, in which a set bit is an up spin and dot 1 is the highest.
+The exchange law and the Hamiltonian are written here apart from the calibrator's model, so that a
+mistake in one shows against the other.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.model.lanes import VECTOR_BYTES, aligned, in_blocks
+from gsc_lab.model.noise import fast_noise_mV
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.polynomials import exponential_polynomials
+from gsc_lab.model.time_steps import TimeSteps
+from gsc_lab.values import QUBITS, Complexes, Floats, Integers
+from simulators.chip import kernel
+
+SECTORS = np.array(
+    [
+        [0b0000, -1, -1, -1, -1, -1],
+        [0b1000, 0b0100, 0b0010, 0b0001, -1, -1],
+        [0b0011, 0b0101, 0b0110, 0b1001, 0b1010, 0b1100],
+        [0b0111, 0b1011, 0b1101, 0b1110, -1, -1],
+        [0b1111, -1, -1, -1, -1, -1],
+    ]
+)
+"""The configurations with each number of up spins, padded with −1."""
+BALANCED = 2
+
+SATURATED_PER_NS = 200.0
+"""The exchange stops growing here. So far above the gradients it only holds singlet and triplet
+apart, and more of it would cost time steps."""
+_NEGLIGIBLE_PER_NS = 1e-7
+_SPINS = ((SECTORS[..., None] >> np.arange(3, -1, -1) & 1) - 0.5) * (SECTORS >= 0)[..., None]
+_LANES = VECTOR_BYTES // 4
+_NOISE_STEPS = 2**15
+"""Fast noise takes as long to draw as to use, so jobs take random stretches of so many steps."""
+_LARGEST_NOISE_IN_EPS0 = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Jobs:
+    """Each field has a row for each job."""
+
+    spans: Integers
+    """The first step, and the number of steps."""
+    sector: Integers
+    gradients_per_ns: Floats
+    charge_mV: Floats
+
+
+class Dynamics:
+    def __init__(self, dots: Model, steps: TimeSteps) -> None:
+        self._dots, self._steps = dots, steps
+        self._eps0_mV, self._bend, self._j0_per_ns, residual = map(
+            dots.each_pair, ("eps0_mV", "exchange_bend", "j0_per_ns", "residual_exchange_per_ns")
+        )
+        if dots.quasistatic_charge_noise_uV > 1e3 * _LARGEST_NOISE_IN_EPS0 * self._eps0_mV.min():
+            raise BadInput("The charge noise is about as large as eps0_mV. Check its units.")
+        law = 1 / self._eps0_mV, self._bend, np.log(steps.step_ns * self._j0_per_ns)
+        self._law = np.column_stack([*law, steps.step_ns * residual]).astype(np.float32)
+        self._range_mV = self._reaching_mV(_NEGLIGIBLE_PER_NS), self._reaching_mV(SATURATED_PER_NS)
+
+    def within_law(self, arriving_mV: Floats) -> Floats:
+        """What enters the exchange law, held where that saturates."""
+        seen_mV = arriving_mV * self._dots.detuning_gain + self._dots.detuning_offset_mV
+        return np.clip(seen_mV, *self._range_mV).astype(np.float32)
+
+    def pair_states(self, seen_mV: Floats, gradients_per_ns: Floats) -> Floats:
+        """[row, qubit, S T0 T+ T−, its configuration]: the eigenstates that go by these names."""
+        x = seen_mV / self._eps0_mV
+        exchange = self._j0_per_ns * np.exp(x + self._bend * x**2)
+        half = np.arctan2(exchange, gradients_per_ns)[:, QUBITS] / 2
+        states = np.zeros((*half.shape, 4, 4))
+        states[..., 0, 0b10], states[..., 0, 0b01] = -np.sin(half), np.cos(half)
+        states[..., 1, 0b10], states[..., 1, 0b01] = np.cos(half), np.sin(half)
+        states[..., 2, 0b11] = states[..., 3, 0b00] = 1
+        return states
+
+    def evolved(
+        self,
+        states: Complexes,
+        seen_mV: Floats,
+        jobs: Jobs,
+        rng: np.random.Generator | None,
+        threads: int = 1,
+    ) -> Complexes:
+        """What becomes of ``states[job, column, 6]``. With no ``rng`` there is no fast noise."""
+        result = states.astype(complex)
+        moving = np.flatnonzero((jobs.spans[:, 1] > 0) & (SECTORS[jobs.sector, 1] >= 0))
+        moving = moving[np.argsort(-jobs.spans[moving, 1], kind="stable")]
+        kinds = [moving[(jobs.sector[moving] == BALANCED) == wanted] for wanted in (True, False)]
+        # A block holds one kind of sector, so the last of each is filled up with its last job.
+        rows = np.concatenate(
+            [np.pad(kind, (0, -kind.size % _LANES), "edge") for kind in kinds if kind.size] or [[]]
+        ).astype(int)
+        if not rows.size:
+            return result
+        fields = -np.cumsum(np.pad(jobs.gradients_per_ns[rows], ((0, 0), (1, 0))), axis=1)
+        fields -= fields.mean(axis=1, keepdims=True)
+        zeeman = self._steps.step_ns * np.einsum("jsd,jd->js", _SPINS[jobs.sector[rows]], fields)
+        spans = np.ascontiguousarray(jobs.spans[rows], np.int64).reshape(-1, _LANES, 2)
+        blocks = in_blocks(np.stack([result[rows].real, result[rows].imag], axis=2), np.float32)
+        arguments = (
+            (jobs.sector[rows[::_LANES]] == BALANCED).astype(np.int64),
+            spans,
+            in_blocks(zeeman, np.float32),
+            in_blocks(jobs.charge_mV[rows], np.float32),
+            *self._fast_noise(spans[:, 0, 1], rng),
+            seen_mV,
+            self._law,
+            self._dots.capacitive_coupling_ns / self._steps.step_ns,
+            self._steps.overshoot,
+            *exponential_polynomials(blocks.dtype),
+        )
+
+        def run(thread: int) -> None:
+            room = aligned((kernel.CHUNK_STEPS, 4, _LANES), np.float32)
+            kernel.evolve(blocks, np.arange(thread, len(blocks), threads), *arguments, room)
+
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(run, range(threads)))
+        joined = (blocks[:, :, 0] + 1j * blocks[:, :, 1]).transpose(0, 3, 1, 2)
+        result[rows] = joined.reshape(rows.size, *states.shape[1:])
+        return result
+
+    def _fast_noise(
+        self, steps: Integers, rng: np.random.Generator | None
+    ) -> tuple[Integers, Floats]:
+        """Where each block starts, and the noise."""
+        if rng is None:
+            return np.zeros_like(steps), np.zeros((steps.max(), 3, _LANES), np.float32)
+        drawn = min(int(steps.sum()), max(_NOISE_STEPS, 2 * int(steps.max())))
+        noise_mV = fast_noise_mV(self._dots, rng, self._steps.step_ns, drawn, _LANES)
+        if noise_mV[0].std() > 2 * _LARGEST_NOISE_IN_EPS0 * self._eps0_mV.min():
+            raise BadInput("The fast charge noise is about as large as eps0_mV. Check its units.")
+        fresh = drawn == steps.sum()
+        starts = np.cumsum(steps) - steps if fresh else rng.integers(drawn - steps + 1)
+        return starts, np.ascontiguousarray(noise_mV, np.float32)
+
+    def _reaching_mV(self, exchange_per_ns: float) -> Floats:
+        """Where x + c x² = ln(J/J0), or else where that parabola turns."""
+        wanted = np.log(exchange_per_ns / self._j0_per_ns)
+        root = np.sqrt(np.maximum(1 + 4 * self._bend * wanted, 0))
+        turn = -0.5 / np.where(root > 0, 1, self._bend)
+        return self._eps0_mV * np.where(root > 0, 2 * wanted / (1 + root), turn)

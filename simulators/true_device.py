@@ -1,0 +1,64 @@
+"""The device that a card's ``simulator`` section stands for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsc_lab.model.parameters import Model, ModelSettings
+from gsc_lab.scanline.feedback import locked_gradients_per_ns
+from gsc_lab.scanline.wiring import Wiring
+from gsc_lab.setup import Setup
+from simulators.chip.description import Cable, ChipDescription
+from simulators.lab_chip import lab_chip
+from simulators.settings import SimulatorSettings
+
+
+@dataclass(frozen=True, eq=False)
+class TrueDevice:
+    chip: ChipDescription
+    wiring: Wiring
+
+    @classmethod
+    def of(cls, setup: Setup, settings: SimulatorSettings, seed: int) -> "TrueDevice":
+        if settings.device == "lab":
+            named = settings.device_seed
+            settings = lab_chip(setup, settings, seed if named is None else named)
+        own = {key: value for key, value in settings if key in Model.model_fields and value is not None}
+        if "rise_time_ns" in own:
+            own.setdefault("step_response", None)
+        dots = Model(**{**dict(setup.model), **own, "time_step_ns": None})
+        wiring = settings.wiring or setup.wiring
+        if "step_response" in own and settings.wiring is None:
+            plain = {"step_response": None, "rise_time_ns": None}
+            lines = tuple(line.model_copy(update=plain) for line in wiring.lines)
+            wiring = wiring.model_copy(update={"lines": lines})
+        fastest_ns, points = min(line.delay_ns for line in wiring.lines), setup.operating_points
+        cables = (
+            Cable(line.channel, to_mV, line.response(dots), line.delay_ns - fastest_ns, line.bias_tee_us)
+            for line, to_mV in zip(wiring.lines, wiring.detuning_mV_per_V.T, strict=True)
+        )
+        chip = ChipDescription(
+            cables=tuple(cables),
+            dots=dots,
+            **{key: np.array(point_mV) for key, point_mV in points},
+            loading=settings.loading(),
+            sensors=settings.sensors,
+            nuclei=settings.nuclei,
+            lock_per_ns=locked_gradients_per_ns(setup.model),
+            share_noise=settings.share_noise,
+        )
+        return cls(chip, wiring)
+
+    def stated(self, setup: Setup) -> Setup:
+        """The card of someone who knows the truth. Gain and offset go into the exchange law."""
+        dots = self.chip.dots
+        eps0_mV, bend = dots.each_pair("eps0_mV"), dots.each_pair("exchange_bend")
+        shift = dots.detuning_offset_mV / eps0_mV
+        steepness = 1 + 2 * bend * shift
+        restated = dots.changed(
+            eps0_mV=eps0_mV / (steepness * dots.detuning_gain),
+            j0_per_ns=dots.each_pair("j0_per_ns") * np.exp(shift + bend * shift**2),
+            exchange_bend=bend / steepness**2,
+        )
+        model = ModelSettings(**{key: getattr(restated, key) for key in ModelSettings.model_fields})
+        return setup.model_copy(update={"model": model, "wiring": self.wiring})
