@@ -10,7 +10,7 @@ from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, THETA, rotation
 from gsc_lab.protocol.design import Design
 from gsc_lab.protocol.information import PERFECT_READOUT, Fidelities
 from gsc_lab.protocol.named import load_design
-from gsc_lab.protocol.responses import OBSERVABLES, propagate
+from gsc_lab.protocol.responses import OBSERVABLES, PAPER_BASIS, propagate
 from gsc_lab.values import Complexes, Floats, Integers
 
 ANGLE_COUNT = 25
@@ -105,7 +105,7 @@ def _d2(
                     unitaries[index, i, j] = _CNOT[i, j]
     slots = np.full(ANGLE_COUNT + 1, -1)
     slots[ANGLE_COUNT] = 0
-    probabilities, slopes = propagate(table, unitaries, slots, 1)
+    probabilities, slopes = propagate(table, unitaries, slots, 1, PAPER_BASIS)
 
     # Each row of L is divided by its standard deviation, so that ⟨D²⟩·N is |L⁻¹|².
     contrast = plus + minus - 1

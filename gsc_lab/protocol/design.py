@@ -16,7 +16,7 @@ _GATE_BY_LOWER_CASE = {name.casefold(): name for name in GATE_NAMES}
 
 
 class Setting(Frozen):
-    """Gates played on |00⟩ from left to right, and the qubits whose outcome is used."""
+    """Gates played on the prepared state from left to right, and the qubits whose outcome is used."""
 
     gates: tuple[str, ...]
     read: Read = "both"

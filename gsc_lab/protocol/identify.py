@@ -7,6 +7,7 @@ import numpy as np
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULI_NAMES, PAULIS
 from gsc_lab.protocol.design import Design, Read, Setting
+from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Floats
 
@@ -40,20 +41,23 @@ def wanted_directions(gates: Sequence[str]) -> Floats:
     return _null_space(gauge_directions(gates))
 
 
-def missed_directions(settings: Sequence[Setting], gates: Sequence[str]) -> Floats:
+def missed_directions(
+    settings: Sequence[Setting], gates: Sequence[str], prepared: Prepared
+) -> Floats:
     """Orthonormal rows that span the wanted errors which change no response to first order."""
     wanted = wanted_directions(gates)
     if not settings:
         return wanted
-    _, slopes = outcome_probabilities([each.gates for each in settings], IDEAL_GATES, gates)
+    sequences = [setting.gates for setting in settings]
+    _, slopes = outcome_probabilities(sequences, IDEAL_GATES, gates, readout_basis(prepared))
     seen = np.array([READ_OUTCOMES[setting.read] for setting in settings])
     response = (seen @ slopes.reshape(len(seen), 4, -1)).reshape(4 * len(seen), -1)
     return _null_space(response @ wanted.T) @ wanted
 
 
-def blind_spots(settings: Sequence[Setting], gates: Sequence[str]) -> str:
+def blind_spots(settings: Sequence[Setting], gates: Sequence[str], prepared: Prepared) -> str:
     """The rest of a sentence about these settings that names what they miss; empty if nothing."""
-    missed = missed_directions(settings, gates)
+    missed = missed_directions(settings, gates, prepared)
     if not len(missed):
         return ""
     names = [spell(row, gates) for row in _sparse_basis(missed)[:_MAX_DIRECTIONS_NAMED]]
@@ -61,13 +65,16 @@ def blind_spots(settings: Sequence[Setting], gates: Sequence[str]) -> str:
         names.append(f"and {len(missed) - len(names)} more")
     return (
         f"cannot identify {len(missed)} of the {len(wanted_directions(gates))} error parameters "
-        f"of {', '.join(gates)}. No response changes along: {'; '.join(names)}."
+        f"of {', '.join(gates)} from the prepared state {prepared}. "
+        f"No response changes along: {'; '.join(names)}."
     )
 
 
-def require_identifiable(design: Design, gates: Sequence[str]) -> None:
+def require_identifiable(
+    design: Design, gates: Sequence[str], prepared: Prepared = PAPER_STATE
+) -> None:
     """Refuse a design that misses an error of these gates, the other gates being ideal."""
-    if missed := blind_spots(design.settings, gates):
+    if missed := blind_spots(design.settings, gates, prepared):
         raise BadInput(
             f"The design {design.name!r} {missed} Add settings that respond to these, or make a "
             "design with `gsc-lab design optimal`."

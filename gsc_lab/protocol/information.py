@@ -7,6 +7,7 @@ import numpy as np
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES
 from gsc_lab.protocol.design import Design, Setting
+from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.identify import READ_OUTCOMES, require_identifiable, wanted_directions
 from gsc_lab.protocol.responses import linear_responses, outcome_probabilities
 from gsc_lab.values import Floats
@@ -37,6 +38,7 @@ def sensitivities(
     gates: Sequence[str],
     fidelities: Fidelities,
     decoherence: float = 0.0,
+    prepared: Prepared = PAPER_STATE,
 ) -> Floats:
     """A[setting, outcome, parameter] at ideal gates; AᵀA is one shot's Fisher information.
 
@@ -46,7 +48,7 @@ def sensitivities(
     """
     require_readable(fidelities)
     sequences = [setting.gates for setting in settings]
-    pure, slopes = outcome_probabilities(sequences, IDEAL_GATES, gates)
+    pure, slopes = outcome_probabilities(sequences, IDEAL_GATES, gates, readout_basis(prepared))
     cnots = np.array([[sequence.count("CNOT")] for sequence in sequences])
     rotations = np.array([[len(sequence)] for sequence in sequences]) - cnots
     unmixed = (1 - _DEPOLARISATION_PER_INFIDELITY * decoherence) ** (cnots + rotations)
@@ -77,16 +79,21 @@ def fisher_information(rows: Floats, shares: Floats) -> Floats:
 
 
 def d2_times_n(
-    design: Design, fidelities: Fidelities = PERFECT_READOUT, gates: Sequence[str] = ("CNOT",)
+    design: Design,
+    fidelities: Fidelities = PERFECT_READOUT,
+    gates: Sequence[str] = ("CNOT",),
+    prepared: Prepared = PAPER_STATE,
 ) -> float:
     """⟨D²⟩ × total shots / 15, where D² is the squared error of the estimate of one gate's p.
 
     All but the errors of ``gates`` is taken as known. With several gates it is their mean, in the
     gauge that makes it least. A design that misses an error is refused.
     """
-    require_identifiable(design, gates)
+    require_identifiable(design, gates, prepared)
     wanted = wanted_directions(gates)
-    rows = sensitivities(design.settings, gates, fidelities)[..., : wanted.shape[1]]
+    rows = sensitivities(design.settings, gates, fidelities, prepared=prepared)[
+        ..., : wanted.shape[1]
+    ]
     shares = np.array([setting.share for setting in design.settings])
     # Singular values, unlike the inverse of the information, survive very uneven shares.
     weighted = rows @ wanted.T * np.sqrt(shares / shares.sum())[:, None, None]
@@ -94,6 +101,6 @@ def d2_times_n(
     return float(np.sum(sizes**-2.0)) / (ERROR_COUNT * len(gates))
 
 
-def condition_number(design: Design) -> float:
+def condition_number(design: Design, prepared: Prepared = PAPER_STATE) -> float:
     """Of the paper's L, which knows neither shares nor readout."""
-    return float(np.linalg.cond(linear_responses(design)[1]))
+    return float(np.linalg.cond(linear_responses(design, prepared)[1]))

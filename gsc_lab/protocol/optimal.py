@@ -12,6 +12,7 @@ from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.protocol.allocation import Criterion, best_pulses, best_shares
 from gsc_lab.protocol.brief import Brief, Reading, Tune
 from gsc_lab.protocol.design import Design, Read, Setting
+from gsc_lab.protocol.frame import PAPER_STATE
 from gsc_lab.protocol.identify import READ_OUTCOMES, blind_spots, gauge_directions
 from gsc_lab.protocol.information import DECOHERENCE_COUNT, require_readable, sensitivities
 from gsc_lab.protocol.pool import candidate_sequences
@@ -52,7 +53,7 @@ def optimal_design(
     require_readable(brief.fidelities)
     with threadpool_limits(1, user_api="blas"):
         candidates = _candidates(brief)
-        if missed := blind_spots(candidates, brief.tuned):
+        if missed := blind_spots(candidates, brief.tuned, PAPER_STATE):
             raise BadInput(
                 f"The {len(candidates)} settings within these limits {missed} Allow more --gates, "
                 "a greater --max-depth or --max-cnots, or a lower --least-chance."
@@ -64,7 +65,7 @@ def optimal_design(
         pulses = best_pulses(criterion, pool, shares, max_settings, brief.pulses, on_step)
     used = np.flatnonzero(pulses)
     settings = [candidates[i].model_copy(update={"share": float(pulses[i])}) for i in used]
-    if missed := blind_spots(settings, brief.tuned):
+    if missed := blind_spots(settings, brief.tuned, PAPER_STATE):
         raise BadInput(
             f"The best {len(settings)} settings found {missed} Raise --max-settings or --pulses."
         )

@@ -8,6 +8,7 @@ from numba import njit
 
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULIS
 from gsc_lab.protocol.design import Design, Read
+from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.values import Complexes, Floats, Integers
 
 OBSERVABLES: dict[Read, Floats] = {
@@ -16,6 +17,8 @@ OBSERVABLES: dict[Read, Floats] = {
     "both": np.array([[1.0, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]),
 }
 """The sign of each outcome in each response that a setting gives."""
+
+PAPER_BASIS = readout_basis(PAPER_STATE)
 
 # A Pauli product has one entry in each row.
 _PAULI_COLUMNS = np.abs(PAULIS).argmax(axis=2)
@@ -26,11 +29,13 @@ def outcome_probabilities(
     sequences: Sequence[tuple[str, ...]],
     unitaries: Mapping[str, Complexes],
     varied: Sequence[str],
+    basis: Complexes = PAPER_BASIS,
 ) -> tuple[Floats, Floats]:
-    """P[sequence, outcome] from |00⟩, and dP[sequence, outcome, varied gate, 15].
+    """P[sequence, outcome], and dP[sequence, outcome, varied gate, 15].
 
-    Outcomes run SS, ST, TS, TT, which is |00⟩, |01⟩, |10⟩, |11⟩. dP is the derivative for
-    U → U exp(−i δ·τ) at the given unitaries, summed over the places where the gate is played.
+    The columns of the unitary ``basis`` are the states that read SS, ST, TS and TT, and sequences
+    start in the first. dP is the derivative for U → U exp(−i δ·τ) at the given unitaries, with τ
+    in the spin basis, summed over the places where the gate is played.
     """
     names = tuple(unitaries)
     return propagate(
@@ -38,15 +43,17 @@ def outcome_probabilities(
         np.array(list(unitaries.values()), dtype=complex).reshape(-1, 4, 4),
         np.array([varied.index(name) if name in varied else -1 for name in names], dtype=np.int64),
         len(varied),
+        np.ascontiguousarray(basis, dtype=complex),
     )
 
 
-def linear_responses(design: Design) -> tuple[Floats, Floats]:
-    """The paper's R(0) and L for the CNOT: R ≈ R(0) + L p, with R = ⟨σ_z⟩ of the qubit read.
+def linear_responses(design: Design, prepared: Prepared = PAPER_STATE) -> tuple[Floats, Floats]:
+    """The paper's R(0) and L for the CNOT: R ≈ R(0) + L p, with R = P(S) − P(T) of the qubit read.
 
     A setting that reads both qubits gives three rows: qubit 1, qubit 2 and their product.
     """
-    probabilities, slopes = outcome_probabilities(design.sequences, IDEAL_GATES, ["CNOT"])
+    basis = readout_basis(prepared)
+    probabilities, slopes = outcome_probabilities(design.sequences, IDEAL_GATES, ["CNOT"], basis)
     signs = [OBSERVABLES[setting.read] for setting in design.settings]
     return (
         np.concatenate([rows @ each for rows, each in zip(signs, probabilities, strict=True)]),
@@ -65,7 +72,7 @@ def _index_table(sequences: tuple[tuple[str, ...], ...], names: tuple[str, ...])
 
 @njit(cache=True)
 def propagate(
-    table: Integers, unitaries: Complexes, slots: Integers, slot_count: int
+    table: Integers, unitaries: Complexes, slots: Integers, slot_count: int, basis: Complexes
 ) -> tuple[Floats, Floats]:
     """``outcome_probabilities`` on arrays, for compiled callers.
 
@@ -76,7 +83,7 @@ def propagate(
     probabilities = np.empty((count, 4))
     slopes = np.zeros((count, 4, slot_count, ERROR_COUNT))
     states = np.zeros((width + 1, 4), dtype=np.complex128)
-    states[0, 0] = 1
+    states[0] = basis[:, 0]
     remaining = np.empty((4, 4), dtype=np.complex128)
     for sequence in range(count):
         depth = 0
@@ -89,11 +96,13 @@ def propagate(
                 states[depth + 1, i] = total
             depth += 1
         # Going back, row o is conj(amplitude o) ⟨o| times the gates from this place to the end.
-        remaining[:] = 0
         for outcome in range(4):
-            amplitude = states[depth, outcome]
+            amplitude = 0j
+            for i in range(4):
+                amplitude += basis[i, outcome].conjugate() * states[depth, i]
             probabilities[sequence, outcome] = amplitude.real**2 + amplitude.imag**2
-            remaining[outcome, outcome] = amplitude.conjugate()
+            for i in range(4):
+                remaining[outcome, i] = (amplitude * basis[i, outcome]).conjugate()
         for place in range(depth - 1, -1, -1):
             gate = table[sequence, place]
             _multiply_in_place(remaining, unitaries[gate])

@@ -39,7 +39,7 @@ def test_our_designs_have_even_outcomes_and_see_every_gate(name):
     assert design.gates == BASIC_GATES
     assert {setting.read for setting in design.settings} == {"both"}
     np.testing.assert_allclose(outcome_probabilities(design.sequences, IDEAL_GATES, [])[0], 0.25)
-    assert len(missed_directions(design.settings, design.gates)) == 0
+    assert len(missed_directions(design.settings, design.gates, "00")) == 0
 
 
 @pytest.mark.parametrize("name", DESIGN_NAMES)
