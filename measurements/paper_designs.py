@@ -1,5 +1,6 @@
 """Regenerate the paper's summary table and design figures, with our designs beside them.
 
+All of it is for the paper's prepared state, |00⟩.
 Run it as ``python -m measurements.paper_designs``.
 """
 
@@ -24,6 +25,7 @@ from gsc_lab.protocol.angles import (
     simplify,
 )
 from gsc_lab.protocol.design import Design
+from gsc_lab.protocol.frame import PAPER_STATE
 from gsc_lab.protocol.information import PERFECT_READOUT, Fidelities, d2_times_n
 from gsc_lab.protocol.named import load_design
 from measurements.cli.design import FinishOption
@@ -93,6 +95,7 @@ def regenerate(
         save_png(_comparison(), folder / "designs.png")
 
     print_table(_Row._fields, ([row.design, *(f"{x:.6g}" for x in row[1:])] for row in rows))
+    results.print(f"The prepared state is {PAPER_STATE}, as in the paper.")
     for readout, search in searches.items():
         results.print(f"{_READOUTS[readout]}: {len(search.hits)} hits in {search.finished} starts.")
     results.print(f"Wrote the table and the figures to {folder}.")
@@ -166,7 +169,8 @@ def _comparison() -> Figure:
     axes.bar_label(bars, fmt="%.3g", padding=4)
     axes.set(
         xlabel="⟨D²⟩ × total shots / 15",
-        title=f"The paper's designs (grey) and ours, {_READOUTS[_REAL_READOUT]}",
+        title=f"The paper's designs (grey) and ours from |{PAPER_STATE}⟩, "
+        f"{_READOUTS[_REAL_READOUT]}",
     )
     axes.grid(False, axis="y")
     return figure

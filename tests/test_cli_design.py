@@ -9,6 +9,7 @@ from matplotlib.image import imread
 from typer.testing import CliRunner
 
 from gsc_lab import parallel
+from gsc_lab.protocol import angle_search
 from gsc_lab.protocol.angles import d2_of_angles
 from gsc_lab.protocol.design_file import write_design
 from gsc_lab.protocol.named import load_design
@@ -38,6 +39,27 @@ def test_show_gives_the_promised_keys():
     assert design("show original")["d2_times_n"] == pytest.approx(7.375)
 
 
+def test_show_is_for_the_papers_state_unless_told_otherwise():
+    assert design("show original")["prepared"] == "00"
+    shown = design("show original --prepared 10")
+    assert (shown["prepared"], shown["d2_times_n"]) == ("10", pytest.approx(7.875))
+    assert shown["condition_number"] == pytest.approx(8.2918, abs=1e-4)
+    text = CliRunner().invoke(app, ["design", "show", "original", "--prepared", "10"]).stdout
+    assert "The prepared state is 10." in text
+    assert "- 2 p5 (XX) - 2 p10 (YY)" in text
+
+
+def test_optimal_serves_all_states_or_the_one_named(tmp_path):
+    line = "optimal --max-depth 4 --max-settings 12"
+    general, special = design(f"{line} --out all"), design(f"{line} --prepared 10 --out one")
+    assert (general["prepared"], general["optimised_for"]) == ("00", ["00", "01", "10", "11"])
+    assert (special["prepared"], special["optimised_for"]) == ("10", ["10"])
+    options = "--prepared 10 --fidelities 0.99 0.98"
+    assert design(f"show one/design.yaml {options}")["d2_times_n"] == special["d2_times_n"]
+    assert design(f"show all/design.yaml {options}")["d2_times_n"] > special["d2_times_n"]
+    assert "--prepared 10\n" in (tmp_path / "one" / "design.yaml").read_text(encoding="utf-8")
+
+
 def test_show_prints_responses_and_leaves_a_name_as_typed(tmp_path):
     named = load_design("original").model_copy(update={"name": "[bold]mine:smile:"})
     write_design(tmp_path / "mine.yaml", named)
@@ -59,6 +81,7 @@ def test_designs_compare_at_equal_shots(tmp_path):
         ("show missing.yaml", "missing.yaml"),
         ("show theta --fidelities 99 98", "at most 1"),
         ("angles --fidelities 0.5 0.5", "above 0.5"),
+        ("show theta --prepared 2", "--prepared"),
         ("angles --starts 0", "--starts"),
         ("optimal --fidelities nan 1", "at most 1"),
         ("optimal --gates CNOT,CZ", "no 'CZ'"),
@@ -81,6 +104,17 @@ def test_angles_reports_and_stores_its_result(tmp_path):
     assert stored["angles_over_pi"] == result["angles_over_pi"]
 
 
+def test_angles_are_searched_in_the_prepared_state(monkeypatch):
+    # The states share their minimum, so only an unfinished descent tells them apart.
+    monkeypatch.setattr(angle_search, "_MOST_EVALUATIONS", 100)
+    result = design("angles --starts 1 --finish 1 --seed 1 --prepared 10")
+    assert result["prepared"] == "10"
+    for key in ("", "simplified_"):
+        found = np.pi * np.array(result[f"{key}angles_over_pi"])
+        assert d2_of_angles(found, prepared="10") == pytest.approx(result[f"{key}d2_times_n"])
+        assert d2_of_angles(found) != pytest.approx(result[f"{key}d2_times_n"])
+
+
 @pytest.mark.parametrize("name", ["joint", "amplified", "joint_all"])
 def test_a_shipped_design_is_remade_by_the_command_in_its_first_line(name):
     """Rounding decides between equally good settings, so another machine may choose others."""
@@ -90,7 +124,7 @@ def test_a_shipped_design_is_remade_by_the_command_in_its_first_line(name):
     options = ["--fidelities", "0.99", "0.98", "--tune", "all" if "_all" in name else "cnot"]
     shipped = design(f"show {name}", *options)
     assert made["d2_times_n"] == pytest.approx(shipped["d2_times_n"], rel=0.05)
-    assert made["optimality_gap"] < 0.05
+    assert made["optimality_gap"] < 0.06
     assert design("show", made["design"], *options)["d2_times_n"] == made["d2_times_n"]
 
 

@@ -1,4 +1,9 @@
-"""A-optimal shares of the shots: the least summed variance, over any pool of settings."""
+"""A-optimal shares of the shots: the least summed variance, over any pool of settings.
+
+Sensitivities have the shape (setting, chip, outcome, parameter). The chips are those that one
+design has to serve. Each is calibrated alone, so their variances are averaged, not
+their information.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -33,23 +38,26 @@ class Criterion:
     """Shape (term, parameter)."""
 
     def at(self, rows: Floats, shares: Floats) -> tuple[float, Floats]:
-        """The value, and the Q for which a setting's share lowers it at the rate tr A Q Aᵀ."""
+        """The value, and each chip's Q: a setting's share lowers it at the rate Σ tr A Q Aᵀ."""
         covariances = self._covariances(rows, shares)
-        weighted = covariances * self.weights[:, None]
-        return float(np.einsum("tii", weighted).sum()), (weighted @ covariances).sum(axis=0)
+        weighted = covariances * self.weights[:, None] / len(covariances)
+        return float(np.einsum("ctii", weighted).sum()), (weighted @ covariances).sum(axis=1)
 
     def changes(self, rows: Floats, shares: Floats, others: Floats, steps: Floats) -> Floats:
         """The exact change if any one of ``others`` got its step in share (Woodbury's identity)."""
         total = np.zeros(len(others))
-        for covariance, weights in zip(self._covariances(rows, shares), self.weights, strict=True):
-            moved = others @ covariance
-            core = np.eye(4) + steps[:, None, None] * (moved @ others.swapaxes(1, 2))
-            gain = np.linalg.solve(core, (moved * weights) @ moved.swapaxes(1, 2))
-            total -= steps * np.einsum("sii->s", gain)
-        return total
+        for chip, covariances in enumerate(self._covariances(rows, shares)):
+            for covariance, weights in zip(covariances, self.weights, strict=True):
+                moved = others[:, chip] @ covariance
+                core = np.eye(4) + steps[:, None, None] * (moved @ others[:, chip].swapaxes(1, 2))
+                gain = np.linalg.solve(core, (moved * weights) @ moved.swapaxes(1, 2))
+                total -= steps * np.einsum("sii->s", gain)
+        return total / rows.shape[1]
 
     def _covariances(self, rows: Floats, shares: Floats) -> Floats:
-        return np.linalg.inv(fisher_information(rows, shares) + self.priors)
+        """Shape (chip, term, parameter, parameter)."""
+        information = np.array([fisher_information(each, shares) for each in rows.swapaxes(0, 1)])
+        return np.linalg.inv(information[:, None] + self.priors)
 
 
 def best_shares(
@@ -115,8 +123,11 @@ def best_pulses(
 
 
 def _rates(rows: Floats, direction: Floats) -> Floats:
-    flat = rows.reshape(-1, rows.shape[-1])
-    return np.maximum(np.einsum("ij,ij->i", flat @ direction, flat).reshape(-1, 4).sum(axis=1), 0)
+    rates = np.zeros(len(rows))
+    for chip, matrix in enumerate(direction):
+        flat = rows[:, chip].reshape(-1, rows.shape[-1])
+        rates += np.einsum("ij,ij->i", flat @ matrix, flat).reshape(-1, 4).sum(axis=1)
+    return np.maximum(rates, 0)
 
 
 def _polish(criterion: Criterion, rows: Floats, shares: Floats, steps: int = 60) -> Floats:

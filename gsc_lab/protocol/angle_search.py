@@ -11,6 +11,7 @@ import numpy as np
 
 from gsc_lab.parallel import map_jobs
 from gsc_lab.protocol.angles import ANGLE_COUNT, DEGENERATE, d2_of_angles
+from gsc_lab.protocol.frame import PAPER_STATE, Prepared
 from gsc_lab.protocol.information import Fidelities, require_readable
 from gsc_lab.values import Floats
 
@@ -52,6 +53,7 @@ def search_angles(
     seed: int,
     executor: Executor | None = None,
     on_done: Callable[[Descent], object] | None = None,
+    prepared: Prepared = PAPER_STATE,
 ) -> AngleSearch:
     """The first ``finish`` starts run to the tolerance, and so do the most promising others.
 
@@ -60,7 +62,9 @@ def search_angles(
     require_readable(fidelities)
 
     def run(numbers: range | list[int], evaluations: int) -> list[Descent]:
-        job = partial(_descend, seed=seed, fidelities=fidelities, evaluations=evaluations)
+        job = partial(
+            _descend, seed=seed, fidelities=fidelities, prepared=prepared, evaluations=evaluations
+        )
         return map_jobs(executor, job, numbers, on_done)
 
     screened = run(range(finish, starts), _SCREENING_EVALUATIONS)
@@ -77,13 +81,15 @@ def search_angles(
     return AngleSearch(best, len(sample), tuple(hits))
 
 
-def _descend(start: int, seed: int, fidelities: Fidelities, evaluations: int) -> Descent:
+def _descend(
+    start: int, seed: int, fidelities: Fidelities, prepared: Prepared, evaluations: int
+) -> Descent:
     first = np.random.default_rng([seed, start]).uniform(0, 2 * np.pi, ANGLE_COUNT)
     best = Descent(start, np.inf, first)
 
     def objective(angles: Floats, _gradient: Floats) -> float:
         nonlocal best
-        value = d2_of_angles(angles, fidelities)
+        value = d2_of_angles(angles, fidelities, prepared)
         if value < best.d2_times_n:
             best = Descent(start, value, angles.copy())
         # It has the same minima as ⟨D²⟩, but no poles, which wreck BOBYQA's quadratic model.

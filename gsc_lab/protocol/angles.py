@@ -8,9 +8,10 @@ from numba import njit
 
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, THETA, rotation
 from gsc_lab.protocol.design import Design
+from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.information import PERFECT_READOUT, Fidelities
 from gsc_lab.protocol.named import load_design
-from gsc_lab.protocol.responses import OBSERVABLES, PAPER_BASIS, propagate
+from gsc_lab.protocol.responses import OBSERVABLES, propagate
 from gsc_lab.values import Complexes, Floats, Integers
 
 ANGLE_COUNT = 25
@@ -23,9 +24,11 @@ _CNOT = IDEAL_GATES["CNOT"]
 _SINGULAR = 1e-12
 
 
-def d2_of_angles(angles: Floats, fidelities: Fidelities = PERFECT_READOUT) -> float:
+def d2_of_angles(
+    angles: Floats, fidelities: Fidelities = PERFECT_READOUT, prepared: Prepared = PAPER_STATE
+) -> float:
     """⟨D²⟩·N = tr(L⁻¹ Σ L⁻ᵀ) with N shots per setting; infinite if L is singular."""
-    return _d2(angles, float(fidelities[0]), float(fidelities[1]), *_arrays())
+    return _d2(angles, float(fidelities[0]), float(fidelities[1]), *_arrays(prepared))
 
 
 def fold(angles: Floats) -> Floats:
@@ -76,8 +79,8 @@ def _rotations() -> Iterator[tuple[int, int, str]]:
 
 
 @cache
-def _arrays() -> tuple[Integers, Complexes, Floats]:
-    """The sequences as indices, with the CNOT last; each rotation by π; each response's signs."""
+def _arrays(prepared: Prepared) -> tuple[Integers, Complexes, Floats, Complexes]:
+    """The sequences as indices, CNOT last; each rotation by π; each response's signs; the basis."""
     original = load_design("original")
     table = np.full((len(original.settings), original.max_depth), -1, dtype=np.int64)
     for indices, gates in zip(table, original.sequences, strict=True):
@@ -85,12 +88,19 @@ def _arrays() -> tuple[Integers, Complexes, Floats]:
     for index, (row, place, _) in enumerate(_rotations()):
         table[row, place] = index
     half_turns = np.array([rotation(gate[0], int(gate[1]), np.pi) for _, _, gate in _rotations()])
-    return table, half_turns, np.array([OBSERVABLES[each.read][0] for each in original.settings])
+    signs = np.array([OBSERVABLES[each.read][0] for each in original.settings])
+    return table, half_turns, signs, np.ascontiguousarray(readout_basis(prepared))
 
 
 @njit(cache=True, error_model="numpy")
 def _d2(
-    angles: Floats, plus: float, minus: float, table: Integers, half_turns: Complexes, signs: Floats
+    angles: Floats,
+    plus: float,
+    minus: float,
+    table: Integers,
+    half_turns: Complexes,
+    signs: Floats,
+    basis: Complexes,
 ) -> float:
     unitaries = np.empty((ANGLE_COUNT + 1, 4, 4), dtype=np.complex128)
     for index in range(ANGLE_COUNT + 1):
@@ -105,7 +115,7 @@ def _d2(
                     unitaries[index, i, j] = _CNOT[i, j]
     slots = np.full(ANGLE_COUNT + 1, -1)
     slots[ANGLE_COUNT] = 0
-    probabilities, slopes = propagate(table, unitaries, slots, 1, PAPER_BASIS)
+    probabilities, slopes = propagate(table, unitaries, slots, 1, basis)
 
     # Each row of L is divided by its standard deviation, so that ⟨D²⟩·N is |L⁻¹|².
     contrast = plus + minus - 1

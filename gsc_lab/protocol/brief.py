@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 from gsc_lab.errors import BadInput
+
+if TYPE_CHECKING:
+    from gsc_lab.protocol.frame import Prepared
 
 NUISANCES = ("readout", "decoherence", "rotations")
 
@@ -49,6 +53,8 @@ class Brief:
     watch_rotations: float = 0.01
     shots: int = 100_000
     seed: int = 0
+    prepared: "Prepared | None" = None
+    """None serves all four states, since a chip's gradients can have any signs."""
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():

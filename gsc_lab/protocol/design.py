@@ -16,7 +16,7 @@ _GATE_BY_LOWER_CASE = {name.casefold(): name for name in GATE_NAMES}
 
 
 class Setting(Frozen):
-    """Gates played on the prepared state from left to right, and the qubits whose outcome is used."""
+    """Gates played on the prepared state, from left to right, and the qubits that are read."""
 
     gates: tuple[str, ...]
     read: Read = "both"

@@ -17,6 +17,8 @@ Fidelities = tuple[float, float]
 
 PERFECT_READOUT: Fidelities = (1.0, 1.0)
 DECOHERENCE_COUNT = 3
+NUISANCE_COUNT = 4 + DECOHERENCE_COUNT
+"""The parameters of ``sensitivities`` that follow the gates' errors."""
 
 FLIPS = np.array([[[-1.0, 0], [1, 0]], [[0, 1], [0, -1]]])
 """What misreading a singlet and a triplet does to one qubit's probabilities."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -12,9 +13,14 @@ from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.protocol.allocation import Criterion, best_pulses, best_shares
 from gsc_lab.protocol.brief import Brief, Reading, Tune
 from gsc_lab.protocol.design import Design, Read, Setting
-from gsc_lab.protocol.frame import PAPER_STATE
+from gsc_lab.protocol.frame import PREPARED_STATES, Prepared, readout_basis
 from gsc_lab.protocol.identify import READ_OUTCOMES, blind_spots, gauge_directions
-from gsc_lab.protocol.information import DECOHERENCE_COUNT, require_readable, sensitivities
+from gsc_lab.protocol.information import (
+    DECOHERENCE_COUNT,
+    NUISANCE_COUNT,
+    require_readable,
+    sensitivities,
+)
 from gsc_lab.protocol.pool import candidate_sequences
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Floats
@@ -37,10 +43,14 @@ class Optimum:
     design: Design
     """Its shares are whole pulses."""
     criterion: float
-    """What was minimised: d2_times_n with decoherence and nuisances, plus the watch term."""
+    """What was minimised: d2_times_n with decoherence and nuisances, plus the watch term.
+
+    It is the mean over ``states``.
+    """
     lower_bound: float
     """No shares over the candidates do better, however many settings they use."""
     candidates: int
+    states: tuple[Prepared, ...]
 
     @property
     def gap(self) -> float:
@@ -53,7 +63,7 @@ def optimal_design(
     require_readable(brief.fidelities)
     with threadpool_limits(1, user_api="blas"):
         candidates = _candidates(brief)
-        if missed := blind_spots(candidates, brief.tuned, PAPER_STATE):
+        if missed := _blind_spots(brief, candidates):
             raise BadInput(
                 f"The {len(candidates)} settings within these limits {missed} Allow more --gates, "
                 "a greater --max-depth or --max-cnots, or a lower --least-chance."
@@ -65,24 +75,36 @@ def optimal_design(
         pulses = best_pulses(criterion, pool, shares, max_settings, brief.pulses, on_step)
     used = np.flatnonzero(pulses)
     settings = [candidates[i].model_copy(update={"share": float(pulses[i])}) for i in used]
-    if missed := blind_spots(settings, brief.tuned, PAPER_STATE):
+    if missed := _blind_spots(brief, settings):
         raise BadInput(
             f"The best {len(settings)} settings found {missed} Raise --max-settings or --pulses."
         )
     settings.sort(key=lambda setting: (len(setting.gates), setting.gates, setting.read))
     value, _ = criterion.at(pool[used], pulses[used] / brief.pulses)
-    return Optimum(Design(name=name, settings=tuple(settings)), value, bound, len(candidates))
+    design = Design(name=name, settings=tuple(settings))
+    return Optimum(design, value, bound, len(candidates), _states(brief))
+
+
+def _states(brief: Brief) -> tuple[Prepared, ...]:
+    return (brief.prepared,) if brief.prepared else PREPARED_STATES
+
+
+def _blind_spots(brief: Brief, settings: list[Setting]) -> str:
+    """Those of the first state that has any."""
+    missed = (blind_spots(settings, brief.tuned, state) for state in _states(brief))
+    return next(filter(None, missed), "")
 
 
 def _candidates(brief: Brief) -> list[Setting]:
     """Those with no outcome near 0 or 1, where decoherence would pass for coherent error."""
     sequences = candidate_sequences(brief.gates, brief.max_depth, brief.max_cnots)
-    chances, _ = outcome_probabilities(sequences, IDEAL_GATES, [])
+    bases = map(readout_basis, _states(brief))
+    chances = np.array([outcome_probabilities(sequences, IDEAL_GATES, [], b)[0] for b in bases])
     reads: list[Read] = ["both"] if brief.read == Reading.BOTH else ["qubit1", "qubit2"]
     settings = []
     for read in reads:
         outcomes = READ_OUTCOMES[read][READ_OUTCOMES[read].any(axis=1)]
-        even = (chances @ outcomes.T).min(axis=1) > brief.least_chance - 1e-9
+        even = (chances @ outcomes.T).min(axis=(0, 2)) > brief.least_chance - 1e-9
         settings += [Setting(gates=sequences[i], read=read) for i in np.flatnonzero(even)]
     # Many settings are equally good by symmetry, and their order decides among them.
     return [settings[i] for i in np.random.default_rng(brief.seed).permutation(len(settings))]
@@ -90,10 +112,15 @@ def _candidates(brief: Brief) -> list[Setting]:
 
 def _sensitivities(brief: Brief, settings: list[Setting]) -> Floats:
     """In chunks, since the intermediate arrays are several times the size of the result."""
-    chunks = (settings[start : start + _CHUNK] for start in range(0, len(settings), _CHUNK))
-    return np.concatenate(
-        [sensitivities(each, brief.gates, brief.fidelities, brief.decoherence) for each in chunks]
-    )
+    states = _states(brief)
+    parameters = ERROR_COUNT * len(brief.gates) + NUISANCE_COUNT
+    pool = np.empty((len(settings), len(states), 4, parameters))
+    for start, (chip, state) in product(range(0, len(settings), _CHUNK), enumerate(states)):
+        chunk = slice(start, start + _CHUNK)
+        pool[chunk, chip] = sensitivities(
+            settings[chunk], brief.gates, brief.fidelities, brief.decoherence, state
+        )
+    return pool
 
 
 def _criterion(brief: Brief) -> Criterion:

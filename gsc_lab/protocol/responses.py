@@ -18,7 +18,7 @@ OBSERVABLES: dict[Read, Floats] = {
 }
 """The sign of each outcome in each response that a setting gives."""
 
-PAPER_BASIS = readout_basis(PAPER_STATE)
+_PAPER_BASIS = readout_basis(PAPER_STATE)
 
 # A Pauli product has one entry in each row.
 _PAULI_COLUMNS = np.abs(PAULIS).argmax(axis=2)
@@ -29,7 +29,7 @@ def outcome_probabilities(
     sequences: Sequence[tuple[str, ...]],
     unitaries: Mapping[str, Complexes],
     varied: Sequence[str],
-    basis: Complexes = PAPER_BASIS,
+    basis: Complexes = _PAPER_BASIS,
 ) -> tuple[Floats, Floats]:
     """P[sequence, outcome], and dP[sequence, outcome, varied gate, 15].
 

@@ -8,7 +8,13 @@ import typer
 
 from gsc_lab.files.atomic import atomic_path
 from gsc_lab.protocol.brief import Tune
-from measurements.cli.design_optimal import FidelitiesOption, TuneOption, optimal
+from measurements.cli.design_optimal import (
+    PREPARED_HELP,
+    FidelitiesOption,
+    State,
+    TuneOption,
+    optimal,
+)
 from measurements.cli.options import (
     JsonOption,
     OutOption,
@@ -29,6 +35,7 @@ FinishOption = Annotated[
         "most promising go that far.",
     ),
 ]
+PreparedOption = Annotated[State, typer.Option(help=PREPARED_HELP)]
 
 design_app = typer.Typer(
     help="Look at experiment designs, and find better ones.",
@@ -48,6 +55,7 @@ def show(
     ],
     fidelities: FidelitiesOption = (1.0, 1.0),
     tune: TuneOption = Tune.CNOT,
+    prepared: PreparedOption = State.S00,
     as_json: JsonOption = False,
 ) -> None:
     """Print a design's settings and statistical error."""
@@ -55,7 +63,7 @@ def show(
     from measurements.design_summary import summarise, summary_lines
 
     design = load_design(source)
-    summary = summarise(design, fidelities, tune)
+    summary = summarise(design, fidelities, tune, prepared.value)
     results.print("\n".join(summary_lines(design, summary)))
     if as_json:
         print_json(summary)
@@ -68,6 +76,7 @@ def angles(
     ] = 300,
     finish: FinishOption = 20,
     fidelities: FidelitiesOption = (1.0, 1.0),
+    prepared: PreparedOption = State.S00,
     seed: SeedOption = None,
     scheduler: SchedulerOption = None,
     out: OutOption = None,
@@ -86,7 +95,9 @@ def angles(
     seed = secrets.randbits(32) if seed is None else seed
     with job_pool(scheduler) as pool, progress_bar("Descents", job_count(starts, finish)) as tick:
         folder = new_output_folder(out, "angles")
-        search = search_angles(starts, finish, fidelities, seed, pool, lambda _: tick())
+        search = search_angles(
+            starts, finish, fidelities, seed, pool, lambda _: tick(), prepared.value
+        )
     found, simple = search.best.angles, simplify(search.best.angles)
     design = design_from_angles(simple, "angles")
     files = {"result": folder / "angles.json", "design": folder / "design.yaml" if design else None}
@@ -95,8 +106,9 @@ def angles(
         "angles_over_pi": (found / pi).tolist(),
         "folded_angles_over_pi": (fold(found) / pi).tolist(),
         "simplified_angles_over_pi": (simple / pi).tolist(),
-        "simplified_d2_times_n": d2_of_angles(simple, fidelities),
+        "simplified_d2_times_n": d2_of_angles(simple, fidelities, prepared.value),
         "fidelities": fidelities,
+        "prepared": prepared.value,
         "starts": starts,
         "finished": search.finished,
         "hits": len(search.hits),
@@ -114,6 +126,7 @@ def angles(
     results.print(
         f"\nd2_times_n = {search.best.d2_times_n:.5f}, and {result['simplified_d2_times_n']:.5f} "
         f"simplified, from {starts} starts with seed {seed}.\n"
+        f"The prepared state is {prepared.value}.\n"
         f"{len(search.hits)} of the {search.finished} finished starts found this minimum."
     )
     if not design:

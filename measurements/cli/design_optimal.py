@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import asdict
+from enum import Enum
 from typing import Annotated, Any
 
 import typer
@@ -24,6 +25,18 @@ FidelitiesOption = Annotated[
     typer.Option(metavar="F+ F-", help="The chances of reading a singlet and a triplet rightly."),
 ]
 TuneOption = Annotated[Tune, typer.Option(help="The gates whose errors are to be found.")]
+
+
+class State(Enum):
+    """The prepared states, spelled out because importing ``frame`` would slow down ``--help``."""
+
+    S00 = "00"
+    S01 = "01"
+    S10 = "10"
+    S11 = "11"
+
+
+PREPARED_HELP = "The state that two singlets become. A qubit is 1 if its gradient is positive."
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -57,6 +70,9 @@ def optimal(
     shots: Annotated[
         int, _option("N", "The shots planned, which weigh prior knowledge against counts.")
     ] = Brief.shots,
+    prepared: Annotated[
+        State | None, typer.Option(help=f"{PREPARED_HELP} Without it, the design serves all four.")
+    ] = None,
     name: Annotated[str, _option("TEXT", "The design's name.")] = "optimal",
     seed: SeedOption = None,
     out: OutOption = None,
@@ -65,6 +81,7 @@ def optimal(
     """Find the best settings and shot shares under your limits."""
     from gsc_lab.gates import GATE_NAMES
     from gsc_lab.protocol.design_file import write_design
+    from gsc_lab.protocol.frame import PAPER_STATE
     from gsc_lab.protocol.optimal import optimal_design
     from measurements.design_summary import summarise, summary_lines
 
@@ -86,6 +103,7 @@ def optimal(
         watch_rotations=watch_rotations,
         shots=shots,
         seed=Brief.seed if seed is None else seed,
+        prepared=prepared.value if prepared else None,
     )
     # A folder that the user names is checked first, so that no result is lost to it.
     folder = out and new_output_folder(out, "design")
@@ -94,11 +112,17 @@ def optimal(
     path = (folder or new_output_folder(None, "design")) / "design.yaml"
     write_design(path, optimum.design, f"Made by: {_command(brief, name)}")
 
-    summary = summarise(optimum.design, fidelities, tune)
+    summary = summarise(optimum.design, fidelities, tune, brief.prepared or PAPER_STATE)
+    scope = (
+        f"in the prepared state {brief.prepared}"
+        if prepared
+        else "averaged over all four prepared states"
+    )
     results.print("\n".join(summary_lines(optimum.design, summary)))
     results.print(
         f"With decoherence, nuisances and the watch on rotations the criterion is "
-        f"{optimum.criterion:.5f}.\nNo design from the {optimum.candidates} candidates gets below "
+        f"{optimum.criterion:.5f}, {scope}.\n"
+        f"No design from the {optimum.candidates} candidates gets below "
         f"{optimum.lower_bound:.5f}: the optimality gap is {100 * optimum.gap:.2f} %.\n"
         f"Wrote {path}."
     )
@@ -110,6 +134,7 @@ def optimal(
                 "lower_bound": optimum.lower_bound,
                 "optimality_gap": optimum.gap,
                 "candidates": optimum.candidates,
+                "optimised_for": optimum.states,
                 "pulses": pulses,
                 "design": path,
             }

@@ -3,6 +3,9 @@ import pytest
 
 from gsc_lab.protocol.angle_search import job_count, search_angles
 from gsc_lab.protocol.angles import d2_of_angles
+from gsc_lab.protocol.frame import PREPARED_STATES
+from gsc_lab.protocol.information import d2_times_n
+from gsc_lab.protocol.named import load_design
 
 
 def test_the_best_descent_wins_and_only_unselected_ones_count_as_hits():
@@ -16,3 +19,9 @@ def test_the_best_descent_wins_and_only_unselected_ones_count_as_hits():
     # Starts that were finished for their promise would flatter the hit rate.
     assert search.finished == 1
     assert {hit.start for hit in search.hits} <= {0}
+
+
+@pytest.mark.parametrize("prepared", PREPARED_STATES)
+def test_right_angles_are_the_original_design_in_every_state(prepared):
+    expected = d2_times_n(load_design("original"), (0.99, 0.98), prepared=prepared)
+    assert d2_of_angles(np.full(25, np.pi / 2), (0.99, 0.98), prepared) == pytest.approx(expected)

@@ -72,6 +72,16 @@ def test_a_missed_combination_is_named():
         require_identifiable(Design(name="short", settings=settings[:1] + settings[2:]), ["CNOT"])
 
 
+def test_what_is_missed_depends_on_the_prepared_state():
+    settings = load_design("theta").settings
+    short = Design(name="short", settings=settings[:2] + settings[3:])
+    with pytest.raises(BadInput, match="state 00") as paper:
+        require_identifiable(short, ["CNOT"])
+    with pytest.raises(BadInput, match="state 10") as chip:
+        require_identifiable(short, ["CNOT"], "10")
+    assert str(paper.value).partition("along")[2] != str(chip.value).partition("along")[2]
+
+
 def test_fifteen_responses_cannot_identify_five_gates():
     original = load_design("original")
     with pytest.raises(BadInput, match=r"57 of the 72 .*and 42 more"):

@@ -8,6 +8,7 @@ from gsc_lab.gates import GATE_NAMES, IDEAL_GATES
 from gsc_lab.protocol.allocation import Criterion, best_pulses, best_shares
 from gsc_lab.protocol.brief import Brief, Reading
 from gsc_lab.protocol.design import Setting
+from gsc_lab.protocol.frame import PREPARED_STATES, readout_basis
 from gsc_lab.protocol.identify import READ_OUTCOMES
 from gsc_lab.protocol.information import d2_times_n, sensitivities
 from gsc_lab.protocol.optimal import optimal_design
@@ -15,13 +16,13 @@ from gsc_lab.protocol.pool import candidate_sequences
 from gsc_lab.protocol.responses import outcome_probabilities
 
 SMALL = Brief(max_depth=4, max_settings=30)
-PLAIN = replace(SMALL, nuisances=(), decoherence=0, watch_rotations=0)
+PLAIN = replace(SMALL, nuisances=(), decoherence=0, watch_rotations=0, prepared="10")
 
 
 def test_quadratic_regression_gets_its_textbook_design():
     """On [−1, 1] the A-optimal design puts 1/4, 1/2, 1/4 on −1, 0, 1, for a variance of 8."""
-    pool = np.zeros((41, 4, 3))
-    pool[:, 0] = np.vander(np.linspace(-1, 1, 41), 3)
+    pool = np.zeros((41, 1, 4, 3))
+    pool[:, 0, 0] = np.vander(np.linspace(-1, 1, 41), 3)
     criterion = Criterion(np.zeros((1, 3, 3)), np.ones((1, 3)))
     shares, bound = best_shares(criterion, pool, lambda: None)
     assert 7.98 < bound <= 8 + 1e-9
@@ -31,12 +32,20 @@ def test_quadratic_regression_gets_its_textbook_design():
 
 def test_predicted_changes_are_exact():
     rng = np.random.default_rng(0)
-    rows, shares = rng.normal(size=(9, 4, 6)), rng.random(9)
+    rows, shares = rng.normal(size=(9, 3, 4, 6)), rng.random(9)
     criterion = Criterion(np.array([np.eye(6), 3 * np.eye(6)]), rng.random((2, 6)))
     steps = shares * rng.uniform(-1, 1, 9)
     values = np.array([criterion.at(rows, shares + step)[0] for step in np.diag(steps)])
     changes = criterion.changes(rows, shares, rows, steps)
     np.testing.assert_allclose(changes, values - criterion.at(rows, shares)[0])
+
+
+def test_chips_do_not_pool_their_information():
+    """With a share w for the first chip, the mean of 1/w and 1/(9(1 − w)) is least at w = 3/4."""
+    pool = np.zeros((3, 2, 4, 1))
+    pool[0, 0, 0], pool[1:, 1, 0] = 1, 3
+    shares, bound = best_shares(Criterion(np.zeros((1, 1, 1)), np.ones((1, 1))), pool, lambda: None)
+    np.testing.assert_allclose([shares[0], bound], [3 / 4, 8 / 9], rtol=1e-4)
 
 
 def test_nuisance_sensitivities_match_finite_differences():
@@ -75,17 +84,20 @@ def test_limits_are_kept(brief):
     assert design.max_depth <= brief.max_depth
     assert design.max_cnots <= brief.max_cnots
     assert set(design.gates) <= set(brief.gates)
-    chances, _ = outcome_probabilities(design.sequences, IDEAL_GATES, [])
-    for setting, each in zip(design.settings, chances, strict=True):
+    bases = map(readout_basis, PREPARED_STATES)
+    chances = [outcome_probabilities(design.sequences, IDEAL_GATES, [], b)[0] for b in bases]
+    for setting, each in zip(design.settings, np.stack(chances, axis=-1), strict=True):
         assert (setting.read == "both") == (brief.read == Reading.BOTH)
         outcomes = READ_OUTCOMES[setting.read][: 4 if setting.read == "both" else 2]
         assert (outcomes @ each).min() >= brief.least_chance - 1e-9
     assert optimum.lower_bound <= optimum.criterion < 100
 
 
-def test_with_no_nuisances_the_criterion_is_d2_and_the_gap_is_small():
-    optimum = optimal_design(replace(PLAIN, max_settings=64))
-    assert optimum.criterion == pytest.approx(d2_times_n(optimum.design, PLAIN.fidelities), 1e-4)
+@pytest.mark.parametrize(("prepared", "states"), [("10", ["10"]), (None, PREPARED_STATES)])
+def test_with_no_nuisances_the_criterion_is_d2_and_the_gap_is_small(prepared, states):
+    optimum = optimal_design(replace(PLAIN, max_settings=64, prepared=prepared))
+    errors = [d2_times_n(optimum.design, PLAIN.fidelities, prepared=state) for state in states]
+    assert optimum.criterion == pytest.approx(np.mean(errors), 1e-4)
     assert optimum.gap < 0.01
 
 

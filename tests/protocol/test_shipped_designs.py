@@ -1,3 +1,5 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from gsc_lab.estimate.forward import Data, gate_unitaries
 from gsc_lab.estimate.likelihood import maximum_likelihood
 from gsc_lab.estimate.linear import linear_inversion
 from gsc_lab.gates import IDEAL_GATES, error_infidelity
+from gsc_lab.protocol.frame import PREPARED_STATES, readout_basis
 from gsc_lab.protocol.identify import missed_directions, wanted_directions
 from gsc_lab.protocol.information import d2_times_n
 from gsc_lab.protocol.named import DESIGN_NAMES, load_design
@@ -25,27 +28,72 @@ def sample(design, errors, shots, rng):
     return Data(design.settings, counts, rng.multinomial(50, CONFUSION.T), np.array([REAL, REAL]))
 
 
-def test_joint_and_amplified_meet_their_promises():
+def tuned_by(design):
+    return design.gates if design.name.endswith("_all") else ("CNOT",)
+
+
+@pytest.mark.parametrize("prepared", PREPARED_STATES)
+def test_joint_and_amplified_meet_their_promises(prepared):
     joint, amplified = load_design("joint"), load_design("amplified")
     assert (joint.max_depth, joint.max_cnots) == (5, 2)
     assert len(joint.settings) <= 64
-    assert d2_times_n(joint, REAL) <= 0.50
-    assert d2_times_n(amplified, REAL) <= 0.10
+    assert d2_times_n(joint, REAL, prepared=prepared) <= 0.47
+    assert d2_times_n(amplified, REAL, prepared=prepared) <= 0.11
 
 
+@pytest.mark.parametrize(("name", "most"), [("joint_all", 1.13), ("amplified_all", 0.59)])
+def test_the_designs_for_all_gates_serve_every_state(name, most):
+    design = load_design(name)
+    assert max(d2_times_n(design, REAL, design.gates, state) for state in PREPARED_STATES) <= most
+
+
+@pytest.mark.parametrize("prepared", PREPARED_STATES)
+@pytest.mark.parametrize("name", DESIGN_NAMES)
+def test_every_design_identifies_its_errors_with_the_variance_of_a_plain_calculation(
+    name, prepared
+):
+    design = load_design(name)
+    tuned, start = tuned_by(design), int(prepared, 2)
+
+    def chances(errors):
+        played = IDEAL_GATES | gate_unitaries(tuned, errors.reshape(-1, 15))
+        rows = []
+        for setting in design.settings:
+            state = reduce(lambda v, gate: played[gate] @ v, setting.gates, np.eye(4)[start])
+            # A qubit reads singlet where it is as it was prepared.
+            table = (CONFUSION @ np.abs(state[np.arange(4) ^ start]) ** 2).reshape(2, 2)
+            rows.append(
+                {"both": table.ravel(), "qubit1": table.sum(1), "qubit2": table.sum(0)}[
+                    setting.read
+                ]
+            )
+        return np.array(rows)
+
+    steps = 1e-5 * np.eye(15 * len(tuned))
+    slopes = np.array([chances(step) - chances(-step) for step in steps]) / 2e-5
+    shares = np.array([[setting.share] for setting in design.settings])
+    weights = shares / shares.sum() / chances(0 * steps[0])
+    sizes = np.linalg.eigvalsh(np.einsum("iso,so,jso->ij", slopes, weights, slopes))
+    seen = sizes[sizes > 1e-6]
+    assert len(seen) == (15 if len(tuned) == 1 else 72)
+    assert d2_times_n(design, REAL, tuned, prepared) == pytest.approx(np.sum(1 / seen) / len(steps))
+
+
+@pytest.mark.parametrize("prepared", PREPARED_STATES)
 @pytest.mark.parametrize("name", OURS)
-def test_our_designs_have_even_outcomes_and_see_every_gate(name):
+def test_our_designs_have_even_outcomes_and_see_every_gate(name, prepared):
     design = load_design(name)
     assert design.gates == BASIC_GATES
     assert {setting.read for setting in design.settings} == {"both"}
-    np.testing.assert_allclose(outcome_probabilities(design.sequences, IDEAL_GATES, [])[0], 0.25)
-    assert len(missed_directions(design.settings, design.gates, "00")) == 0
+    chances, _ = outcome_probabilities(design.sequences, IDEAL_GATES, [], readout_basis(prepared))
+    np.testing.assert_allclose(chances, 0.25)
+    assert len(missed_directions(design.settings, design.gates, prepared)) == 0
 
 
 @pytest.mark.parametrize("name", DESIGN_NAMES)
 def test_the_error_over_sampled_counts_is_the_predicted_one(name):
     design, rng, shots = load_design(name), np.random.default_rng(0), 450_000
-    tuned = design.gates if name.endswith("_all") else ("CNOT",)
+    tuned = tuned_by(design)
     errors = np.zeros((len(design.gates), 15))
     errors[: len(tuned)] = rng.normal(0, 3e-4, (len(tuned), 15))
     # The mean of 15 squares scatters by up to 75 %, that of 72 by much less.

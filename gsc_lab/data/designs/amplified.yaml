@@ -2,67 +2,67 @@
 format_version: 1
 name: "amplified"
 settings:
-  - {gates: [X2, X2, X1, Y2, CNOT], read: both, share: 11}
-  - {gates: [X2, X2, Y1, Y2, CNOT], read: both, share: 10}
-  - {gates: [X1, Y2, CNOT, Y2, Y2, CNOT, X2], read: both, share: 7}
-  - {gates: [Y1, Y2, CNOT, Y2, Y2, CNOT, X2], read: both, share: 5}
-  - {gates: [CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, X2], read: both, share: 11}
-  - {gates: [CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, Y2], read: both, share: 5}
-  - {gates: [CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, Y2], read: both, share: 6}
-  - {gates: [X1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT], read: both, share: 9}
+  - {gates: [CNOT, Y1, X2, X1, CNOT], read: both, share: 8}
+  - {gates: [CNOT, X1, X1, CNOT, X1, Y1, Y2], read: both, share: 7}
+  - {gates: [CNOT, Y1, Y1, CNOT, Y1, X1, Y2], read: both, share: 6}
+  - {gates: [Y2, CNOT, Y2, Y2, CNOT, X1, X2], read: both, share: 7}
+  - {gates: [Y2, CNOT, Y2, Y2, CNOT, Y1, X2], read: both, share: 8}
+  - {gates: [CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, X2], read: both, share: 8}
+  - {gates: [CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, Y2], read: both, share: 6}
+  - {gates: [CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, X2], read: both, share: 5}
+  - {gates: [X1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT], read: both, share: 12}
   - {gates: [X1, Y2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT], read: both, share: 5}
-  - {gates: [Y1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT], read: both, share: 11}
+  - {gates: [X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1], read: both, share: 7}
+  - {gates: [Y1, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X2], read: both, share: 9}
   - {gates: [X1, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, X2], read: both, share: 6}
-  - {gates: [X1, Y2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X2], read: both, share: 4}
-  - {gates: [X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, Y2], read: both, share: 7}
-  - {gates: [Y1, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, Y2], read: both, share: 13}
-  - {gates: [Y1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1], read: both, share: 9}
+  - {gates: [X1, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, Y2], read: both, share: 7}
+  - {gates: [X1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1], read: both, share: 5}
+  - {gates: [X1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y2], read: both, share: 4}
+  - {gates: [X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, Y2], read: both, share: 5}
+  - {gates: [Y1, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, Y2], read: both, share: 10}
+  - {gates: [Y1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1], read: both, share: 11}
   - {gates: [Y1, Y2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X2], read: both, share: 6}
-  - {gates: [Y2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, X2], read: both, share: 9}
-  - {gates: [CNOT, Y2, CNOT, CNOT, Y2, CNOT, CNOT, Y2, CNOT, X1], read: both, share: 5}
-  - {gates: [CNOT, Y2, CNOT, CNOT, Y2, CNOT, CNOT, Y2, CNOT, Y1], read: both, share: 5}
-  - {gates: [X1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, Y2], read: both, share: 8}
+  - {gates: [CNOT, Y1, CNOT, CNOT, Y1, CNOT, CNOT, Y1, CNOT, Y1], read: both, share: 5}
+  - {gates: [X1, X2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, Y2], read: both, share: 5}
   - {gates: [X1, Y2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, Y1, X2], read: both, share: 6}
-  - {gates: [Y1, X2, CNOT, CNOT, Y1, CNOT, CNOT, Y1, CNOT, CNOT], read: both, share: 5}
-  - {gates: [Y1, Y2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, X2], read: both, share: 5}
-  - {gates: [Y2, CNOT, X1, CNOT, CNOT, X1, CNOT, CNOT, X1, CNOT], read: both, share: 5}
-  - {gates: [X1, CNOT, X2, CNOT, CNOT, X2, CNOT, CNOT, X2, CNOT, Y1], read: both, share: 4}
-  - {gates: [CNOT, X1, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, Y1], read: both, share: 3}
-  - {gates: [CNOT, X1, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, X1, Y1, Y2], read: both, share: 8}
-  - {gates: [CNOT, X1, X1, CNOT, X1, X1, CNOT, X1, X1, CNOT, Y1, Y2], read: both, share: 12}
-  - {gates: [CNOT, Y1, CNOT, Y1, CNOT, Y1, CNOT, Y1, CNOT, Y1, X1, Y2], read: both, share: 11}
-  - {gates: [CNOT, Y1, X1, CNOT, Y1, X1, CNOT, Y1, X1, CNOT, X1, Y2], read: both, share: 5}
-  - {gates: [CNOT, Y1, Y1, CNOT, Y1, Y1, CNOT, Y1, Y1, CNOT, X1, Y2], read: both, share: 12}
-  - {gates: [X1, CNOT, X1, Y2, CNOT, X1, Y2, CNOT, X1, Y2, CNOT, Y1], read: both, share: 3}
-  - {gates: [X1, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y2], read: both, share: 14}
-  - {gates: [X1, CNOT, Y1, Y1, CNOT, Y1, Y1, CNOT, Y1, Y1, CNOT, Y2], read: both, share: 8}
-  - {gates: [X1, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, X1, X2], read: both, share: 3}
-  - {gates: [X1, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, Y2], read: both, share: 5}
-  - {gates: [X1, X2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, X1], read: both, share: 3}
+  - {gates: [Y1, CNOT, Y2, CNOT, CNOT, Y2, CNOT, CNOT, Y2, CNOT], read: both, share: 6}
+  - {gates: [Y1, Y2, CNOT, CNOT, CNOT, CNOT, CNOT, CNOT, X1, X2], read: both, share: 8}
+  - {gates: [X1, CNOT, X1, CNOT, CNOT, X1, CNOT, CNOT, X1, CNOT, Y1], read: both, share: 5}
+  - {gates: [X2, CNOT, X1, CNOT, CNOT, X1, CNOT, CNOT, X1, CNOT, X1], read: both, share: 5}
+  - {gates: [Y1, CNOT, Y1, CNOT, CNOT, Y1, CNOT, CNOT, Y1, CNOT, X2], read: both, share: 7}
+  - {gates: [CNOT, X1, X1, CNOT, X1, X1, CNOT, X1, X1, CNOT, Y1, Y2], read: both, share: 13}
+  - {gates: [CNOT, Y1, Y1, CNOT, Y1, Y1, CNOT, Y1, Y1, CNOT, X1, Y2], read: both, share: 13}
+  - {gates: [X1, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y2], read: both, share: 13}
+  - {gates: [X1, CNOT, Y1, Y1, CNOT, Y1, Y1, CNOT, Y1, Y1, CNOT, Y2], read: both, share: 11}
+  - {gates: [X1, CNOT, Y2, CNOT, CNOT, Y2, CNOT, CNOT, Y2, CNOT, X1, X2], read: both, share: 4}
+  - {gates: [X1, X1, CNOT, Y2, X1, CNOT, Y2, X1, CNOT, Y2, X1, CNOT], read: both, share: 5}
+  - {gates: [X1, X2, X2, CNOT, Y1, X2, CNOT, Y1, X2, CNOT, X1, X2], read: both, share: 4}
   - {gates: [X1, X2, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X1], read: both, share: 2}
-  - {gates: [X1, X2, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y2], read: both, share: 9}
-  - {gates: [X1, Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT], read: both, share: 8}
-  - {gates: [X1, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, X2], read: both, share: 4}
-  - {gates: [X1, Y2, CNOT, Y2, Y2, CNOT, Y2, Y2, CNOT, Y2, Y2, X2], read: both, share: 10}
-  - {gates: [X2, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, Y1, Y2], read: both, share: 11}
-  - {gates: [X2, CNOT, Y1, CNOT, Y1, CNOT, Y1, CNOT, Y1, CNOT, X1, Y2], read: both, share: 13}
-  - {gates: [X2, CNOT, Y2, X1, CNOT, Y2, X1, CNOT, Y2, X1, CNOT, X1], read: both, share: 3}
-  - {gates: [Y1, CNOT, X1, X1, CNOT, X1, X1, CNOT, X1, X1, CNOT, Y2], read: both, share: 7}
-  - {gates: [Y1, CNOT, X2, X1, CNOT, X2, X1, CNOT, X2, X1, CNOT, Y2], read: both, share: 6}
-  - {gates: [Y1, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y2], read: both, share: 15}
-  - {gates: [Y1, CNOT, Y2, Y1, CNOT, Y2, Y1, CNOT, Y2, Y1, CNOT, X1], read: both, share: 3}
-  - {gates: [Y1, X1, X2, CNOT, X1, X2, CNOT, X1, X2, CNOT, X1, Y1], read: both, share: 5}
-  - {gates: [Y1, X2, CNOT, X2, X1, CNOT, X2, X1, CNOT, X2, Y1, X2], read: both, share: 4}
-  - {gates: [Y1, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, Y2], read: both, share: 5}
-  - {gates: [Y1, X2, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y2], read: both, share: 9}
-  - {gates: [Y1, Y1, X2, CNOT, Y1, X2, CNOT, Y1, X2, CNOT, Y1, Y2], read: both, share: 5}
-  - {gates: [Y1, Y1, X2, Y1, X2, Y1, X2, Y1, X2, Y1, X1, X2], read: both, share: 2}
-  - {gates: [Y1, Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT], read: both, share: 4}
-  - {gates: [Y1, Y2, CNOT, X2, Y2, CNOT, X2, Y2, CNOT, X2, Y2, CNOT], read: both, share: 3}
-  - {gates: [Y1, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, X2], read: both, share: 5}
-  - {gates: [Y1, Y2, CNOT, Y2, Y2, CNOT, Y2, Y2, CNOT, Y2, Y2, X2], read: both, share: 10}
-  - {gates: [Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X1], read: both, share: 12}
-  - {gates: [Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y1], read: both, share: 13}
-  - {gates: [Y2, CNOT, X2, Y1, CNOT, X2, Y1, CNOT, X2, Y1, CNOT, X2], read: both, share: 5}
-  - {gates: [Y2, CNOT, Y2, X1, CNOT, Y2, X1, CNOT, Y2, X1, CNOT, X1], read: both, share: 6}
-  - {gates: [Y2, CNOT, Y2, Y1, CNOT, Y2, Y1, CNOT, Y2, Y1, CNOT, Y1], read: both, share: 7}
+  - {gates: [X1, X2, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y2], read: both, share: 7}
+  - {gates: [X1, Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT], read: both, share: 11}
+  - {gates: [X1, Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, X2], read: both, share: 11}
+  - {gates: [X1, Y2, CNOT, Y2, Y2, CNOT, Y2, Y2, CNOT, Y2, Y2, X2], read: both, share: 9}
+  - {gates: [X1, Y2, Y2, Y2, CNOT, Y2, Y2, CNOT, Y2, Y2, CNOT, X2], read: both, share: 8}
+  - {gates: [X2, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, Y1, Y2], read: both, share: 5}
+  - {gates: [X2, CNOT, X1, X2, CNOT, X1, X2, CNOT, X1, X2, CNOT, Y2], read: both, share: 7}
+  - {gates: [X2, CNOT, Y1, CNOT, Y1, CNOT, Y1, CNOT, Y1, CNOT, X1, Y2], read: both, share: 6}
+  - {gates: [X2, CNOT, Y2, X1, CNOT, Y2, X1, CNOT, Y2, X1, CNOT, X2], read: both, share: 7}
+  - {gates: [X2, CNOT, Y2, Y1, CNOT, Y2, Y1, CNOT, Y2, Y1, CNOT, X2], read: both, share: 6}
+  - {gates: [X2, X2, X1, X2, X1, X2, X1, X2, X1, X2, Y1, X2], read: both, share: 2}
+  - {gates: [X2, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X1, Y2], read: both, share: 5}
+  - {gates: [X2, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y1, Y2], read: both, share: 6}
+  - {gates: [Y1, CNOT, X1, X1, CNOT, X1, X1, CNOT, X1, X1, CNOT, Y2], read: both, share: 12}
+  - {gates: [Y1, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y2], read: both, share: 12}
+  - {gates: [Y1, X2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y1], read: both, share: 4}
+  - {gates: [Y1, X2, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y2], read: both, share: 5}
+  - {gates: [Y1, Y1, CNOT, Y2, Y1, CNOT, Y2, Y1, CNOT, Y2, Y1, CNOT], read: both, share: 4}
+  - {gates: [Y1, Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT], read: both, share: 11}
+  - {gates: [Y1, Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, X2], read: both, share: 11}
+  - {gates: [Y1, Y2, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, CNOT, Y2, X2], read: both, share: 8}
+  - {gates: [Y2, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, X1, CNOT, Y1, X2], read: both, share: 6}
+  - {gates: [Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X1], read: both, share: 7}
+  - {gates: [Y2, CNOT, X2, X2, CNOT, X2, X2, CNOT, X2, X2, CNOT, Y1], read: both, share: 6}
+  - {gates: [Y2, CNOT, X2, Y1, CNOT, X2, Y1, CNOT, X2, Y1, CNOT, X2], read: both, share: 6}
+  - {gates: [Y2, CNOT, Y1, CNOT, Y1, CNOT, Y1, CNOT, Y1, CNOT, X1, X2], read: both, share: 6}
+  - {gates: [Y2, Y2, CNOT, X1, Y2, CNOT, X1, Y2, CNOT, X1, Y2, CNOT], read: both, share: 4}
+  - {gates: [Y2, Y2, CNOT, Y1, Y2, CNOT, Y1, Y2, CNOT, Y1, Y2, CNOT], read: both, share: 4}
