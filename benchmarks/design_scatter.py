@@ -25,7 +25,7 @@ from simulators.dry_run import DryRun
 def estimates(name, shots, repeats, seed):
     """The fitted CNOT errors less the true ones, shape (repeats, 15)."""
     card = load_card(None, [f"loop.design={name}", "simulator.detuning_offset_mV=[0, 0, 0]"])
-    repertoire, pulses, model = Repertoire.of(card.loop), starting_gates(card)[0], Model()
+    repertoire, pulses, model = Repertoire.of(card), starting_gates(card)[0], Model()
     design = repertoire.fine if name == "amplified" else repertoire.coarse
     request = Request((pulses,), design.settings, shots, 2 * shots)
     gates, noise = repertoire.gates, GateNoise(model, pulses)

@@ -49,12 +49,13 @@ def error_operator(errors: Floats) -> tuple[Complexes, Floats]:
 
 
 def error_vector(played: Complexes, ideal: Complexes) -> Floats:
-    """The p of a 4×4 block: that of its nearest unitary, whatever the global phase."""
+    """The p of 4×4 blocks: that of the nearest unitary, whatever the global phase."""
     left, _, right = np.linalg.svd(ideal.conj().T @ played)
     error = left @ right
-    phases, states = np.linalg.eig(error * np.exp(-1j * np.angle(np.trace(error))))
-    generator = (states * -np.angle(phases)) @ np.linalg.inv(states)
-    return np.einsum("kij,ji->k", PAULIS, generator).real / 4
+    global_phase = np.angle(np.einsum("...ii->...", error))[..., None, None]
+    phases, states = np.linalg.eig(error * np.exp(-1j * global_phase))
+    generator = (states * -np.angle(phases)[..., None, :]) @ np.linalg.inv(states)
+    return np.einsum("kij,...ji->...k", PAULIS, generator).real / 4
 
 
 def error_infidelity(errors: Floats) -> Floats:

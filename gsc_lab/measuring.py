@@ -11,19 +11,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsc_lab.protocol.design import Setting
+from gsc_lab.protocol.frame import PAPER_STATE, Prepared
 from gsc_lab.values import Floats, Integers, Pulses
 
 OUTCOMES = ("SS", "ST", "TS", "TT")
 IS_TRIPLET: Integers = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
 """For each outcome and qubit."""
-OUTCOME_OF_STATE: Floats = np.eye(len(OUTCOMES))[[3, 0, 1, 2, 3, 3]]
-"""For each of the model's six states. Readout cannot tell the leakage states from T0 ⊗ T0."""
 
 PRECESSION_TIMES_NS = (2, 5, 8, 11, 17, 23, 27, 36, 42, 49, 55, 64)
 """Short times tell neighbouring lock points apart, and long ones give precision."""
 
 FIRST_PRECESSION_LABEL = len(OUTCOMES)
 FIRST_SETTING_LABEL = FIRST_PRECESSION_LABEL + len(PRECESSION_TIMES_NS)
+
+
+def outcome_of_state(prepared: Prepared) -> Floats:
+    """For each of the model's six states. Readout cannot tell the leakage states from T0 ⊗ T0."""
+    return np.eye(len(OUTCOMES))[[3, *np.arange(4) ^ int(prepared, 2), 3]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,8 @@ class Request:
     shots: int
     allowance: int
     """The most that may be spent, repeats after a fault included."""
+    prepared: Prepared = PAPER_STATE
+    """The basis state that the settings are taken to start from, and that reads SS."""
 
     @property
     def labels(self) -> int:

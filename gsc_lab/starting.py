@@ -25,7 +25,7 @@ def starting_gates(
 ) -> tuple[dict[str, Pulse], tuple[str, ...]]:
     """The gates that the run plays, the user's own before the shipped ones, and any warnings."""
     own = {gate: checked_pulse(setup, gate, pulse) for gate, pulse in (own_pulses or {}).items()}
-    repertoire, model = Repertoire.of(setup.loop), Model.of(setup.model)
+    repertoire, model = Repertoire.of(setup), setup.believed
     pulses = {gate: {**shipped_gates(), **own}[gate].copy() for gate in repertoire.gates}
     doubts = (
         _doubt_about_own(model, gate, pulse)
@@ -56,7 +56,7 @@ def checked_pulse(setup: Setup, gate: str, pulse: Pulse) -> Pulse:
 
 
 def _doubt_about_shipped(setup: Setup, gate: str, pulse: Pulse, tuned: bool) -> str | None:
-    model = Model.of(setup.model)
+    model = setup.believed
     try:
         checked_pulse(setup, gate, pulse)
     except BadInput as error:
@@ -78,6 +78,6 @@ def _doubt_about_own(model: Model, gate: str, pulse: Pulse) -> str | None:
 
 def _doubt_about_ending(model: Model, gate: str, pulse: Pulse) -> str | None:
     samples = settling_samples(model)
-    if np.abs(pulse[-samples:] - model.idle_mV).max() <= _IDLE_TOLERANCE_EPS0 * model.eps0_mV:
+    if (np.abs(pulse[-samples:] - model.idle_mV) / model.eps0_mV).max() <= _IDLE_TOLERANCE_EPS0:
         return None
     return f"{gate} does not idle for its last {samples} samples, so it bleeds into the next gate."

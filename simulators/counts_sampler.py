@@ -10,7 +10,6 @@ import numpy as np
 
 from gsc_lab.measuring import (
     FIRST_SETTING_LABEL,
-    OUTCOME_OF_STATE,
     OUTCOMES,
     Counts,
     Incident,
@@ -19,17 +18,20 @@ from gsc_lab.measuring import (
     Request,
     Shots,
     Spent,
+    outcome_of_state,
 )
 from gsc_lab.model.noise import NoiseDraws, draw_noise
 from gsc_lab.model.propagate import noisy_propagators
+from gsc_lab.protocol.frame import prepared_state
 from gsc_lab.readout.histogram import BIN_CENTRES, HistogramFit
 from gsc_lab.scanline.electronics import round_to_dac
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import lay_out
+from gsc_lab.scanline.predistortion import model_behind
 from gsc_lab.setup import Setup
-from gsc_lab.values import Complexes, Floats, Pulses
-from instruments.models import AWG_LIMITS
-from simulators.settings import SimulatorSettings
+from gsc_lab.values import QUBITS, Complexes, Floats, Pulses
+from instruments.awg import AwgLimits
+from simulators.true_device import TrueDevice
 
 _NOISE_DRAWS = 48
 _GRADIENT_READINGS = 10
@@ -39,9 +41,12 @@ _NO_SHOTS = Shots(np.empty((0, 2), np.float32), np.empty(0, np.int32), np.empty(
 class CountsSampler:
     """A ``Device``. Shots and uploads are counted as the real scanlines would have them."""
 
-    def __init__(self, setup: Setup, settings: SimulatorSettings, rng: np.random.Generator) -> None:
-        self._setup, self._settings, self._rng = setup, settings, rng
-        self._truth, self._limits = settings.true_model(setup.model), AWG_LIMITS[settings.awg]
+    def __init__(
+        self, setup: Setup, device: TrueDevice, limits: AwgLimits, rng: np.random.Generator
+    ) -> None:
+        self._setup, self._chip, self._limits, self._rng = setup, device.chip, limits, rng
+        self._truth = model_behind(device.wiring, device.chip.dots)
+        self._prepared = prepared_state(self._truth.gradients_per_ns)
         self._spent = Spent()
 
     def playable(self, pulses: Pulses) -> Pulses:
@@ -57,13 +62,16 @@ class CountsSampler:
             [b.groups * np.bincount(b.group_labels, minlength=request.labels) for b in batches], 0
         )
         self._spent += Spent(shots=int(shots.sum()), uploads=len(batches))
-        readout, error = self._readout(int(shots.sum())), self._settings.load_error
+        readout, loading = self._readout(int(shots.sum())), self._chip.loading
         misreads = np.kron(*(_confusion(1 - plus, 1 - minus) for plus, minus in readout.fidelities))
-        # A failed load leaves the other state, and a T+ sits out the gates.
-        references = np.kron(_confusion(error, error), _confusion(error, error)) @ misreads
-        failed_loads = np.kron(_confusion(error, 0), _confusion(error, 0))
+        # A failed load is taken to leave a triplet that sits out the gates.
+        errors = np.column_stack([1 - loading[:, 0, 0], loading[:, 1, 0]])
+        references = np.kron(*(_confusion(*own) for own in errors)) @ misreads
+        failed_loads = np.kron(*(_confusion(own[0], 0) for own in errors))
         gated = self._chances(request) @ failed_loads @ misreads
-        wander = self._truth.hyperfine_noise_per_ns * self._rng.normal(size=(_GRADIENT_READINGS, 2))
+        wander = self._truth.hyperfine_noise_per_ns[QUBITS] * self._rng.normal(
+            size=(_GRADIENT_READINGS, 2)
+        )
         counts = Counts(
             references=self._rng.multinomial(shots[: len(OUTCOMES)], references),
             settings=self._rng.multinomial(
@@ -91,7 +99,9 @@ class CountsSampler:
             return unitaries[key]
 
         def populations(pulses: Pulses, gates: tuple[str, ...]) -> Floats:
-            states = np.tile(np.eye(6, dtype=complex)[1, :, None], (_NOISE_DRAWS, 1, 1))
+            states = np.tile(
+                np.eye(6, dtype=complex)[1 + int(self._prepared, 2), :, None], (_NOISE_DRAWS, 1, 1)
+            )
             for place, gate in enumerate(gates):
                 states = unitary(pulses, gate, gates[:place].count(gate)) @ states
             return np.mean(np.abs(states[..., 0]) ** 2, axis=0)
@@ -99,10 +109,10 @@ class CountsSampler:
         table = np.array(
             [[populations(t, s.gates) for s in request.settings] for t in request.trials]
         )
-        return table / table.sum(axis=-1, keepdims=True) @ OUTCOME_OF_STATE
+        return table / table.sum(axis=-1, keepdims=True) @ outcome_of_state(self._prepared)
 
     def _readout(self, shots: int) -> Readout:
-        sensors, scanline = self._settings.sensors, self._setup.scanline
+        sensors, scanline = self._chip.sensors, self._setup.scanline
         window_us = scanline.readout_us - scanline.readout_delay_us
         mixing = np.array([[1, sensors.crosstalk], [sensors.crosstalk, 1]])
         contrast_V = np.array(sensors.contrast_V)[:, None] * mixing

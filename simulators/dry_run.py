@@ -11,6 +11,7 @@ from gsc_lab.setup import Setup
 from gsc_lab.values import Pulse, Pulses
 from instruments.models import AWG_LIMITS
 from simulators.chip.device import SimulatedChip, with_dead_line
+from simulators.counts_sampler import CountsSampler
 from simulators.faults import FaultSchedule
 from simulators.sampler import Sampler
 from simulators.settings import SimulatorSettings
@@ -43,7 +44,7 @@ class DryRun:
         self._setup, self._settings, self._seed = setup, settings, seed
         self._iterations_done = iterations_done
         self._device = TrueDevice.of(setup, settings, seed)
-        self._tuned = Repertoire.of(setup.loop).tuned
+        self._tuned = Repertoire.of(setup).tuned
         faults = [fault for fault in settings.faults if fault.lasting or not iterations_done]
         self.faults = FaultSchedule(faults)
         self.chip = SimulatedChip(self._device.chip, self.faults, self._rng(_Stream.CHIP), threads)
@@ -65,6 +66,11 @@ class DryRun:
     def sampler(self) -> Sampler:
         """Ideal instruments: one object that is both the AWG and the digitiser."""
         return Sampler(self.chip, AWG_LIMITS[self._settings.awg], self._rng(_Stream.INSTRUMENTS))
+
+    def counts_sampler(self) -> CountsSampler:
+        """No instruments at all, for methods that need many millions of shots."""
+        limits, rng = AWG_LIMITS[self._settings.awg], self._rng(_Stream.INSTRUMENTS)
+        return CountsSampler(self._setup, self._device, limits, rng)
 
     def coherent_infidelities(self, pulses: Pulses) -> dict[str, float]:
         """Of every gate, up to gauge if all are tuned."""

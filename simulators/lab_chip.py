@@ -46,7 +46,9 @@ def lab_chip(setup: Setup, settings: SimulatorSettings, seed: int) -> SimulatorS
     )
     own_response = bool(settings.rise_time_ns or settings.step_response)
     wiring = _wiring(settings.wiring or setup.wiring, lines, own_response)
-    return drawn.model_copy(update={"wiring": wiring, "sensors": _sensors(settings.sensors, sensors)})
+    return drawn.model_copy(
+        update={"wiring": wiring, "sensors": _sensors(settings.sensors, sensors)}
+    )
 
 
 def _filled(section: Section, **drawn: Any) -> Section:
@@ -84,7 +86,9 @@ def _response(rng: np.random.Generator) -> StepResponse:
     is_skin, decay_ns, onset_ns = rng.random() < 0.5, rng.uniform(5, 40), rng.uniform(1, 5)
 
     def missing(times_ns: Floats) -> Floats:
-        return tail * ((1 + times_ns / onset_ns) ** -0.5 if is_skin else np.exp(-times_ns / decay_ns))
+        return tail * (
+            (1 + times_ns / onset_ns) ** -0.5 if is_skin else np.exp(-times_ns / decay_ns)
+        )
 
     fine_ns = np.arange(0, _FINE_SPAN_NS, _FINE_STEP_NS)
     edge = arrived(rise_time_ns, fine_ns) + reflection * arrived(rise_time_ns, fine_ns - late_ns)
@@ -96,7 +100,9 @@ def _response(rng: np.random.Generator) -> StepResponse:
     late = 1 - missing(coarse_ns[:, None] - fine_ns + _FINE_STEP_NS / 2) @ impulse
     values = np.append(early, late).round(7)
     values[[0, -1]] = 0, 1
-    return StepResponse(time_ns=np.append(fine_ns, coarse_ns).round(3).tolist(), value=values.tolist())
+    return StepResponse(
+        time_ns=np.append(fine_ns, coarse_ns).round(3).tolist(), value=values.tolist()
+    )
 
 
 def _sensors(settings: SensorSettings, rng: np.random.Generator) -> SensorSettings:

@@ -23,7 +23,9 @@ class TrueDevice:
         if settings.device == "lab":
             named = settings.device_seed
             settings = lab_chip(setup, settings, seed if named is None else named)
-        own = {key: value for key, value in settings if key in Model.model_fields and value is not None}
+        own = {
+            key: value for key, value in settings if key in Model.model_fields and value is not None
+        }
         if "rise_time_ns" in own:
             own.setdefault("step_response", None)
         dots = Model(**{**dict(setup.model), **own, "time_step_ns": None})
@@ -34,7 +36,13 @@ class TrueDevice:
             wiring = wiring.model_copy(update={"lines": lines})
         fastest_ns, points = min(line.delay_ns for line in wiring.lines), setup.operating_points
         cables = (
-            Cable(line.channel, to_mV, line.response(dots), line.delay_ns - fastest_ns, line.bias_tee_us)
+            Cable(
+                line.channel,
+                to_mV,
+                line.response(dots),
+                line.delay_ns - fastest_ns,
+                line.bias_tee_us,
+            )
             for line, to_mV in zip(wiring.lines, wiring.detuning_mV_per_V.T, strict=True)
         )
         chip = ChipDescription(

@@ -69,7 +69,9 @@ class PlayedGates:
     def seen(self, gate: str) -> tuple[Floats, Floats]:
         """Times in ns from the gate's start, and what the dots see then."""
         steps, (first, count), dots = self.cabling.steps, self.spans[gate][0], self.chip.dots
-        times_ns = np.add.outer(steps.sample_ns * np.arange(count // steps.per_sample), steps.nodes_ns)
+        times_ns = np.add.outer(
+            steps.sample_ns * np.arange(count // steps.per_sample), steps.nodes_ns
+        )
         arriving_mV = self.seen_mV[first : first + count]
         return times_ns.ravel(), arriving_mV * dots.detuning_gain + dots.detuning_offset_mV
 

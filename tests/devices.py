@@ -33,7 +33,7 @@ class Device:
 
     def request(self, sequences, shots, **pulses):
         settings = tuple(Setting(gates=sequence) for sequence in sequences)
-        return Request(({**self.gates, **pulses},), settings, shots, 10 * shots)
+        return Request(({**self.gates, **pulses},), settings, shots, 10 * shots, self.card.prepared)
 
     def frequencies(self, sequences, shots, rack=None, **pulses):
         measurement = (rack or self.rack()).measure(self.request(sequences, shots, **pulses))

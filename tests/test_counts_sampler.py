@@ -16,7 +16,7 @@ def test_its_counts_have_the_statistics_of_the_chips():
     rack, direct = Rack(card, sampler, sampler, rng), CountsSampler(card, card.simulator, rng)
     tuned = rack.playable(starting_gates(card)[0])
     trials = tuned, rack.playable(device.spoil(tuned))
-    settings = Repertoire.of(card.loop).coarse.settings
+    settings = Repertoire.of(card).coarse.settings
 
     seen = rack.measure(Request(trials, settings, 40_000, 40_000)).counts
     direct.measure(Request(trials, settings, 40_000, 40_000))

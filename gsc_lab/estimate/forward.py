@@ -5,27 +5,35 @@ A parameter vector holds 15 errors for each gate, and then the nuisances.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from gsc_lab.estimate.noise_offsets import NoiseOffsets
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, error_operator
 from gsc_lab.protocol.design import Setting
+from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.identify import READ_OUTCOMES
 from gsc_lab.protocol.information import FLIPS
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Complexes, Floats, Integers
 
 _BOTH_TRIPLETS = np.eye(4)[3]
+_PARITY = np.array([1, -1, -1, 1]) / 4
+_INSTEAD_OF_SINGLET = np.eye(4)[1:] - np.eye(4)[0]
 _FLOOR = 1e-5
 
 
-class Nuisance(IntEnum):
+class Nuisance:
     """Places counted from the end of the parameter vector."""
 
-    LOG_MISREADS = -9
-    """Four numbers: the logarithms of 1 − F+ and 1 − F− for qubit 1, then for qubit 2."""
+    LOG_MISREADS = slice(-18, -14)
+    """The logarithms of 1 − F+ and 1 − F− for qubit 1, then for qubit 2."""
+    WRONG_SINGLETS = slice(-14, -8)
+    """The chances of T0, T+ and T− in place of qubit 1's singlet, then of qubit 2's."""
+    WRONG_TRIPLETS = slice(-8, -6)
+    """For each qubit, the chance of a singlet in place of a reference's T+."""
+    PARITY = -6
+    """Taking the crosstalk out correlates the two sensors' noise, and so their misreads."""
     CNOT_DEPOLARISATION = -5
     ROTATION_DEPOLARISATION = -4
     LEAKAGE = -3
@@ -35,7 +43,7 @@ class Nuisance(IntEnum):
     FAST_NOISE = -1
 
 
-NUISANCE_COUNT = -Nuisance.LOG_MISREADS
+NUISANCE_COUNT = -Nuisance.LOG_MISREADS.start
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +55,9 @@ class Data:
     references: Integers
     fidelities: Floats
     """F± of each qubit as its histogram suggests them, shape (2, 2)."""
+    prepared: Prepared = PAPER_STATE
+    tilts_rad: Floats | tuple[float, float] = (0.0, 0.0)
+    """Of the states that the ramps prepare and read, as in ``readout_basis``."""
 
 
 def gate_unitaries(gates: Sequence[str], errors: Floats) -> dict[str, Complexes]:
@@ -55,12 +66,17 @@ def gate_unitaries(gates: Sequence[str], errors: Floats) -> dict[str, Complexes]
 
 
 class ResponseModel:
-    """Rows are the settings and then the four references; unread outcomes are pooled."""
+    """Rows are the settings and then the four references; unread outcomes are pooled.
+
+    ``offsets`` and ``wrong_loads`` depend on the gates' errors only weakly, and are held fixed.
+    """
 
     def __init__(self, data: Data, gates: Sequence[str]) -> None:
         self.gates = tuple(gates)
         self.sequences = [setting.gates for setting in data.settings]
         self.offsets = NoiseOffsets(*np.zeros((2, len(self.sequences), 4)))
+        self.wrong_loads = np.full((len(self.sequences), 4, 4, 4), 0.25)
+        self._basis = readout_basis(data.prepared, data.tilts_rad)
         reads = [setting.read for setting in data.settings] + ["both"] * 4
         self._pooling = np.array([READ_OUTCOMES[read] for read in reads])
         self.used = self._pooling.any(axis=2)
@@ -71,25 +87,36 @@ class ResponseModel:
 
     def __call__(self, parameters: Floats) -> tuple[Floats, Floats]:
         """Probabilities (row, outcome) and their derivatives (row, outcome, parameter)."""
-        before, slopes = self._before_readout(parameters)
-        before = np.concatenate([before, np.eye(4)])
-        slopes = np.concatenate([slopes, np.zeros((4, *slopes.shape[1:]))])
-        start = Nuisance.LOG_MISREADS
-        misreads = np.exp(np.minimum(parameters[start : start + 4], np.log(0.5))).reshape(2, 2)
-        flips = misreads[..., None, None] * FLIPS
-        first, second = np.eye(2) + flips.sum(axis=1)
-        confusion = self._pooling @ np.kron(first, second)
+        parts = self._with_wrong_loads(parameters), _references(parameters)
+        before, slopes = (np.concatenate(each) for each in zip(*parts, strict=True))
+        misreads = np.exp(np.minimum(parameters[Nuisance.LOG_MISREADS], np.log(0.5)))
+        confusion, changes = _flipping(misreads)
         slopes = confusion @ slopes
-        changes = [np.kron(flip, second) for flip in flips[0]]
-        changes += [np.kron(first, flip) for flip in flips[1]]
-        slopes[..., start : start + 4] = self._pooling @ np.einsum("kab,sb->sak", changes, before)
-        return np.maximum(np.einsum("sab,sb->sa", confusion, before), _FLOOR), slopes
+        slopes[..., Nuisance.LOG_MISREADS] = np.einsum("kab,sb->sak", changes, before) * misreads
+        # Four equal outcomes feel the correlation in full, and a certain one hardly.
+        spread = (1 - (before**2).sum(axis=1, keepdims=True)) / 0.75
+        slopes[..., Nuisance.PARITY] = spread * _PARITY
+        read = before @ confusion.T + parameters[Nuisance.PARITY] * spread * _PARITY
+        chances = np.einsum("sab,sb->sa", self._pooling, read)
+        return np.maximum(chances, _FLOOR), self._pooling @ slopes
 
-    def _before_readout(self, parameters: Floats) -> tuple[Floats, Floats]:
+    def _with_wrong_loads(self, parameters: Floats) -> tuple[Floats, Floats]:
+        chances, slopes = self._from_singlets(parameters)
+        wrong = parameters[Nuisance.WRONG_SINGLETS].reshape(2, 3)
+        first, second = np.eye(4)[0] + wrong @ _INSTEAD_OF_SINGLET
+        table = self.wrong_loads.copy()
+        table[:, 0, 0] = chances
+        by_first, by_second = second @ table, first @ table.swapaxes(1, 2)
+        slopes *= first[0] * second[0]
+        changes = np.hstack([_INSTEAD_OF_SINGLET @ by_first, _INSTEAD_OF_SINGLET @ by_second])
+        slopes[..., Nuisance.WRONG_SINGLETS] = changes.swapaxes(1, 2)
+        return first @ by_first, slopes
+
+    def _from_singlets(self, parameters: Floats) -> tuple[Floats, Floats]:
         errors = parameters[:-NUISANCE_COUNT].reshape(-1, ERROR_COUNT)
         operators, tangents = zip(*map(error_operator, errors), strict=True)
         unitaries = {g: IDEAL_GATES[g] @ e for g, e in zip(self.gates, operators, strict=True)}
-        coherent, local = outcome_probabilities(self.sequences, unitaries, self.gates)
+        coherent, local = outcome_probabilities(self.sequences, unitaries, self.gates, self._basis)
         noisy = (
             coherent
             + parameters[Nuisance.SLOW_NOISE] * self.offsets.slow
@@ -112,3 +139,20 @@ class ResponseModel:
         slopes[..., Nuisance.SLOW_NOISE] = kept * self.offsets.slow
         slopes[..., Nuisance.FAST_NOISE] = kept * self.offsets.fast
         return unleaked * (mixed - _BOTH_TRIPLETS) + _BOTH_TRIPLETS, slopes
+
+
+def _references(parameters: Floats) -> tuple[Floats, Floats]:
+    """What the four reference pulses really load."""
+    singlets = parameters[Nuisance.WRONG_SINGLETS].reshape(2, 3).sum(axis=1)
+    loaded, changes = _flipping(np.column_stack([singlets, parameters[Nuisance.WRONG_TRIPLETS]]))
+    slopes = np.zeros((4, 4, parameters.size))
+    slopes[..., Nuisance.WRONG_SINGLETS] = np.repeat(changes[::2], 3, axis=0).T
+    slopes[..., Nuisance.WRONG_TRIPLETS] = changes[1::2].T
+    return loaded.T, slopes
+
+
+def _flipping(chances: Floats) -> tuple[Floats, Floats]:
+    """[after, before] if each qubit's S and T flip with these four chances, and its four slopes."""
+    first, second = np.eye(2) + np.tensordot(chances.reshape(2, 2), FLIPS, 1)
+    by_first, by_second = np.kron(FLIPS, second), np.kron(first, FLIPS)
+    return np.kron(first, second), np.concatenate([by_first, by_second])

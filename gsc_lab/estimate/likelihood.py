@@ -14,12 +14,13 @@ from gsc_lab.estimate.forward import (
     gate_unitaries,
 )
 from gsc_lab.estimate.noise_offsets import GateNoise
+from gsc_lab.estimate.wrong_loads import WrongLoads
 from gsc_lab.gates import ERROR_COUNT
+from gsc_lab.measuring import IS_TRIPLET
 from gsc_lab.values import Floats
 
 DECOHERENCE_SEQUENCE = ("CNOT", "CNOT")
-# Wide enough for the data to decide. They keep a design with no redundancy solvable.
-_NUISANCE_SIGMAS = np.array([0.5, 0.5, 0.5, 0.5, 0.005, 0.003, 0.003, 0.7, 0.7])
+_LEAST_LOAD_SIGMA = 0.002
 _LEAST_MISREAD = 1e-3
 _POOR_FIT_P_VALUE = 1e-6
 _POOR_FIT_RATIO = 1.5
@@ -33,7 +34,7 @@ class Health:
     chi_squared: float
     degrees_of_freedom: float
     decoherence: float
-    """The incoherent loss of |00⟩ in CNOT·CNOT, per CNOT."""
+    """The incoherent loss of SS in CNOT·CNOT, per CNOT."""
     decoherence_error: float
     leakage: float
     """Excess TT per CNOT, beyond what the model's noise causes."""
@@ -71,18 +72,21 @@ def maximum_likelihood(
     expected: Floats,
     sigmas: Floats,
     noise: GateNoise | None = None,
+    loads: WrongLoads | None = None,
 ) -> Estimate:
     """Fit the errors of ``gates`` under a Gaussian prior, one σ for each, around ``expected``."""
     response = ResponseModel(data, gates)
-    misreads = np.maximum(1 - data.fidelities.ravel(), _LEAST_MISREAD)
-    centre = np.concatenate([expected.ravel(), np.log(misreads), [0, 0, 0, 1, 1]])
-    precision = np.concatenate([np.repeat(sigmas, ERROR_COUNT), _NUISANCE_SIGMAS]) ** -2.0
+    nuisances, nuisance_sigmas = _nuisance_prior(data)
+    centre = np.append(expected, nuisances)
+    precision = np.append(np.repeat(sigmas, ERROR_COUNT), nuisance_sigmas) ** -2.0
     fit = _Fit(response, centre, precision)
 
     def settle(start: Floats, rows: Floats | float = 1.0) -> Floats:
+        played = response.sequences, gate_unitaries(gates, start[:-NUISANCE_COUNT]), data.prepared
         if noise is not None:
-            errors = start[:-NUISANCE_COUNT]
-            response.offsets = noise.offsets(response.sequences, gate_unitaries(gates, errors))
+            response.offsets = noise.offsets(*played)
+        if loads is not None:
+            response.wrong_loads = loads.chances(*played)
         return fit.climb(start, rows)
 
     # The offsets depend on the errors, so the second pass takes them from the first.
@@ -96,6 +100,34 @@ def maximum_likelihood(
             best = min(best, fit.climb(start), key=lambda point: fit.expand(point)[0])
         best = settle(best)
     return fit.estimate(best)
+
+
+def _nuisance_prior(data: Data) -> tuple[Floats, Floats]:
+    """Centres and σ, wide enough for the data to decide. They keep any design solvable."""
+    misreads = np.maximum(1 - data.fidelities, _LEAST_MISREAD)
+    # What the references get wrong, beyond the sensors' misreads, was loaded wrongly.
+    wrong = data.references @ IS_TRIPLET * (1 - IS_TRIPLET)
+    shots = data.references.sum(axis=1) @ (1 - IS_TRIPLET)
+    failed = np.maximum(wrong.sum(axis=0) / np.maximum(shots, 1) - misreads[:, 0], 0)
+    priors = (
+        (Nuisance.LOG_MISREADS, np.log(misreads).ravel(), 0.5),
+        (
+            Nuisance.WRONG_SINGLETS,
+            np.repeat(failed / 3, 3),
+            np.repeat(failed / 2 + _LEAST_LOAD_SIGMA, 3),
+        ),
+        (Nuisance.WRONG_TRIPLETS, 0, 0.08),
+        (Nuisance.PARITY, 0, 0.3 * misreads.mean()),
+        (Nuisance.CNOT_DEPOLARISATION, 0, 0.005),
+        (Nuisance.ROTATION_DEPOLARISATION, 0, 0.003),
+        (Nuisance.LEAKAGE, 0, 0.003),
+        (Nuisance.SLOW_NOISE, 1, 0.7),
+        (Nuisance.FAST_NOISE, 1, 0.7),
+    )
+    centres, sigmas = np.empty((2, NUISANCE_COUNT))
+    for place, centre, sigma in priors:
+        centres[place], sigmas[place] = centre, sigma
+    return centres, sigmas
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,5 @@ def syndrome(data: Data, gates: Sequence[str]) -> float:
 def _ideal_response(data: Data, gates: Sequence[str]) -> tuple[ResponseModel, Floats, Floats]:
     response = ResponseModel(data, gates)
     ideal = np.zeros(len(gates) * ERROR_COUNT + NUISANCE_COUNT)
-    start = Nuisance.LOG_MISREADS
-    ideal[start : start + 4] = np.log(np.maximum(1 - data.fidelities.ravel(), 1e-4))
+    ideal[Nuisance.LOG_MISREADS] = np.log(np.maximum(1 - data.fidelities.ravel(), 1e-4))
     return response, *response(ideal)

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gsc_lab.measuring import OUTCOME_OF_STATE
+from gsc_lab.measuring import outcome_of_state
 from gsc_lab.model.noise import draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import noisy_propagators, propagator
+from gsc_lab.protocol.frame import Prepared
 from gsc_lab.values import Complexes, Floats, Pulse, Pulses
 
 _FAST_DRAWS = 192
@@ -37,7 +38,10 @@ class GateNoise:
         self._fast = {gate: _fast_channel(model, pulse) for gate, pulse in pulses.items()}
 
     def offsets(
-        self, sequences: Sequence[tuple[str, ...]], unitaries: Mapping[str, Complexes]
+        self,
+        sequences: Sequence[tuple[str, ...]],
+        unitaries: Mapping[str, Complexes],
+        prepared: Prepared,
     ) -> NoiseOffsets:
         """Slow noise is the same for all gates of a sequence, fast noise is new for each."""
         slow, fast = {}, {}
@@ -46,7 +50,7 @@ class GateNoise:
             embedded[1:5, 1:5] = unitary
             slow[gate] = np.concatenate([[embedded], embedded @ self._slow[gate]])
             fast[gate] = np.kron(embedded, embedded.conj()) @ self._fast[gate]
-        start = np.eye(_STATES, dtype=complex)[1]
+        start = np.eye(_STATES, dtype=complex)[1 + int(prepared, 2)]
         shifts = np.empty((2, len(sequences), _STATES))
         for row, sequence in enumerate(sequences):
             states, density = np.tile(start[:, None], (13, 1, 1)), np.kron(start, start)
@@ -55,7 +59,7 @@ class GateNoise:
             populations = np.abs(states[..., 0]) ** 2
             shifts[0, row] = populations[1:].mean(axis=0) - populations[0]
             shifts[1, row] = density[:: _STATES + 1].real - populations[0]
-        return NoiseOffsets(*(shifts @ OUTCOME_OF_STATE))
+        return NoiseOffsets(*(shifts @ outcome_of_state(prepared)))
 
 
 def _slow_operators(model: Model, pulse: Pulse) -> Complexes:

@@ -4,13 +4,11 @@ The most sensitive settings have four equally likely outcomes. Those stay equall
 gate is off by a whole Pauli operator, as it is with gradients of the wrong sign.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gsc_lab.gates import IDEAL_GATES
-from gsc_lab.measuring import OUTCOMES
-from gsc_lab.protocol.design import Setting
+from gsc_lab.measuring import OUTCOMES, Request
+from gsc_lab.protocol.frame import readout_basis
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Integers
 
@@ -21,11 +19,11 @@ _CLEAR_ODDS = 5
 """A wrong outcome must be this many times as frequent as the right one."""
 
 
-def contradiction(settings: Sequence[Setting], counts: Integers) -> str | None:
+def contradiction(request: Request, counts: Integers) -> str | None:
     """In words, an anchor that gives a wrong outcome most of the time."""
-    chances, _ = outcome_probabilities(ANCHORS, IDEAL_GATES, ())
+    chances, _ = outcome_probabilities(ANCHORS, IDEAL_GATES, (), readout_basis(request.prepared))
     certain = dict(zip(ANCHORS, chances.argmax(axis=1), strict=True))
-    for setting, row in zip(settings, counts, strict=True):
+    for setting, row in zip(request.settings, counts, strict=True):
         if setting.gates not in certain or row.sum() < _FEWEST_SHOTS:
             continue
         seen, meant = int(np.argmax(row)), certain[setting.gates]

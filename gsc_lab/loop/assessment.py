@@ -7,11 +7,11 @@ import numpy as np
 
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infidelity
 from gsc_lab.loop.belief import Belief, Posterior
+from gsc_lab.model.exchange import idle_tilts_rad
 from gsc_lab.model.fidelity import leakage
 from gsc_lab.model.parameters import Model
-from gsc_lab.model.propagate import propagator
+from gsc_lab.model.propagate import propagators
 from gsc_lab.protocol.identify import gauge_directions
-from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.values import Floats, Pulses
 
 _MARGIN = 1.5
@@ -73,7 +73,7 @@ def assess(
         # Large errors cost less than 0.8 |p|².
         size = errors @ errors
         scale = error_infidelity(errors) / size if size > 1e-4 else INFIDELITY_PER_SQUARED_ERROR
-        leakages = np.array([max(leakage(propagator(model, pulse)), 0.0) for model in models])
+        leakages = leakage(propagators(models, pulse))
         if gate == "CNOT":
             leakages = np.maximum(leakages, unexplained_leakage)
         infidelities = np.minimum(scale * squares + np.resize(leakages, _ERROR_DRAWS), 1.0)
@@ -89,6 +89,5 @@ def assess(
 
 def _preparation_variance(model: Model) -> float:
     """No counts are better than the state they start from: a ramp ends J/2b away from |00⟩."""
-    idle_per_ns = model.j0_per_ns * np.exp(model.idle_mV / model.eps0_mV)
-    tilts = idle_per_ns / (2 * np.hypot(idle_per_ns, locked_gradients_per_ns(model)))
+    tilts = idle_tilts_rad(model) / 2
     return float(tilts @ tilts / ERROR_COUNT)

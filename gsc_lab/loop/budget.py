@@ -60,7 +60,8 @@ class Budget:
         if max(gate.upper_95 for gate in expected.values()) < 0.95 * target:
             return min(self.verification, self.remaining)
         needs = [self.spent / 2]
-        d2 = _NUISANCE_COST * d2_times_n(design, _TYPICAL_READOUT, self.repertoire.tuned)
+        tuned, prepared = self.repertoire.tuned, self.setup.prepared
+        d2 = _NUISANCE_COST * d2_times_n(design, _TYPICAL_READOUT, tuned, prepared)
         one_shot = INFIDELITY_PER_SQUARED_ERROR * ERROR_COUNT * d2
         for gate in expected.values():
             lasting = gate.coherent_infidelity - gate.uncertainty

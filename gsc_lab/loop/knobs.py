@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsc_lab.gates import PAULI_NAMES
-from gsc_lab.model.parameters import ModelSettings
+from gsc_lab.model.parameters import Model
 from gsc_lab.synthesis.settling import settling_samples
 from gsc_lab.values import Pulse
 
@@ -12,7 +12,7 @@ _STILL_MV = 0.05
 _ENTANGLING = np.array(["I" not in name for name in PAULI_NAMES])
 
 
-def free_samples(model: ModelSettings, gate: str, pulse: Pulse) -> NDArray[np.bool_]:
+def free_samples(model: Model, gate: str, pulse: Pulse) -> NDArray[np.bool_]:
     """Not the settling samples at the end, nor detuning 23 of a rotation that leaves it idle."""
     free = np.ones(pulse.shape, dtype=bool)
     free[-settling_samples(model) :] = False

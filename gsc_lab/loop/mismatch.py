@@ -1,24 +1,38 @@
 """Ways in which a device is likely to differ from its model.
 
-Ten numbers, each in units of its expected size: three gains, three offsets, three gradients,
-and the speed of the lines.
+A mismatch is a vector of numbers, each in units of its expected size.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.model.parameters import Model, ModelSettings, StepResponse
-from gsc_lab.synthesis.cost import gate_error
-from gsc_lab.values import Floats, Pulses
+from gsc_lab.gates import IDEAL_GATES, error_vector
+from gsc_lab.model.hamiltonian import COMPUTATIONAL
+from gsc_lab.model.parameters import Model
+from gsc_lab.model.propagate import propagators
+from gsc_lab.model.time_steps import with_fixed_steps
+from gsc_lab.values import QUBITS, Floats, Pulses
 
-MISMATCH_COUNT = 10
+MISMATCH_COUNT = 23
+
 _GAIN = 0.04
 _OFFSET_EPS0 = 0.13
 _GRADIENT = 0.02
 _LEAST_GRADIENT_ERROR_PER_NS = 0.004
-_LOG_SPEED = 0.12
+_LOG_SLOWING_OF_ALL, _LOG_SLOWING_OF_EACH = 0.12, 0.0
+_LAG_NS = 0.0
+_BEND = 0.0
+_RESIDUAL_PER_NS = np.array([0.0, 0.0, 0.0])
+_COUPLING_NS = 0.0
 _DIFFERENCE = 0.02
+import os
+
+if not os.environ.get("OLD"):
+    _LOG_SLOWING_OF_ALL, _LOG_SLOWING_OF_EACH, _LAG_NS, _BEND = 0.1, 0.07, 0.12, 0.01
+    _RESIDUAL_PER_NS = np.array([0.008, 0.004, 0.008])
+    _COUPLING_NS = 7e-4
+    _GRADIENT = float(os.environ.get("B23", 0.05))
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,40 +44,41 @@ class Family:
     gradient_sigmas_per_ns: Floats
 
     @classmethod
-    def around(
-        cls, settings: ModelSettings, locked_per_ns: Floats, errors_per_ns: Floats
-    ) -> "Family":
+    def around(cls, believed: Model, locked_per_ns: Floats, errors_per_ns: Floats) -> "Family":
         """With |b12| and |b34| as the free-precession pulses found them."""
-        gradients = np.array(settings.gradients_per_ns)
+        gradients = np.array(believed.gradients_per_ns)
         sigmas = _GRADIENT * np.abs(gradients)
-        gradients[[0, 2]] = np.sign(gradients[[0, 2]]) * locked_per_ns
-        sigmas[[0, 2]] = np.maximum(errors_per_ns, _LEAST_GRADIENT_ERROR_PER_NS)
-        return cls(Model.of(settings), gradients, sigmas)
+        gradients[QUBITS] = np.sign(gradients[QUBITS]) * locked_per_ns
+        sigmas[QUBITS] = np.maximum(errors_per_ns, _LEAST_GRADIENT_ERROR_PER_NS)
+        return cls(with_fixed_steps(believed), gradients, sigmas)
 
     def model(self, mismatch: Floats) -> Model:
-        nominal, slowing = self.nominal, float(np.exp(_LOG_SPEED * mismatch[9]))
-        response = nominal.step_response
-        if response is not None:
-            times_ns = tuple(slowing * time for time in response.time_ns)
-            response = StepResponse(time_ns=times_ns, value=response.value)
-        gradients = self.gradients_per_ns + self.gradient_sigmas_per_ns * mismatch[6:9]
-        return nominal.model_copy(
-            update={
-                "detuning_gain": tuple(1 + _GAIN * mismatch[:3]),
-                "detuning_offset_mV": tuple(_OFFSET_EPS0 * nominal.eps0_mV * mismatch[3:6]),
-                "gradients_per_ns": tuple(gradients),
-                "rise_time_ns": nominal.rise_time_ns * slowing,
-                "step_response": response,
-            }
+        nominal, (all_lines, coupling) = self.nominal, mismatch[-2:]
+        gain, offset, gradient, slowing, lag, bend, residual = mismatch[:-2].reshape(-1, 3)
+        return nominal.changed(
+            detuning_gain=1 + _GAIN * gain,
+            detuning_offset_mV=_OFFSET_EPS0 * offset * nominal.eps0_mV,
+            gradients_per_ns=self.gradients_per_ns + self.gradient_sigmas_per_ns * gradient,
+            line_slowing=np.exp(_LOG_SLOWING_OF_ALL * all_lines + _LOG_SLOWING_OF_EACH * slowing),
+            line_lag_ns=_LAG_NS * lag,
+            exchange_bend=nominal.exchange_bend + _BEND * bend,
+            residual_exchange_per_ns=nominal.residual_exchange_per_ns + _RESIDUAL_PER_NS * residual,
+            capacitive_coupling_ns=nominal.capacitive_coupling_ns + _COUPLING_NS * float(coupling),
         )
 
     def linearise(self, mismatch: Floats, trials: list[Pulses]) -> tuple[Floats, Floats]:
         """The gates' errors (trial, gate × 15) at this mismatch, and their slopes along it."""
         points = mismatch + _DIFFERENCE * np.eye(MISMATCH_COUNT + 1, MISMATCH_COUNT, -1)
-        errors = np.array(
-            [
-                [np.ravel([gate_error(model, p, g) for g, p in trial.items()]) for trial in trials]
-                for model in map(self.model, points)
-            ]
-        )
-        return errors[0], np.moveaxis(errors[1:] - errors[0], 0, -1) / _DIFFERENCE
+        models = [self.model(point) for point in points]
+        errors = np.array([errors_under(models, trial) for trial in trials])
+        return errors[:, 0], (errors[:, 1:] - errors[:, :1]).swapaxes(1, 2) / _DIFFERENCE
+
+
+def errors_under(models: list[Model], pulses: Pulses) -> Floats:
+    """Shape (model, gate × 15)."""
+    blocks = (
+        propagators(models, pulse)[:, COMPUTATIONAL, COMPUTATIONAL] for pulse in pulses.values()
+    )
+    return np.hstack(
+        [error_vector(each, IDEAL_GATES[g]) for g, each in zip(pulses, blocks, strict=True)]
+    )

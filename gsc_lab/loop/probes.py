@@ -8,7 +8,7 @@ from gsc_lab.least_squares import bounded_levenberg_marquardt
 from gsc_lab.loop.knobs import free_samples
 from gsc_lab.loop.records import Iteration
 from gsc_lab.loop.tracker import trial_data
-from gsc_lab.model.parameters import Model, ModelSettings
+from gsc_lab.model.parameters import Model
 from gsc_lab.synthesis.cost import gate_terms
 from gsc_lab.values import Floats, Pulse, Pulses
 
@@ -27,18 +27,20 @@ def useful_probes(model: Model, pulses: Pulses) -> list[dict[str, Pulse]]:
         for trial in trials:
             trial[gate] = pulse.copy()
         for trial, slope, direction in zip(trials, slopes, directions, strict=False):
-            longest = _LONGEST_PROBE_EPS0 * model.eps0_mV / np.abs(direction).max()
+            longest = (
+                _LONGEST_PROBE_EPS0 * model.each_pair("eps0_mV").min() / np.abs(direction).max()
+            )
             length = min(_PROBE_ERROR / max(slope, 1e-12), longest)
             # The belief is told the pulse as it is, so a probe may stop short at a bound.
             trial[gate][free] = np.clip(pulse[free] + length * direction, *model.detuning_range_mV)
     return trials
 
 
-def sample_probes(model: ModelSettings, pulses: Pulses) -> list[dict[str, Pulse]]:
+def sample_probes(model: Model, pulses: Pulses) -> list[dict[str, Pulse]]:
     """The paper's probes: one trial for each free sample."""
     trials = []
     lowest, highest = model.detuning_range_mV
-    length = min(_LONGEST_PROBE_EPS0 * model.eps0_mV, (highest - lowest) / 2)
+    length = min(_LONGEST_PROBE_EPS0 * model.each_pair("eps0_mV").min(), (highest - lowest) / 2)
     for gate, pulse in pulses.items():
         for place in zip(*np.nonzero(free_samples(model, gate, pulse)), strict=True):
             probe = pulse.copy()
@@ -48,7 +50,7 @@ def sample_probes(model: ModelSettings, pulses: Pulses) -> list[dict[str, Pulse]
 
 
 def paper_step(
-    model: ModelSettings,
+    model: Model,
     probed: Iteration,
     gates: tuple[str, ...],
     tuned: tuple[str, ...],

@@ -6,10 +6,10 @@ from gsc_lab.errors import BadInput
 from gsc_lab.estimate.likelihood import DECOHERENCE_SEQUENCE
 from gsc_lab.gates import ERROR_COUNT
 from gsc_lab.loop.anchors import ANCHORS
-from gsc_lab.loop.settings import LoopSettings
 from gsc_lab.protocol.design import Design, Setting
 from gsc_lab.protocol.identify import require_identifiable
 from gsc_lab.protocol.named import load_design
+from gsc_lab.setup import Setup
 
 _DECOHERENCE_SHARE = 0.015
 _ANCHOR_SHARE = 0.01
@@ -25,8 +25,8 @@ class Repertoire:
     tuned: tuple[str, ...]
 
     @classmethod
-    def of(cls, loop: LoopSettings) -> "Repertoire":
-        fine = None
+    def of(cls, setup: Setup) -> "Repertoire":
+        loop, fine = setup.loop, None
         if loop.design in ("joint", "amplified"):
             suffix = "_all" if loop.gates == "all" else ""
             coarse = load_design("joint" + suffix)
@@ -38,7 +38,7 @@ class Repertoire:
             raise BadInput(f"The design {coarse.name!r} never plays the CNOT.")
         gates = tuple(dict.fromkeys(coarse.gates + (fine.gates if fine else ())))
         tuned = gates if loop.gates == "all" else ("CNOT",)
-        require_identifiable(coarse, tuned)
+        require_identifiable(coarse, tuned, setup.prepared)
         return cls(_with_monitors(coarse), fine, gates, tuned)
 
 

@@ -15,7 +15,6 @@ from gsc_lab.loop.step import damped_step
 from gsc_lab.loop.tracker import Tracker
 from gsc_lab.loop.verdict import verdict
 from gsc_lab.measuring import Device, Incident, OutOfShots, Request, Spent
-from gsc_lab.model.parameters import Model
 from gsc_lab.protocol.design import Design
 from gsc_lab.scanline.layout import fewest_shots
 from gsc_lab.setup import Setup
@@ -34,7 +33,7 @@ class Solver:
         self, setup: Setup, device: Device, pulses: Pulses, history: Iterable[Iteration] = ()
     ) -> None:
         self.setup, self._device = setup, device
-        self._repertoire = Repertoire.of(setup.loop)
+        self._repertoire = Repertoire.of(setup)
         self._start = {gate: pulses[gate] for gate in self._repertoire.gates}
         self._tracker = Tracker(setup, self._repertoire.gates, self._repertoire.tuned)
         self.history: list[Iteration] = []
@@ -124,17 +123,19 @@ class Solver:
         if by_sample:
             shots = budget.even_share()
             if shots < budget.remaining:
-                probes = sample_probes(self.setup.model, tuned)
+                probes = sample_probes(self.setup.believed, tuned)
         elif self._needs_probes() and budget.probe_shots():
             design, shots = self._repertoire.coarse, budget.probe_shots()
-            probes = useful_probes(belief.model if belief else Model.of(self.setup.model), tuned)
+            probes = useful_probes(belief.model if belief else self.setup.believed, tuned)
         else:
             shots = budget.shots(design, expected)
         fewest = fewest_shots(1 + len(probes), len(design.settings), self.setup.scanline)
         if 2 * fewest > budget.remaining:
             probes = []
         trials = (pulses, *({**pulses, **self._device.playable(probe)} for probe in probes))
-        return design, Request(trials, design.settings, shots, budget.remaining)
+        return design, Request(
+            trials, design.settings, shots, budget.remaining, self.setup.prepared
+        )
 
     def _budget(self) -> Budget:
         return Budget(self.setup, self._repertoire, self.spent.shots, len(self.history))
@@ -155,7 +156,7 @@ class Solver:
         probed = self.history[base - 1]
         if len(probed.request.trials) == 1:
             return probed.pulses
-        return paper_step(self.setup.model, probed, tracker.gates, tracker.tuned, caution)
+        return paper_step(self.setup.believed, probed, tracker.gates, tracker.tuned, caution)
 
     def _needs_probes(self) -> bool:
         """At the start if the Jacobian is to be measured, and when a step went astray."""

@@ -42,7 +42,7 @@ def damped_step(belief: Belief, pulses: Pulses, gauge: Floats, caution: float) -
 
 def _step_gate(belief: Belief, gate: str, start: Pulse, error: Floats, caution: float) -> Pulse:
     model = belief.model
-    free = free_samples(model, gate, start)
+    free = free_samples(belief.family.nominal, gate, start)
     offset = error - gate_error(model, start, gate) - belief.discrepancy(gate, start)[0]
     error_scale = np.sqrt(_ERROR_WEIGHT * INFIDELITY_PER_SQUARED_ERROR)
     stubborn = stubborn_errors(gate, start)

@@ -1,14 +1,16 @@
 """Turns each iteration's counts into a judgement. The same counts always give the same one."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
 from gsc_lab.estimate.forward import Data
-from gsc_lab.estimate.likelihood import Estimate, Health, maximum_likelihood
+from gsc_lab.estimate.likelihood import Health, maximum_likelihood
 from gsc_lab.estimate.linear import syndrome
 from gsc_lab.estimate.noise_offsets import GateNoise
+from gsc_lab.estimate.wrong_loads import WrongLoads
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infidelity
 from gsc_lab.loop.assessment import GateEstimate, assess, gauge_projector, without_gauge
 from gsc_lab.loop.belief import Belief, Observation, Posterior
@@ -17,10 +19,11 @@ from gsc_lab.loop.mismatch import MISMATCH_COUNT, Family
 from gsc_lab.loop.records import Judgement
 from gsc_lab.loop.wander import wander
 from gsc_lab.measuring import Counts, Request
+from gsc_lab.model.exchange import idle_tilts_rad
 from gsc_lab.model.parameters import Model
 from gsc_lab.setup import Setup
 from gsc_lab.synthesis.cost import gate_error
-from gsc_lab.values import Floats, Pulses
+from gsc_lab.values import QUBITS, Floats, Pulses
 
 _TUNED_SIGMA = 0.1
 _FIXED_SIGMA = 0.02
@@ -31,8 +34,8 @@ _MISPREDICTION_P_VALUE = 1e-3
 
 
 def trial_data(request: Request, counts: Counts, trial: int = 0) -> Data:
-    fidelities = counts.readout.fidelities
-    return Data(request.settings, counts.settings[trial], counts.references, fidelities)
+    measured = counts.settings[trial], counts.references, counts.readout.fidelities
+    return Data(request.settings, *measured, request.prepared)
 
 
 class Tracker:
@@ -55,7 +58,7 @@ class Tracker:
         family = self._family(counts)
         mismatch = self.belief.mismatch if self.belief else np.zeros(MISMATCH_COUNT)
         model = family.model(mismatch)
-        noise = GateNoise(model, request.trials[0])
+        noise, loads = GateNoise(model, request.trials[0]), WrongLoads(model, request.trials[0])
         time_ms = 1e-3 * scanline.shot_period_us * counts.settings.sum()
         shifts = wander(model, request.trials[0], self.gates, time_ms / scanline.lock_time_ms)
         fixed = self._fixed_errors(model, request.trials[0])
@@ -64,8 +67,16 @@ class Tracker:
         fitted = request.trials[: 1 if loop.probes_every_sample else None]
         trials = [{gate: trial[gate] for gate in self.tuned} for trial in fitted]
         expectations = [self._expect(model, pulses, fixed) for pulses in trials]
+        sigmas = np.array([_TUNED_SIGMA if g in self.tuned else _FIXED_SIGMA for g in self.gates])
         estimates = [
-            self._estimate(trial_data(request, counts, trial), expectation.mean, noise)
+            maximum_likelihood(
+                self._data(request, counts, trial),
+                self.gates,
+                expectation.mean,
+                sigmas,
+                noise,
+                loads,
+            )
             for trial, expectation in enumerate(expectations)
         ]
         observed = [Observation.of(p, e, shifts) for p, e in zip(trials, estimates, strict=True)]
@@ -79,9 +90,11 @@ class Tracker:
 
     def _family(self, counts: Counts) -> Family:
         self._gradients = np.concatenate([self._gradients, counts.gradients_per_ns])
-        scatter = np.hypot(self._setup.model.hyperfine_noise_per_ns, counts.gradient_errors_per_ns)
+        scatter = np.hypot(
+            self._setup.model.hyperfine_noise_per_ns[QUBITS], counts.gradient_errors_per_ns
+        )
         errors = scatter.mean(axis=0) / np.sqrt(len(self._gradients))
-        return Family.around(self._setup.model, self._gradients.mean(axis=0), errors)
+        return Family.around(self._setup.believed, self._gradients.mean(axis=0), errors)
 
     def _fixed_errors(self, model: Model, pulses: Pulses) -> Floats:
         """What is left of the other gates' errors if they were tuned well."""
@@ -94,9 +107,11 @@ class Tracker:
         mean = np.append([gate_error(model, p, gate) for gate, p in pulses.items()], fixed_errors)
         return Posterior(mean, np.eye(mean.size))
 
-    def _estimate(self, data: Data, expected: Floats, noise: GateNoise) -> Estimate:
-        sigmas = np.array([_TUNED_SIGMA if g in self.tuned else _FIXED_SIGMA for g in self.gates])
-        return maximum_likelihood(data, self.gates, expected, sigmas, noise)
+    def _data(self, request: Request, counts: Counts, trial: int) -> Data:
+        data, setup = trial_data(request, counts, trial), self._setup
+        # Counts of archive version 1 were taken to start in |00⟩ itself, whatever the gradients.
+        follows_gradients = request.prepared == setup.prepared
+        return replace(data, tilts_rad=idle_tilts_rad(setup.believed) * follows_gradients)
 
     def _judge(self, belief: Belief, expected: Posterior, data: Data) -> Judgement:
         latest, health = len(self.played) - 1, self._healths[-1]

@@ -8,6 +8,7 @@ from gsc_lab.loop.anchors import contradiction
 from gsc_lab.loop.records import Iteration, Verdict
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.setup import Setup
+from gsc_lab.values import QUBITS, Floats
 
 _HOPELESS_INFIDELITY = 0.55
 _GROSS_INFIDELITY = 0.3
@@ -64,10 +65,11 @@ def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
     errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
     held = _held_per_ns(setup)
     excess = gradients.var(axis=0) - np.mean(errors**2, axis=0)
-    if len(gradients) >= 5 and excess.max() > (_LOOSE_LOCK * held) ** 2:
+    qubit = np.argmax(excess / held**2)
+    if len(gradients) >= 5 and excess[qubit] > (_LOOSE_LOCK * held[qubit]) ** 2:
         return (
-            f"{('b12', 'b34')[excess.argmax()]} wanders by {np.sqrt(excess.max()):.3f} rad/ns, "
-            f"where the DNP lock should hold it to {held:.3f}. Check that DNP is on and pumps, "
+            f"{('b12', 'b34')[qubit]} wanders by {np.sqrt(excess[qubit]):.3f} rad/ns, "
+            f"where the DNP lock should hold it to {held[qubit]:.3f}. Check that DNP is on and pumps, "
             "or raise model.hyperfine_noise_mT if the lock is as good as it gets."
         )
     return None
@@ -77,7 +79,7 @@ def _stray_gradient(setup: Setup, history: Sequence[Iteration]) -> str:
     """A gradient that is off spoils every gate, so it is the first thing to look at."""
     gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
     misses = np.sqrt(np.mean((gradients - locked_gradients_per_ns(setup.model)) ** 2, axis=0))
-    if misses.max() < _STRAY_GRADIENT * _held_per_ns(setup):
+    if np.all(misses < _STRAY_GRADIENT * _held_per_ns(setup)):
         return ""
     return (
         f"{('b12', 'b34')[misses.argmax()]} is {misses.max():.3f} rad/ns away from the model's. "
@@ -85,13 +87,13 @@ def _stray_gradient(setup: Setup, history: Sequence[Iteration]) -> str:
     )
 
 
-def _held_per_ns(setup: Setup) -> float:
-    return max(setup.model.hyperfine_noise_per_ns, _LEAST_LOCK_SPREAD_PER_NS)
+def _held_per_ns(setup: Setup) -> Floats:
+    return np.maximum(setup.model.hyperfine_noise_per_ns[QUBITS], _LEAST_LOCK_SPREAD_PER_NS)
 
 
 def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> str | None:
     first, latest = history[0], history[-1].judgement
-    if wrong := contradiction(first.request.settings, first.counts.settings[0]):
+    if wrong := contradiction(first.request, first.counts.settings[0]):
         return f"{wrong} {_GROSS_CAUSES}"
     gate, estimate = max(latest.best_estimates.items(), key=lambda item: item[1].upper_95)
     rotation, off = _worst_rotation(history[-1])

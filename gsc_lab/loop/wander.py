@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gsc_lab.loop.mismatch import errors_under
 from gsc_lab.model.parameters import Model
-from gsc_lab.synthesis.cost import gate_error
 from gsc_lab.values import Floats, Pulses
 
 
@@ -18,14 +18,11 @@ def wander(model: Model, pulses: Pulses, gates: Sequence[str], correlation_times
     Each gradient has two: by its mean over the measurement, and by its mean square.
     """
 
-    def errors(shift_per_ns: Floats) -> Floats:
-        gradients = tuple(np.array(model.gradients_per_ns) + shift_per_ns)
-        shifted = model.model_copy(update={"gradients_per_ns": gradients})
-        return np.ravel([gate_error(shifted, pulses[gate], gate) for gate in gates])
-
     shifts = model.hyperfine_noise_per_ns * np.eye(3)
-    up, down = (np.array([errors(sign * shift) for shift in shifts]) for sign in (1, -1))
-    slopes, curvatures = (up - down) / 2, (up + down) / 2 - errors(np.zeros(3))
+    gradients = model.gradients_per_ns + np.vstack([np.zeros(3), shifts, -shifts])
+    models = [model.changed(gradients_per_ns=row) for row in gradients]
+    centre, up, down = np.split(errors_under(models, {g: pulses[g] for g in gates}), [1, 4])
+    slopes, curvatures = (up - down) / 2, (up + down) / 2 - centre
     means = slopes / np.sqrt(1 + correlation_times / 2)
     squares = curvatures * np.sqrt(2 / (1 + correlation_times))
     return np.concatenate([means, squares]).T

@@ -84,9 +84,11 @@ class Model(ModelSettings):
 
     @classmethod
     def of(cls, settings: ModelSettings, lines: LineResponses | None = None) -> Self:
-        return cls(**{"lines": lines, **dict(settings)})
+        return cls(**{**dict(settings), "lines": lines})
 
     def changed(self, **values: object) -> Self:
         """A copy with other values, which are not checked. Arrays stand for triples."""
-        plain = {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+        plain = {
+            k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()
+        }
         return self.model_copy(update=plain)

@@ -33,7 +33,9 @@ class TimeSteps:
     """The m above."""
 
     @classmethod
-    def converged(cls, sample_ns: float, rise_time_ns: float, gradient_per_ns: float) -> "TimeSteps":
+    def converged(
+        cls, sample_ns: float, rise_time_ns: float, gradient_per_ns: float
+    ) -> "TimeSteps":
         """For the fastest edge and the largest gradient."""
         by_field_ns = _LARGEST_ZEEMAN_RAD / max(gradient_per_ns, 1e-9)
         step_ns = np.clip(min(rise_time_ns / _STEPS_PER_RISE_TIME, by_field_ns), *_STEP_RANGE_NS)

@@ -37,7 +37,9 @@ class GradientMeter:
         self._locked = np.abs(_SEARCH_PER_NS) <= _LOCK_WIDTH * spacing[:, None]
         times_ns = precession_samples(setup) / model.sample_rate_GHz + _EDGE_TIMES_NS[:, None]
         # A run of the AWG sees most of the gradients' spread, which damps the longer times.
-        contrast = _VISIBILITY * np.exp(-((0.7 * model.hyperfine_noise_per_ns * times_ns) ** 2) / 2)
+        contrast = _VISIBILITY * np.exp(
+            -((0.7 * model.hyperfine_noise_per_ns[0] * times_ns) ** 2) / 2
+        )
         singlet = (1 + contrast * np.cos(self._grid[..., None, None] * times_ns)) / 2
         self._log_singlet, self._log_triplet = np.log(singlet), np.log1p(-singlet)
 

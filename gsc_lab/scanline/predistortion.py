@@ -81,7 +81,9 @@ def model_behind(wiring: Wiring, settings: ModelSettings) -> Model:
     """The device as a pulse meets it, through the predistortion and these lines."""
     rate_GHz = settings.sample_rate_GHz
     _, lags_ns = wiring.delays(rate_GHz)
-    if not lags_ns.any() and not any(line.step_response or line.rise_time_ns for line in wiring.lines):
+    if not lags_ns.any() and not any(
+        line.step_response or line.rise_time_ns for line in wiring.lines
+    ):
         return Model.of(settings)
     responses = [line.response(settings) for line in wiring.lines]
     times_ns = np.arange(0, _LONGEST_MEMORY_NS, _TABLE_STEP_NS)
@@ -123,7 +125,9 @@ def _inverse(response: StepResponse, sample_ns: float) -> tuple[Floats, float]:
     rows = np.append(np.arange(delay), knots + delay)
     times_ns = sample_ns * (rows[:, None] + within)
     # The response to equal steps in all samples of an interval is a difference of running sums.
-    running = np.cumsum(arrived(response, sample_ns * (np.arange(rows[-1] + 1)[:, None] + within)), 0)
+    running = np.cumsum(
+        arrived(response, sample_ns * (np.arange(rows[-1] + 1)[:, None] + within)), 0
+    )
     since = rows[:, None] - knots
     sums = np.where(since[..., None] >= 0, running[np.maximum(since, 0)], 0)
     columns = (-np.diff(sums, axis=1) / widths[:, None]).swapaxes(1, 2).reshape(times_ns.size, -1)

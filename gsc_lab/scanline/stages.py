@@ -14,7 +14,9 @@ from gsc_lab.values import QUBITS, Floats, Integers, Pulse, Triple
 
 def gate_pulse(setup: Setup, gates: Sequence[Pulse]) -> Floats:
     """Load singlets, ramp slowly to the lower Zeeman states, play the gates, and ramp back."""
-    return np.concatenate([reference_pulse(setup, 0), before_gates(setup), *gates, after_gates(setup)])
+    return np.concatenate(
+        [reference_pulse(setup, 0), before_gates(setup), *gates, after_gates(setup)]
+    )
 
 
 def before_gates(setup: Setup) -> Floats:

@@ -152,7 +152,9 @@ def _fast_noise(model: Model, seen_mV: Floats, taps: Floats) -> Residuals:
     _, slope, relative_curvature = exchange_with_slope(model, seen_mV)
     squares = (fast_noise_weights(model) * slope**2).reshape(-1, taps.shape[2], 3)
     values, samples = np.sqrt(squares.sum(axis=1)), len(squares)
-    pulls = squares * relative_curvature.reshape(squares.shape) / np.maximum(values, 1e-300)[:, None]
+    pulls = (
+        squares * relative_curvature.reshape(squares.shape) / np.maximum(values, 1e-300)[:, None]
+    )
     by_lag = pulls.transpose(2, 0, 1)[:, None] @ taps[..., :samples]
     jacobian = np.zeros((samples, 3, samples, 3))
     sample, lag = np.nonzero(np.tri(samples, by_lag.shape[-1]))

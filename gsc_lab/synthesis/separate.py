@@ -34,7 +34,9 @@ class SeparateQubits:
         self._idle_mV, step_ns = devices.idle_mV[0], self._steps.step_ns
         kicks = np.eye(self._samples, driven).T[..., None] * np.ones(3)
         own_taps = devices.taps[0] * np.eye(3)[..., None, None]
-        self._lines = np.transpose([filtered_mV(own_taps, kick, 0) for kick in kicks])[QUBITS].copy()
+        self._lines = np.transpose([filtered_mV(own_taps, kick, 0) for kick in kicks])[
+            QUBITS
+        ].copy()
         self._idle_j23 = step_ns * idle_exchange_per_ns(model)[1]
         sigmas = np.append(0, PENTAGON)
         charge_eps0 = model.quasistatic_charge_noise_uV / 1000 / model.each_pair("eps0_mV")
@@ -58,7 +60,9 @@ class SeparateQubits:
         model, steps, lines = self._model, self._steps, self._lines
         seen_mV = np.tile(self._idle_mV, (lines.shape[1], 1))
         seen_mV[:, QUBITS] += (lines @ (values_mV - model.idle_mV)[..., None])[..., 0].T
-        exchange, slope, curvature = (part.T[QUBITS] for part in exchange_with_slope(model, seen_mV))
+        exchange, slope, curvature = (
+            part.T[QUBITS] for part in exchange_with_slope(model, seen_mV)
+        )
         exchange = np.ascontiguousarray(steps.held(steps.step_ns * exchange, 1))
         per_sample = steps.held(steps.step_ns * slope[..., None] * lines, 1)
         own = 3 * self._noise.shape[1]
@@ -75,7 +79,9 @@ class SeparateQubits:
         squares = (self._fast * slope**2).reshape(2, self._samples, 1, -1)
         fast = np.sqrt(squares.sum(axis=-1)) + 1e-300
         pulls = squares * curvature.reshape(squares.shape)
-        fast_slopes = (pulls @ lines.reshape(2, self._samples, steps.per_sample, -1))[:, :, 0] / fast
+        fast_slopes = (pulls @ lines.reshape(2, self._samples, steps.per_sample, -1))[
+            :, :, 0
+        ] / fast
         rows = own + self._samples
         jacobian = np.zeros((2 * rows + JOINT_ERRORS, *values_mV.shape))
         for qubit in range(2):

@@ -10,6 +10,7 @@ from gsc_lab.loop.assessment import GateEstimate
 from gsc_lab.loop.records import Iteration, Judgement
 from gsc_lab.measuring import Counts, Readout, Request, Shots
 from gsc_lab.protocol.design import Setting
+from gsc_lab.protocol.frame import PAPER_STATE, PREPARED_STATES
 from measurements.archive.accounts import read_incidents, read_spent, write_accounts
 from measurements.archive.layout import pulse_variable
 from measurements.archive.run import Stamp
@@ -96,6 +97,7 @@ def _write_request(group: h5py.Group, request: Request) -> None:
     put(group, "sequence", [" ".join(setting.gates) for setting in request.settings])
     put(group, "read", [setting.read for setting in request.settings])
     put(group, "share", [setting.share for setting in request.settings])
+    put(group, "prepared_state", request.prepared)
     put(group, "shots_requested", request.shots)
     put(group, "shots_allowed", request.allowance)
 
@@ -104,11 +106,16 @@ def _read_request(group: h5py.Group) -> Request:
     gates = get(group, "gate")
     trials = zip(*(get(group, f"pulse_{gate}") for gate in gates), strict=True)
     rows = zip(get(group, "sequence"), get(group, "read"), get(group, "share"), strict=True)
+    # Version 1 took every sequence to start in |00⟩.
+    prepared = get(group, "prepared_state") if "prepared_state" in group else PAPER_STATE
+    if prepared not in PREPARED_STATES:
+        raise ValueError(f"{group.name}/prepared_state names no basis state")
     return Request(
         trials=tuple(dict(zip(gates, pulses, strict=True)) for pulses in trials),
         settings=tuple(Setting(gates=text, read=read, share=share) for text, read, share in rows),
         shots=get(group, "shots_requested"),
         allowance=get(group, "shots_allowed"),
+        prepared=prepared,
     )
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 FORMAT = "gsc-lab run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 ARCHIVE_NAME = "run.h5"
 PARTS_NAME = "parts"
@@ -64,6 +64,9 @@ VARIABLES = {
     "sequence": Variable("setting", "", "Gates of each setting, played from left to right"),
     "read": Variable("setting", "", "Qubits whose outcome is used"),
     "share": Variable("setting", "1", "Relative share of the shots"),
+    "prepared_state": Variable(
+        "", "", "Basis state that the settings start from, and that reads SS"
+    ),
     "shots_requested": Variable("", "1", "Shots that the loop asked for"),
     "shots_allowed": Variable("", "1", "Shots that were left in the budget"),
     # What came back

@@ -56,7 +56,7 @@ def plan_run(card: Card, seed: int = 0) -> Plan:
         pulses = DryRun(card, card.simulator, seed).spoil(pulses)
     design, first = Solver(card, _UnpluggedRack(card, rack.awg_limits), pulses).next_request()
     stages = [_compiled(card, rack, design.name, first, rng, relock=True)]
-    repertoire, relock = Repertoire.of(card.loop), card.scanline.always_relock
+    repertoire, relock = Repertoire.of(card), card.scanline.always_relock
     for design in filter(None, (repertoire.coarse, repertoire.fine)):
         later = replace(
             first, trials=first.trials[:1], settings=design.settings, shots=first.allowance

@@ -11,10 +11,10 @@ from gsc_lab.errors import BadInput
 from gsc_lab.gates import PAULI_NAMES
 from gsc_lab.loop.assessment import GateEstimate
 from gsc_lab.loop.records import Iteration
-from gsc_lab.model.parameters import Model
 from gsc_lab.model.response import seen_detuning_mV
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import lay_out
+from gsc_lab.values import QUBITS
 from measurements.archive.run import Run
 from measurements.plotting import (
     BLUE,
@@ -32,6 +32,7 @@ from measurements.plotting import (
 )
 from measurements.report.facts import awg_limits, longest_iteration
 from measurements.scanline_plot import scanline_figure
+from simulators.dry_run import DryRun
 
 _GAP_BETWEEN_GATES = 0.04
 _MOST_GRADIENT_POINTS = 150
@@ -111,7 +112,9 @@ def _pulses(run: Run) -> Figure:
     """The gates side by side, each on a time axis of its own."""
     card, start, exported = run.card, run.header.start, run.outcome.pulses
     gates = list(run.outcome.estimates) or list(start)
-    model = card.simulator.true_model(card.model) if run.dry_run else Model.of(card.model)
+    model, truth = card.believed, None
+    if run.dry_run and run.header.seed is not None:
+        truth = DryRun(card, card.simulator, run.header.seed).played({**start, **exported})
     sample_ns = 1 / model.sample_rate_GHz
     lengths_ns = sample_ns * np.array([len(start[gate]) for gate in gates])
     starts_ns = np.append(0, np.cumsum(lengths_ns + _GAP_BETWEEN_GATES * lengths_ns.sum())[:-1])
@@ -119,7 +122,7 @@ def _pulses(run: Run) -> Figure:
     for gate, start_ns in zip(gates, starts_ns, strict=True):
         pulse = exported.get(gate, start[gate])
         edges_ns = start_ns + sample_ns * np.arange(len(pulse) + 1)
-        times_ns, seen_mV = seen_detuning_mV(model, pulse)
+        times_ns, seen_mV = truth.seen(gate) if truth else seen_detuning_mV(model, pulse)
         for row, axes in enumerate(grid[:, 0]):
             for samples, colour, width in ((start[gate], GREY, 0.8), (pulse, BLUE, 1.2)):
                 axes.step(edges_ns, samples[[0, *range(len(pulse))], row], c=colour, lw=width)
@@ -173,8 +176,8 @@ def _gradients(run: Run) -> Figure:
     errors = np.concatenate([it.counts.gradient_errors_per_ns for it in run.iterations])
     for qubit, (axes, name) in enumerate(zip(grid[:, 0], ("b12", "b34"), strict=True)):
         lock = locked_gradients_per_ns(model)[qubit]
-        band = lock - model.hyperfine_noise_per_ns, lock + model.hyperfine_noise_per_ns
-        axes.axhspan(*band, color=PALE, lw=0, label=f"Model ± {model.hyperfine_noise_mT:g} mT")
+        spread = model.hyperfine_noise_per_ns[QUBITS][qubit]
+        axes.axhspan(lock - spread, lock + spread, color=PALE, lw=0, label="Model ± its noise")
         if times_s.size <= _MOST_GRADIENT_POINTS:
             style = {"fmt": "o", "ms": 3, "lw": 0.7, "c": BLUE, "label": "Measured"}
             axes.errorbar(times_s, values[:, qubit], errors[:, qubit], **style)

@@ -22,7 +22,7 @@ def standing_verdict(run: Run, card: Card, iterations: Sequence[Iteration]) -> V
     """None if the loop would go on after ``iterations``."""
     setup = calibrator_setup(run, card)
     shots = sum(iteration.spent.shots for iteration in iterations)
-    budget = Budget(setup, Repertoire.of(setup.loop), shots, len(iterations))
+    budget = Budget(setup, Repertoire.of(setup), shots, len(iterations))
     return verdict(setup, iterations, budget.exhausted)
 
 

@@ -1,23 +1,23 @@
 """The paper's error syndrome, free of shot noise and decoherence."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gsc_lab.gates import IDEAL_GATES
+from gsc_lab.measuring import Request
 from gsc_lab.model.hamiltonian import COMPUTATIONAL
-from gsc_lab.model.parameters import Model
-from gsc_lab.model.propagate import propagator
-from gsc_lab.protocol.design import Setting
+from gsc_lab.protocol.frame import readout_basis
 from gsc_lab.protocol.responses import OBSERVABLES, outcome_probabilities
-from gsc_lab.values import Pulses
+from simulators.truth import PlayedGates
 
 
-def true_syndrome(truth: Model, pulses: Pulses, settings: Sequence[Setting]) -> float:
-    """The mean of |R − R₀| over all responses. What leaks reads as two triplets."""
+def true_syndrome(gates: PlayedGates, request: Request) -> float:
+    """The mean of |R − R₀| over the request's responses. What leaks reads as two triplets."""
+    settings, basis = request.settings, readout_basis(request.prepared)
     sequences = [setting.gates for setting in settings]
-    blocks = {g: propagator(truth, p)[COMPUTATIONAL, COMPUTATIONAL] for g, p in pulses.items()}
-    played, ideal = (outcome_probabilities(sequences, u, [])[0] for u in (blocks, IDEAL_GATES))
+    blocks = {g: gates.propagators(g)[0, COMPUTATIONAL, COMPUTATIONAL] for g in gates.spans}
+    played, ideal = (
+        outcome_probabilities(sequences, u, [], basis)[0] for u in (blocks, IDEAL_GATES)
+    )
     played[:, -1] += 1 - played.sum(axis=1)
     shifts = [
         OBSERVABLES[s.read] @ shift for s, shift in zip(settings, played - ideal, strict=True)

@@ -15,7 +15,6 @@ from gsc_lab.setup import Setup
 from gsc_lab.values import Pulses
 from instruments.errors import InstrumentFault, ProgramRefused
 from measurements.study.syndrome import true_syndrome
-from simulators.counts_sampler import CountsSampler
 from simulators.dry_run import DryRun
 from simulators.settings import SimulatorSettings
 
@@ -68,7 +67,7 @@ class Result:
 
 
 def run_trial(trial: Trial) -> Result:
-    setup, tuned = trial.setup, Repertoire.of(trial.setup.loop).tuned
+    setup, tuned = trial.setup, Repertoire.of(trial.setup).tuned
     device = DryRun(setup, trial.simulator, trial.seed, threads=1)
     start = device.spoil(trial.pulses)
     solver = Solver(setup, _stand_in(trial, device), start)
@@ -98,21 +97,19 @@ def run_trial(trial: Trial) -> Result:
         infidelity=worst("infidelity"),
         leakage=worst("leakage"),
         upper_95=max((gate.upper_95 for gate in outcome.estimates.values()), default=None),
-        iterations=tuple(_points(trial, device, solver.history)),
+        iterations=tuple(_points(device, solver.history)),
     )
 
 
 def _stand_in(trial: Trial, device: DryRun) -> Device:
-    rng = np.random.default_rng(trial.seed)
     if trial.setup.loop.probes_every_sample:
         # Shot by shot, one run of this method would take hours.
-        return CountsSampler(trial.setup, trial.simulator, rng)
+        return device.counts_sampler()
     sampler = device.sampler()
-    return Rack(trial.setup, sampler, sampler, rng)
+    return Rack(trial.setup, sampler, sampler, np.random.default_rng(trial.seed))
 
 
-def _points(trial: Trial, device: DryRun, history: list[Iteration]) -> Iterator[Point]:
-    truth = trial.simulator.true_model(trial.setup.model)
+def _points(device: DryRun, history: list[Iteration]) -> Iterator[Point]:
     shots, infidelities = 0, []
     for iteration in history:
         judgement = iteration.judgement
@@ -124,6 +121,6 @@ def _points(trial: Trial, device: DryRun, history: list[Iteration]) -> Iterator[
             shots=shots,
             coherent_infidelity=infidelities[-1],
             best_coherent_infidelity=infidelities[judgement.best_iteration - 1],
-            syndrome=true_syndrome(truth, iteration.pulses, history[0].request.settings),
+            syndrome=true_syndrome(device.played(iteration.pulses), history[0].request),
             measured_syndrome=judgement.syndrome,
         )

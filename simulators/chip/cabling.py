@@ -33,7 +33,9 @@ class Cabling:
         self._dc_point_mV = chip.readout_mV + self._to_mV @ (offset_V * (self._leak == 0))
         self._delays = np.array([cable.delay_ns / sample_ns for cable in cables])
         starts_ns, rises_ns = np.array([edge_of(cable.response) for cable in cables]).T
-        usual = TimeSteps.converged(sample_ns, rises_ns.min(), max(map(abs, chip.dots.gradients_per_ns)))
+        usual = TimeSteps.converged(
+            sample_ns, rises_ns.min(), max(map(abs, chip.dots.gradients_per_ns))
+        )
         self.steps = TimeSteps(sample_ns, refinement * usual.per_sample, usual.overshoot)
         self.edge_samples = 1 + math.ceil(max(starts_ns + _EDGE_RISE_TIMES * rises_ns) / sample_ns)
         self.latest_samples = math.ceil(self._delays.max())
@@ -60,7 +62,9 @@ class Cabling:
             return charges
         each = (bursts.volts(kind, 0) for kind in range(len(bursts.spellings)))
         passed = [(v.shape[1], self.through_tees(v, charges[0])[1]) for v in each]
-        lengths, added = (np.array(column)[bursts.kind[:-1]] for column in zip(*passed, strict=True))
+        lengths, added = (
+            np.array(column)[bursts.kind[:-1]] for column in zip(*passed, strict=True)
+        )
         periods = np.diff(bursts.start)
         kept = (1 - self._leak) ** periods[:, None]
         added = added * (1 - self._leak) ** (periods - lengths)[:, None]

@@ -28,7 +28,12 @@ class Pumping:
 
     @classmethod
     def of(
-        cls, pumps: list[Pump], played: Integers, starts: Integers, rate_hz: float, duration_s: float
+        cls,
+        pumps: list[Pump],
+        played: Integers,
+        starts: Integers,
+        rate_hz: float,
+        duration_s: float,
     ) -> "Pumping":
         """``played`` indexes ``pumps``, and ``starts`` has the first sample of each one's burst."""
         rows = [(pump.sample, pump.qubit, pump.load == Load.TRIPLET) for pump in pumps]
@@ -37,7 +42,9 @@ class Pumping:
         steps = int(duration_s / STEP_S) + 1
         step = np.minimum(((starts + sample) / rate_hz / STEP_S).astype(int), steps - 1)
         shape = 2, steps, feedback_ns.size, 2
-        cells = np.ravel_multi_index((triplet, step, kinds[played], qubit), shape) if pumps else step
+        cells = (
+            np.ravel_multi_index((triplet, step, kinds[played], qubit), shape) if pumps else step
+        )
         counts = np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
         return cls(feedback_ns, counts[0].astype(float), counts[1].sum(axis=1, dtype=float))
 
@@ -88,7 +95,8 @@ class Nuclei:
             flips = (pumping.singlet_pumps[step] * (1 + np.cos(locked * times_ns))).sum(axis=0)
             locked = locked + walk[step] + kick * (flips - pumping.triplet_pumps[step]) / 2
             free = (
-                memory[step] * free + self._sigma[1] * (1 - memory[step] ** 2) ** 0.5 * noise[step, 1]
+                memory[step] * free
+                + self._sigma[1] * (1 - memory[step] ** 2) ** 0.5 * noise[step, 1]
             )
             history[step] = locked[0], self._mean[1] + free, locked[1]
         self.gradients_per_ns = history[-1].copy()

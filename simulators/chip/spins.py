@@ -44,7 +44,14 @@ def measure_spins(
     gradients = np.repeat(gradients_per_ns[typical], signs.size, axis=0)
     first, job = _numbered(job)
     chances = outcome_chances(
-        timeline, timeline.trace[first], spins[first], noise[first], gradients, charge_mV, rng, threads
+        timeline,
+        timeline.trace[first],
+        spins[first],
+        noise[first],
+        gradients,
+        charge_mV,
+        rng,
+        threads,
     )
     outcomes = _drawn(chances[job], rng)
     return np.column_stack([outcomes >= 2, outcomes % 2 == 1])
@@ -73,9 +80,13 @@ def outcome_chances(
     first, second = (bases[np.arange(rows.size), q, spins[rows, q]] for q in range(2))
     loaded = np.pad((first[:, :, None] * second[:, None]).reshape(-1, 16), ((0, 0), (0, 1)))
     states = np.take_along_axis(loaded, SECTORS[sector[rows]], axis=1)[:, None] + 0j
-    states = evolved(evolved(states, traces.beginnings, rows)[back], traces.middles, np.arange(trace.size))
+    states = evolved(
+        evolved(states, traces.beginnings, rows)[back], traces.middles, np.arange(trace.size)
+    )
     rows, back = _numbered(*traces.endings[trace].T, noise, sector)
-    states = states @ evolved(np.tile(np.eye(6) + 0j, (rows.size, 1, 1)), traces.endings, rows)[back]
+    states = (
+        states @ evolved(np.tile(np.eye(6) + 0j, (rows.size, 1, 1)), traces.endings, rows)[back]
+    )
 
     whole = np.zeros((trace.size, 17), complex)
     np.put_along_axis(whole, SECTORS[sector], states[:, 0], axis=1)

@@ -7,8 +7,8 @@ from gsc_lab.model.parameters import Model
 from gsc_lab.synthesis.control import singular_values
 from gsc_lab.synthesis.cost import gate_error, gate_terms
 from gsc_lab.synthesis.separate import SeparateQubits
-from gsc_lab.values import QUBITS
 from gsc_lab.synthesis.shipped import shipped_gates
+from gsc_lab.values import QUBITS
 
 SKEWED = Model(detuning_gain=(1.01, 0.97, 0.99), detuning_offset_mV=(0.003, 0.05, -0.002))
 
