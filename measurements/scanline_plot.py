@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from gsc_lab.measuring import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, Request
 from gsc_lab.scanline.layout import Batch
 from gsc_lab.scanline.programs import scanline_program
+from gsc_lab.scanline.stages import after_gates
 from gsc_lab.setup import Setup
 from gsc_lab.values import Floats, Integers
 from instruments.awg import AwgLimits
@@ -32,8 +33,8 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
     volts = np.hstack([segment.volts for segment in segments[shown]])
     readouts_us = starts_us[shown][1::2] - starts_us[2 * shot]
     gate_samples = sum(len(request.trials[0][gate]) for gate in gates)
-    ramp = setup.samples(setup.scanline.ramp_ns)
-    close_up = segments[2 * shot].volts[:, -(gate_samples + ramp + ramp // 2) : -(ramp // 2)]
+    after, margin = len(after_gates(setup)), setup.samples(setup.scanline.ramp_ns) // 2
+    close_up = segments[2 * shot].volts[:, -(gate_samples + after + margin) : margin - after]
 
     rows = len(program.outputs)
     figure, strip = new_figure(2.1 + 1.05 * rows, top_in=0.6, bottom=1 - 0.9 / (2.1 + 1.05 * rows))

@@ -25,7 +25,16 @@ def before_gates(setup: Setup) -> Floats:
 
 
 def after_gates(setup: Setup) -> Floats:
-    return before_gates(setup)[-2::-1]
+    """Qubit 2 ramps back half a ramp after qubit 1.
+
+    Ramped together, two like qubits keep ST and TS at one energy, and the idle J23 turns one into
+    the other. The counts would then be those of slightly different gates, with nothing to show it.
+    """
+    ramp = before_gates(setup)[-2::-1]
+    wait = len(ramp) // 2
+    staggered = np.pad(ramp, ((0, wait), (0, 0)), "edge")
+    staggered[:, 2] = np.append(np.full(wait, setup.model.idle_mV), ramp[:, 2])
+    return staggered
 
 
 def reference_pulse(setup: Setup, outcome: int) -> Floats:

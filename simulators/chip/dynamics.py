@@ -37,7 +37,7 @@ apart, and more of it would cost time steps."""
 _NEGLIGIBLE_PER_NS = 1e-7
 _SPINS = ((SECTORS[..., None] >> np.arange(3, -1, -1) & 1) - 0.5) * (SECTORS >= 0)[..., None]
 _LANES = VECTOR_BYTES // 4
-_NOISE_STEPS = 2**15
+_NOISE_STEPS = 2**13
 """Fast noise takes as long to draw as to use, so jobs take random stretches of so many steps."""
 _LARGEST_NOISE_IN_EPS0 = 0.5
 

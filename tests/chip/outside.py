@@ -1,0 +1,47 @@
+"""Four spins solved by SciPy, from a waveform and the Hamiltonian alone. It imports nothing of ours."""
+
+from functools import reduce
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def on_spins(operators):
+    return reduce(np.kron, [operators.get(spin, np.eye(2)) for spin in range(4)])
+
+
+EXCHANGE = np.array([sum(on_spins({j: s, j + 1: s}) for s in PAULI).real / 4 for j in range(3)])
+ZEEMAN = np.array([on_spins({j: PAULI[2]}).real / 2 for j in range(4)])
+SINGLET, T_PLUS = np.array([0, 1, -1, 0]) / np.sqrt(2), np.eye(4)[0]
+IS_SINGLET = np.array([np.outer(SINGLET, SINGLET), np.eye(4) - np.outer(SINGLET, SINGLET)])
+OUTCOMES = np.array([np.kron(first, second) for first in IS_SINGLET for second in IS_SINGLET])
+
+
+def through_lines(samples, step_responses):
+    """A function of time, as the sum of one step response for each edge. Samples last 1 ns."""
+    edges = np.diff(samples, axis=0, prepend=0)
+    times = np.flatnonzero(edges.any(axis=1))
+    return lambda t: np.array(
+        [response(t - times) @ edges[times, line] for line, response in enumerate(step_responses)]
+    )
+
+
+def evolve(exchange_at, gradients, coupling, span_ns, states):
+    """``states`` has the shape (16,) or (16, columns)."""
+    zeeman = np.tensordot(-np.cumsum([0, *gradients]), ZEEMAN, 1)
+
+    def slope(t, flat):
+        exchange = exchange_at(t)
+        h = np.tensordot(exchange, EXCHANGE + np.eye(16) * 0.75, 1) + zeeman
+        h += coupling * exchange[0] * exchange[2] * OUTCOMES[0]
+        return -1j * (h @ flat.reshape(16, -1)).ravel()
+
+    options = {"method": "DOP853", "rtol": 1e-8, "atol": 1e-8, "max_step": 0.25}
+    solved = solve_ivp(slope, span_ns, states.ravel() + 0j, t_eval=span_ns[1:], **options)
+    return solved.y.reshape(states.shape)
+
+
+def outcome_chances(state):
+    return np.einsum("i,oij,j->o", state.conj(), OUTCOMES, state).real
