@@ -108,7 +108,7 @@ class CountsSampler:
         contrast_V = np.array(sensors.contrast_V)[:, None] * mixing
         noise_V = sensors.noise_V_per_root_hz / np.sqrt(2e-6 * window_us)
         noises = np.maximum(noise_V * np.linalg.norm(np.linalg.inv(contrast_V), axis=1), 1e-3)
-        fits = [HistogramFit(np.array([0, 1, n, window_us / sensors.t1_us, 0.5])) for n in noises]
+        fits = [HistogramFit(n, n, window_us / sensors.t1_us) for n in noises]
         histograms = np.array([fit.expected(shots) for fit in fits])
         return Readout(
             singlet_V=np.array(sensors.singlet_V),

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsc_lab.measuring import FIRST_SETTING_LABEL, OUTCOMES, Counts, Readout, Request, Shots
 from gsc_lab.readout.gradients import GradientMeter, Gradients
-from gsc_lab.readout.histogram import BIN_CENTRES, BIN_EDGES, fit_histogram
+from gsc_lab.readout.histogram import BIN_CENTRES, bin_signals, fit_histogram, locate_peaks
 from gsc_lab.readout.levels import Levels, fit_levels
 from gsc_lab.values import Floats, Integers
 
@@ -21,14 +21,13 @@ class Group:
     levels: Levels
     histograms: Integers
     gradients: Gradients
+    meter: GradientMeter
 
 
 def read_group(sensor_V: Floats, labels: Integers, meter: GradientMeter) -> Group:
     levels = fit_levels(sensor_V, labels)
     signals = levels.signals(sensor_V)
-    bins = (BIN_CENTRES.size, (BIN_EDGES[0], BIN_EDGES[-1]))
-    histograms = np.array([np.histogram(signal, *bins)[0] for signal in signals.T])
-    return Group(sensor_V, labels, levels, histograms, meter.read(signals, labels))
+    return Group(sensor_V, labels, levels, bin_signals(signals), meter.read(signals, labels), meter)
 
 
 def read_stored_groups(shots: Shots, meter: GradientMeter) -> list[Group]:
@@ -37,22 +36,36 @@ def read_stored_groups(shots: Shots, meter: GradientMeter) -> list[Group]:
     return [read_group(sensor_V, labels, meter) for sensor_V, labels in parts]
 
 
+def aligned_levels(groups: Sequence[Group]) -> list[Levels]:
+    """Each group's levels, with 0 on its singlet peak and 1 on its peak of lasting triplets.
+
+    Where the peaks overlap, one group has too few shots to tell its levels from the widths and the
+    decay, so those come from all groups together.
+    """
+    by_qubit = np.stack([group.histograms for group in groups], axis=1)
+    peaks = [locate_peaks(each, fit_histogram(each.sum(axis=0))) for each in by_qubit]
+    by_group = np.stack(peaks, axis=-1)
+    return [group.levels.moved_to(*own) for group, own in zip(groups, by_group, strict=True)]
+
+
 def count(
     groups: Sequence[Group], request: Request, thresholds: Sequence[float] | None = None
 ) -> Counts:
     """Threshold every shot. Unless they are given, the thresholds maximise F+ + F−."""
-    histograms = np.sum([group.histograms for group in groups], axis=0)
+    levels = aligned_levels(groups)
+    signals = [own.signals(group.sensor_V) for own, group in zip(levels, groups, strict=True)]
+    histograms = np.sum([bin_signals(each) for each in signals], axis=0)
     fits = [fit_histogram(histogram) for histogram in histograms]
     if thresholds is None:
         thresholds = [fit.best_threshold() for fit in fits]
     table = np.zeros(request.labels * len(OUTCOMES), dtype=np.int64)
-    for group in groups:
-        outcomes = (group.levels.signals(group.sensor_V) > thresholds) @ [2, 1]
+    for group, each in zip(groups, signals, strict=True):
+        outcomes = (each > thresholds) @ [2, 1]
         table += np.bincount(len(OUTCOMES) * group.labels + outcomes, minlength=table.size)
     by_label = table.reshape(-1, len(OUTCOMES))
     readout = Readout(
-        singlet_V=groups[-1].levels.singlet_V,
-        contrast_V=groups[-1].levels.contrast_V,
+        singlet_V=levels[-1].singlet_V,
+        contrast_V=levels[-1].contrast_V,
         thresholds=np.array(thresholds),
         fidelities=np.array([fit.fidelities(t) for fit, t in zip(fits, thresholds, strict=True)]),
         signal=BIN_CENTRES,
@@ -65,6 +78,6 @@ def count(
         references=by_label[: len(OUTCOMES)],
         settings=by_label[FIRST_SETTING_LABEL:].reshape(len(request.trials), -1, len(OUTCOMES)),
         readout=readout,
-        gradients_per_ns=np.array([group.gradients.per_ns for group in groups]),
+        gradients_per_ns=groups[0].meter.recentred([group.gradients for group in groups]),
         gradient_errors_per_ns=np.array([group.gradients.error_per_ns for group in groups]),
     )

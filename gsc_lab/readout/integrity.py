@@ -1,29 +1,67 @@
-"""Whether a group of records belongs to the pulses that were meant, told from the references."""
+"""Whether a group of records belongs to the pulses that were meant.
+
+The *evidence* of a reference on one qubit is ln p(signal | its label) − ln p(signal | any label),
+with wrong loads allowed for. Each fault explains the references in its own way, and is declared
+if its evidence exceeds that of sound records by a handicap H. The ratio of two such likelihoods is
+a martingale, so sound records do that with a chance below exp(−H) for each way that is tried.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import bdtrc
 
-from gsc_lab.measuring import OUTCOMES
-from gsc_lab.readout.levels import Levels, reference_levels
-from gsc_lab.scanline.layout import CLOSING_REFERENCES
+from gsc_lab.measuring import IS_TRIPLET, OUTCOMES
+from gsc_lab.readout.levels import find_clusters, reference_covariance
 from gsc_lab.values import Floats, Integers
 from instruments.digitiser import Records
 from instruments.errors import InstrumentFault
 
-_FALSE_ALARM = 1e-8
-_LEAST_SEPARATION = 1.8
-"""Contrast in noise widths. Below it, readout is worse than about 82 %."""
 _MOST_CLIPPED = 0.01
-_JUMP_SIGMAS = 5.2
-_JUMP_WINDOWS = (8, 24, 72)
+_REFINEMENTS = 4
+"""Of the clusters. More would cost time, and the references' own noise would hide the gain."""
+_TRIPLET_CHANCES = np.array([0.06, 0.87])
+"""For a singlet and a triplet reference, on the worst chips: wrong loads and early decays."""
+_LEAST_WIDTH = 0.1
+"""Of the contrast. It keeps a triplet that decayed from counting as an impossible record."""
+_SHIFTS = (1, -1, 2, -2, 3, -3)
+_STEP_HANDICAP = 11.0
+"""For a stale program and the six slips, which run to the end of the group."""
+_STRETCH_HANDICAP = 10.0
+"""For a stretch of bad references. The logarithm of the places where it can begin is added."""
+_CLEAR_EVIDENCE = 0.1
+"""For each reference and qubit, to name a fault. The worst live sensor gives about 0.25."""
+_CLOSING_EVIDENCE = 5.0
+"""What the closing references give under any program, so it does not show a sound stretch."""
+_LEAST_EVIDENCE = -7.0
+"""Below it, the references contradict the clusters."""
+_LEAST_SIGN_OF_LIFE = 4.0
+"""In 500 shots, a dead sensor gives −4 ± 3, and the worst live one 25 or more on average."""
+_JUMP_SIGMAS = 5.3
+"""A chance of 1e-7 for each of about a thousand independent stretches."""
+_SHORTEST_JUMP = 16
 _HARMLESS = 0.03
 """A shift of the levels by this share of the contrast."""
-_BLOCK = 32
-_SHIFTS = (1, -1, 2, -2, 3, -3)
-_SLIP_LOG_ODDS = 11.0
-_STRAY_MISFIT = 9.0
-"""No single record counts for more than this against a level: it may have decayed."""
+
+_Pairings: TypeAlias = list[tuple[Integers, Integers]]
+"""The references' places and outcomes: if all is well, after each slip, and in a stale program."""
+
+_MESSAGES = {
+    "stale_program": "The references follow the previous upload: the AWG is playing a stale "
+    "program. Clear its waveform list or restart it.",
+    "sensor_jump": "The records changed during a group of scanlines: a sensor's levels jumped or "
+    "swapped, or a trigger slipped. Check the sensors' working points.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class _Explanation:
+    evidence: Floats
+    """For each qubit."""
+    handicap: float = 0.0
+    kind: str | None = None
+    shift: int = 0
 
 
 def check_records(records: Records, labels: Integers, previous_labels: Integers | None) -> None:
@@ -35,112 +73,132 @@ def check_records(records: Records, labels: Integers, previous_labels: Integers 
             f"Sensor {clipped.argmax() + 1} saturates the digitiser in {clipped.max():.0%} of "
             "the records. Retune the sensor or widen the input range.",
         )
-    sensor_V = records.mean_V
-    references = np.flatnonzero(labels < len(OUTCOMES))
-    agree = _references_agree(sensor_V, labels)
-    if not agree and _follow(sensor_V, previous_labels):
-        raise InstrumentFault(
-            "stale_program",
-            "The references follow the previous upload: the AWG is playing a stale program. "
-            "Clear its waveform list or restart it.",
-        )
-    if shift := _slip(sensor_V, labels, references):
-        kind = "extra_trigger" if shift > 0 else "missed_trigger"
+    places = np.flatnonzero(labels < len(OUTCOMES))
+    pairings: _Pairings = [(places + shift, labels[places]) for shift in (0, *_SHIFTS)]
+    if previous_labels is not None:
+        stale = np.flatnonzero(previous_labels < len(OUTCOMES))
+        pairings.append((stale, previous_labels[stale]))
+    readings = []
+    for signals in _orientations(records.mean_V, pairings):
+        evidence, life = zip(*(_weigh(signal, places) for signal in signals), strict=True)
+        readings += [(each, signals, life) for each in _explanations(np.array(evidence), pairings)]
+    best, signals, life = max(readings, key=lambda each: each[0].evidence.sum() - each[0].handicap)
+    support = best.evidence.min() - _CLOSING_EVIDENCE * (best.kind == "sensor_jump")
+    clear = support > _CLEAR_EVIDENCE * places.size
+    if clear and best.shift:
+        kind = "extra_trigger" if best.shift > 0 else "missed_trigger"
         raise InstrumentFault(
             kind,
-            f"Records are out of step with the pulses by {abs(shift)} "
+            f"Records are out of step with the pulses by {abs(best.shift)} "
             f"({kind.replace('_', ' ')}). Check the trigger cable and level.",
         )
-    if agree:
-        return
-    if any(_references_agree(sensor_V[block], labels[block]) for block in _blocks(references)):
+    if clear and best.kind:
+        raise InstrumentFault(best.kind, _MESSAGES[best.kind])
+    if any(map(_jumps, signals)):
+        raise InstrumentFault("sensor_jump", _MESSAGES["sensor_jump"])
+    # A short group has few references, so any other sign of two levels counts as well.
+    margins = np.minimum(
+        best.evidence - _LEAST_EVIDENCE, best.evidence + life - _LEAST_SIGN_OF_LIFE
+    )
+    if best.kind or margins.min() < 0:
         raise InstrumentFault(
-            "sensor_jump",
-            "The references changed during a group of scanlines: a sensor's levels jumped or "
-            "swapped, or a trigger slipped. Check the sensors' working points.",
+            "no_contrast",
+            f"The references do not tell singlet from triplet on qubit {margins.argmin() + 1}. "
+            "Look for a dead line, a detuned sensor, wrong operating_points, or an AWG that plays "
+            "a stale program.",
         )
-    qubit = _separations(reference_levels(sensor_V, labels)).argmin() + 1
-    raise InstrumentFault(
-        "no_contrast",
-        f"The references do not tell singlet from triplet on qubit {qubit}. Look for a dead line, "
-        "a detuned sensor, wrong operating_points, or an AWG that plays a stale program.",
-    )
 
 
-def _follow(sensor_V: Floats, labels: Integers | None) -> bool:
-    return labels is not None and _references_agree(
-        sensor_V[: labels.size], labels[: len(sensor_V)]
-    )
+def _orientations(sensor_V: Floats, pairings: _Pairings) -> list[Floats]:
+    """Signals, shape (qubit, shot), as the labels orient them, and as a fault would otherwise."""
+    clusters = find_clusters(sensor_V, sensor_V[pairings[0][0]], _REFINEMENTS)
+    signals = clusters.signals(sensor_V)
+    covariances = [
+        reference_covariance(signals[places[inside]], outcomes[inside])
+        for places, outcomes in pairings
+        for inside in [(places >= 0) & (places < len(signals))]
+    ]
+    strongest = max(covariances, key=lambda covariance: np.sum(covariance**2))
+    sound, faulty = clusters.oriented(covariances[0]), clusters.oriented(strongest)
+    distinct = [sound] if np.array_equal(sound.contrast_V, faulty.contrast_V) else [sound, faulty]
+    return [levels.signals(sensor_V).T for levels in distinct]
 
 
-def _references_agree(sensor_V: Floats, labels: Integers) -> bool:
-    known = labels < len(OUTCOMES)
-    if np.unique(labels[known]).size < len(OUTCOMES):
-        return False
-    levels = reference_levels(sensor_V, labels)
-    if _separations(levels).min() < _LEAST_SEPARATION:
-        return False
-    misread = levels.misfits(sensor_V[known]).argmin(axis=0) != labels[known]
-    residuals_V = sensor_V[known] - levels.centres_V[labels[known]]
-    contrast_V = np.abs(levels.contrast_V).max(axis=1)
-    return not (_comes_in_bursts(misread) or _jumps(residuals_V, contrast_V))
+def _weigh(signal: Floats, references: Integers) -> tuple[Floats, float]:
+    """One qubit's evidence, shape (loaded state, shot), and log odds that its sensor lives."""
+    # The two widths and the share are refined in turn, as the clusters' were.
+    squares = np.array([signal, signal - 1]) ** 2
+    triplet = 1.0 * (signal > 0.5)
+    for _ in range(3):
+        membership = np.array([1 - triplet, triplet])
+        shots = membership.sum(axis=1, keepdims=True) + 1
+        scatter = (membership * squares).sum(axis=1, keepdims=True)
+        variances = np.maximum(scatter / shots, _LEAST_WIDTH**2)
+        # The floor keeps a record far from both peaks from counting for either.
+        densities = np.exp(-squares / (2 * variances)) / np.sqrt(variances) + 1e-6
+        weighted = densities * shots / shots.sum()
+        triplet = weighted[1] / weighted.sum(axis=0)
+    given = densities[0] + _TRIPLET_CHANCES[:, None] * (densities[1] - densities[0])
+    # A live sensor shows two peaks, or one peak that lies off the mean of the references.
+    variance = max(signal.var(), _LEAST_WIDTH**2)
+    two_peaks = np.log(weighted.sum(axis=0)).sum() + signal.size * (1 + np.log(variance)) / 2
+    lopsided = references.size * (signal[references].mean() - signal.mean()) ** 2 / (2 * variance)
+    return np.log(given / given.mean(axis=0)), float(max(two_peaks, 0) + lopsided)
 
 
-def _slip(sensor_V: Floats, labels: Integers, references: Integers) -> int:
-    """By how many records the end is out of step with the pulses."""
+def _explanations(evidence: Floats, pairings: _Pairings) -> Iterator[_Explanation]:
+    """``evidence`` has the shape (qubit, loaded state, shot)."""
 
-    def shifted(places: Integers, shift: int) -> tuple[Floats, Integers]:
-        places = places[(places + shift >= 0) & (places + shift < labels.size)]
-        return sensor_V[places + shift], labels[places]
+    def paired(places: Integers, outcomes: Integers) -> Floats:
+        inside = (places >= 0) & (places < evidence.shape[-1])
+        return inside * evidence[[[0], [1]], IS_TRIPLET[outcomes].T, places * inside]
 
-    # The levels come from whichever stretch shows them best, since a slip may lie anywhere.
-    blocks = np.array_split(references, max(2, references.size // _BLOCK))
-    stretches = [shifted(blocks[0], 0), *(shifted(blocks[-1], s) for s in (0, *_SHIFTS))]
-    levels = min((reference_levels(*s) for s in stretches), key=lambda fit: fit.noise_V.prod())
-    if _separations(levels).min() < _LEAST_SEPARATION:
-        return 0
-
-    def misfit(places: Integers, shift: int) -> float:
-        volts, meant = shifted(places, shift)
-        misfits = levels.misfits(volts)
-        own = misfits[meant, np.arange(meant.size)] - misfits.min(axis=0)
-        return float(np.minimum(own, _STRAY_MISFIT).mean()) * places.size / 2
-
-    for ending in (blocks[-1], references[-CLOSING_REFERENCES.size :]):
-        shift = min(_SHIFTS, key=lambda shift: misfit(ending, shift))
-        # A sensor that jumped fits some shift a little better too, but none well.
-        if misfit(ending, 0) > _SLIP_LOG_ODDS + 2 * misfit(ending, shift):
-            return shift
-    return 0
+    sound, *others = (paired(*pairing) for pairing in pairings)
+    total = sound.sum(axis=1)
+    yield _Explanation(total)
+    for stale in others[len(_SHIFTS) :]:
+        yield _Explanation(stale.sum(axis=1), _STEP_HANDICAP, "stale_program")
+    for shift, slipped in zip(_SHIFTS, others, strict=False):
+        gains = np.cumsum((slipped - sound)[:, ::-1], axis=1)
+        gain = gains[:, gains.sum(axis=0).argmax()]
+        yield _Explanation(total + gain, _STEP_HANDICAP, "slip", shift)
+    # For a while, a sensor swapped its levels, or one or both said nothing about the labels.
+    places, outcomes = pairings[0]
+    swapped = paired(places, len(OUTCOMES) - 1 - outcomes) - sound
+    handicap = _STRETCH_HANDICAP + np.log(places.size)
+    first, second = np.eye(2)[..., None]
+    for change in (first * swapped, second * swapped, -first * sound, -second * sound, -sound):
+        yield _Explanation(total + _best_stretch(change), handicap, "sensor_jump")
 
 
-def _blocks(rows: Integers) -> list[Integers]:
-    return np.array_split(rows, max(1, len(rows) // _BLOCK))
+def _best_stretch(gains: Floats) -> Floats:
+    """Each qubit's gain over the run of references that gains most for both."""
+    sums = np.cumsum(np.column_stack([np.zeros(2), gains]), axis=1)
+    both = sums.sum(axis=0)
+    end = np.argmax(both - np.minimum.accumulate(both))
+    return sums[:, end] - sums[:, both[: end + 1].argmin()]
 
 
-def _separations(levels: Levels) -> Floats:
-    """For each qubit, its contrast in noise widths once the other's crosstalk is taken out."""
-    whitened = levels.contrast_V / levels.noise_V[:, None]
-    lengths = np.linalg.norm(whitened, axis=0)
-    return np.minimum(lengths, abs(np.linalg.det(whitened)) / np.maximum(lengths[::-1], 1e-3))
+def _jumps(signal: Floats) -> bool:
+    """Whether, in any stretch, the shots lie off their nearest level as the rest do not.
 
-
-def _comes_in_bursts(misread: Integers) -> bool:
-    usual = 0.03 + float(np.median([block.mean() for block in _blocks(misread)]))
-    for window in (CLOSING_REFERENCES.size, 3 * CLOSING_REFERENCES.size):
-        worst = np.convolve(misread, np.ones(window, dtype=int)).max()
-        if worst and bdtrc(worst - 1, window, min(usual, 1.0)) < _FALSE_ALARM:
+    Every shot serves, and neither a wrong load nor a changing share of triplets moves a level.
+    """
+    residuals = np.zeros(signal.size)
+    for side in (signal <= 0.5, signal > 0.5):
+        if side.any():
+            offsets = signal[side] - np.median(signal[side])
+            # Decays are cut off at 2.5σ, with room for a shift to show on a noiseless sensor.
+            reach = 2.5 * np.sqrt(np.pi / 2) * np.abs(offsets).mean() + 3 * _HARMLESS
+            offsets = np.clip(offsets, -reach, reach)
+            residuals[side] = offsets - offsets.mean()
+    sums, noise = np.append(0, np.cumsum(residuals)), residuals.std()
+    length = signal.size // 2
+    while length >= _SHORTEST_JUMP:
+        # The residuals sum to zero, so a stretch's sum over this is its mean less the rest's.
+        weight = length * (1 - length / signal.size)
+        shift = np.abs(sums[length:] - sums[:-length]).max() / weight
+        if shift > _JUMP_SIGMAS * noise / np.sqrt(weight) + _HARMLESS:
             return True
-    return False
-
-
-def _jumps(residuals_V: Floats, contrast_V: Floats) -> bool:
-    """By running medians, which take no notice of single triplets that decayed."""
-    noise_V = np.diff(residuals_V, axis=0).std(axis=0) / np.sqrt(2)
-    for window in (size for size in _JUMP_WINDOWS if size < len(residuals_V)):
-        stretches = sliding_window_view(residuals_V, window, axis=0)
-        stretches = np.concatenate([stretches[:: window // 4], stretches[-1:]])
-        allowed_V = _JUMP_SIGMAS * noise_V * np.sqrt(np.pi / 2 / window) + _HARMLESS * contrast_V
-        if np.any(np.abs(np.median(stretches, axis=-1)) > allowed_V):
-            return True
+        length //= 2
     return False
