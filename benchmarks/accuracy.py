@@ -62,7 +62,9 @@ SUITES = {
     "default": {"default": partial(fixed, keys={})},
     "cnot": {f"from {p:.0%}": partial(hidden_offset, initial=p) for p in (0.02, 0.1, 0.2)},
     "all": {"all gates": drawn_device},
-    "bent": {"bent law": partial(fixed, keys={**ALL_GATES, **BENT, "loop.target_infidelity": 3e-4})},
+    "bent": {
+        "bent law": partial(fixed, keys={**ALL_GATES, **BENT, "loop.target_infidelity": 3e-4})
+    },
     "signs": {
         f"gradients {gradients}": partial(fixed, keys={"model.gradients_per_ns": gradients})
         for gradients in map(list, product((1, -1), (7, -7), (1, -1)))
@@ -72,7 +74,7 @@ SUITES = {
     "unknown_all": {"lab chips, told only the signs": partial(lab_chip, **ALL_GATES)},
     "hopeless": {
         "dead line": partial(fixed, keys={"simulator.faults": "dead_line"}),
-        "wrong signs": partial(fixed, keys={"simulator.gradients_per_ns": [-1, -7, 1]}),
+        "wrong signs": partial(fixed, keys={"simulator.gradients_per_ns": [-1, 7, -1]}),
         "DNP off": partial(fixed, keys={"simulator.faults": "dnp_off"}),
         "bad rotations": partial(fixed, keys={"simulator.detuning_gain": [1.04, 1, 0.96]}),
     },

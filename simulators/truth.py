@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from gsc_lab.gates import IDEAL_GATES
 from gsc_lab.model.fidelity import infidelity, leakage
 from gsc_lab.model.hamiltonian import COMPUTATIONAL, STATES, frame_phases
+from gsc_lab.protocol.frame import prepared_state
 from gsc_lab.scanline.electronics import line_volts
 from gsc_lab.scanline.stages import after_gates, gate_pulse
 from gsc_lab.setup import Setup
@@ -45,7 +46,7 @@ class PlayedGates:
     def of(
         cls, setup: Setup, chip: ChipDescription, limits: AwgLimits, pulses: Pulses
     ) -> "PlayedGates":
-        gates, lines = list(pulses), setup.wiring.lines
+        gates, lines, chip = list(pulses), setup.wiring.lines, _with_the_cards_up(setup, chip)
         pairs = ([a, *chain(*((a, b) for b in gates[n + 1 :]))] for n, a in enumerate(gates))
         sequence = [gates[-1], *chain(*pairs)]
         steps_V = np.array([[line.amplitude_Vpp / 2 / limits.full_scale_code] for line in lines])
@@ -112,6 +113,14 @@ class PlayedGates:
             }
             for gate, played in noisy.items()
         }
+
+
+def _with_the_cards_up(setup: Setup, chip: ChipDescription) -> ChipDescription:
+    """Flipping all spins and all gradients changes no count, so the card says which way is up."""
+    gradients = np.array(chip.dots.gradients_per_ns)
+    if prepared_state((-gradients).tolist()) != setup.prepared:
+        return chip
+    return replace(chip, dots=chip.dots.changed(gradients_per_ns=-gradients))
 
 
 def _targets(played: dict[str, Complexes], tuned: Sequence[str]) -> dict[str, Complexes]:

@@ -5,19 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infidelity
+from gsc_lab.gates import (
+    ERROR_COUNT,
+    INFIDELITY_PER_SQUARED_ERROR,
+    PAULI_NAMES,
+    PAULIS,
+    error_infidelity,
+)
 from gsc_lab.loop.belief import Belief, Posterior
 from gsc_lab.model.exchange import idle_tilts_rad
 from gsc_lab.model.fidelity import leakage
-from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagators
-from gsc_lab.protocol.identify import gauge_directions
+from gsc_lab.protocol.identify import conjugation_directions, gauge_directions
 from gsc_lab.values import Floats, Pulses
 
 _MARGIN = 1.5
 """On the variance, for what the belief leaves out. Without it, too few bounds hold in dry runs."""
 _ERROR_DRAWS = 4000
-_LEAKAGE_DRAWS = 16
+_MODEL_DRAWS = 48
+_RAMP_VARIANCE = 5e-6 / ERROR_COUNT
+"""The ramps' steps and corners leave amplitudes of about 0.002 in the wrong states."""
+_TILT_AXES = PAULIS[[PAULI_NAMES.index("YI"), PAULI_NAMES.index("IY")]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +68,16 @@ def assess(
 ) -> dict[str, GateEstimate]:
     """For each tuned gate. ``unexplained_leakage`` is what the counts show of the CNOT's."""
     posterior = without_gauge(belief.at(pulses), gauge)
-    models = [belief.family.model(draw) for draw in belief.mismatch_draws(_LEAKAGE_DRAWS)]
-    floor = _preparation_variance(belief.model) * np.eye(ERROR_COUNT)
+    models = [belief.family.model(draw) for draw in belief.mismatch_draws(_MODEL_DRAWS)]
+    tilts_rad = [idle_tilts_rad(model) - idle_tilts_rad(belief.family.nominal) for model in models]
     normals = np.random.default_rng(0).standard_normal((_ERROR_DRAWS, ERROR_COUNT))
     estimates = {}
     for index, (gate, pulse) in enumerate(pulses.items()):
         block = slice(index * ERROR_COUNT, (index + 1) * ERROR_COUNT)
         errors = posterior.mean[block]
-        covariance = _MARGIN * posterior.covariance[block, block] + floor
+        covariance = _MARGIN * posterior.covariance[block, block] + _unseen(
+            gate, np.array(tilts_rad)
+        )
         variances, axes = np.linalg.eigh(covariance)
         squares = ((axes.T @ errors + normals * np.sqrt(np.abs(variances))) ** 2).sum(axis=1)
         # Large errors cost less than 0.8 |p|².
@@ -87,7 +97,11 @@ def assess(
     return estimates
 
 
-def _preparation_variance(model: Model) -> float:
-    """No counts are better than the state they start from: a ramp ends J/2b away from |00⟩."""
-    tilts = idle_tilts_rad(model) / 2
-    return float(tilts @ tilts / ERROR_COUNT)
+def _unseen(gate: str, tilts_rad: Floats) -> Floats:
+    """The covariance of what no count shows, because the ramps prepare and read a turned basis.
+
+    The estimate takes the card's tilts. If qubit q's is off by θ, a gate G seems to have the error
+    (θ/2) (G† Y_q G − Y_q) beside its own. ``tilts_rad`` has a row of plausible θ for each draw.
+    """
+    shifts = tilts_rad / 2 @ conjugation_directions([gate], _TILT_AXES)
+    return shifts.T @ shifts / len(shifts) + _RAMP_VARIANCE * np.eye(ERROR_COUNT)

@@ -15,24 +15,23 @@ from gsc_lab.model.time_steps import with_fixed_steps
 from gsc_lab.values import QUBITS, Floats, Pulses
 
 MISMATCH_COUNT = 23
+"""For each pair a gain, offset, gradient, slowing, lag, bend and residual; then a slowing of all
+lines, and the capacitive coupling."""
 
+# Each is about the spread among chips whose card is roughly right. Wider ones would hold more
+# chips, and widen the leakage and the tilt that every bound has to allow for.
 _GAIN = 0.04
 _OFFSET_EPS0 = 0.13
-_GRADIENT = 0.02
+_GRADIENT = 0.05
 _LEAST_GRADIENT_ERROR_PER_NS = 0.004
-_LOG_SLOWING_OF_ALL, _LOG_SLOWING_OF_EACH = 0.12, 0.0
-_LAG_NS = 0.0
-_BEND = 0.0
-_RESIDUAL_PER_NS = np.array([0.0, 0.0, 0.0])
-_COUPLING_NS = 0.0
+_LOG_SLOWING_OF_ALL, _LOG_SLOWING_OF_EACH = 0.1, 0.07
+_LAG_NS = 0.12
+_BEND = 0.01
+_RESIDUAL_PER_NS = np.array([0.01, 0.004, 0.01])
+_VOUCHED_RESIDUAL_PER_NS = np.array([0.002, 0.004, 0.002])
+"""More within a qubit would spoil rotations that were made for the model, as the counts show."""
+_COUPLING_NS = 7e-4
 _DIFFERENCE = 0.02
-import os
-
-if not os.environ.get("OLD"):
-    _LOG_SLOWING_OF_ALL, _LOG_SLOWING_OF_EACH, _LAG_NS, _BEND = 0.1, 0.07, 0.12, 0.01
-    _RESIDUAL_PER_NS = np.array([0.008, 0.004, 0.008])
-    _COUPLING_NS = 7e-4
-    _GRADIENT = float(os.environ.get("B23", 0.05))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +41,22 @@ class Family:
     nominal: Model
     gradients_per_ns: Floats
     gradient_sigmas_per_ns: Floats
+    residual_sigmas_per_ns: Floats
 
     @classmethod
-    def around(cls, believed: Model, locked_per_ns: Floats, errors_per_ns: Floats) -> "Family":
-        """With |b12| and |b34| as the free-precession pulses found them."""
+    def around(
+        cls, believed: Model, locked_per_ns: Floats, errors_per_ns: Floats, vouched: bool
+    ) -> "Family":
+        """With |b12| and |b34| as the free-precession pulses found them.
+
+        The qubits' exchange is ``vouched`` for if rotations that suit the model are played untuned.
+        """
         gradients = np.array(believed.gradients_per_ns)
         sigmas = _GRADIENT * np.abs(gradients)
         gradients[QUBITS] = np.sign(gradients[QUBITS]) * locked_per_ns
         sigmas[QUBITS] = np.maximum(errors_per_ns, _LEAST_GRADIENT_ERROR_PER_NS)
-        return cls(with_fixed_steps(believed), gradients, sigmas)
+        residuals = _VOUCHED_RESIDUAL_PER_NS if vouched else _RESIDUAL_PER_NS
+        return cls(with_fixed_steps(believed), gradients, sigmas, residuals)
 
     def model(self, mismatch: Floats) -> Model:
         nominal, (all_lines, coupling) = self.nominal, mismatch[-2:]
@@ -62,7 +68,8 @@ class Family:
             line_slowing=np.exp(_LOG_SLOWING_OF_ALL * all_lines + _LOG_SLOWING_OF_EACH * slowing),
             line_lag_ns=_LAG_NS * lag,
             exchange_bend=nominal.exchange_bend + _BEND * bend,
-            residual_exchange_per_ns=nominal.residual_exchange_per_ns + _RESIDUAL_PER_NS * residual,
+            residual_exchange_per_ns=nominal.residual_exchange_per_ns
+            + self.residual_sigmas_per_ns * residual,
             capacitive_coupling_ns=nominal.capacitive_coupling_ns + _COUPLING_NS * float(coupling),
         )
 

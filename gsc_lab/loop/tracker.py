@@ -28,6 +28,8 @@ from gsc_lab.values import QUBITS, Floats, Pulses
 _TUNED_SIGMA = 0.1
 _FIXED_SIGMA = 0.02
 """These two priors only steady each fit. The belief gets the likelihood without them."""
+_AS_MODELLED = 1e-4
+"""A rotation that the model finds this good was not tuned to a chip that differs from it."""
 _MEASURED_SLOPE_ERROR = 0.3
 _REJECTION_SIGMAS = 3.0
 _MISPREDICTION_P_VALUE = 1e-3
@@ -55,7 +57,7 @@ class Tracker:
 
     def update(self, request: Request, counts: Counts) -> Judgement:
         loop, scanline = self._setup.loop, self._setup.scanline
-        family = self._family(counts)
+        family = self._family(counts, request.trials[0])
         mismatch = self.belief.mismatch if self.belief else np.zeros(MISMATCH_COUNT)
         model = family.model(mismatch)
         noise, loads = GateNoise(model, request.trials[0]), WrongLoads(model, request.trials[0])
@@ -88,13 +90,19 @@ class Tracker:
         self._healths += (estimates[0].health,)
         return self._judge(self.belief, expectations[0], trial_data(request, counts))
 
-    def _family(self, counts: Counts) -> Family:
+    def _family(self, counts: Counts, pulses: Pulses) -> Family:
         self._gradients = np.concatenate([self._gradients, counts.gradients_per_ns])
         scatter = np.hypot(
             self._setup.model.hyperfine_noise_per_ns[QUBITS], counts.gradient_errors_per_ns
         )
         errors = scatter.mean(axis=0) / np.sqrt(len(self._gradients))
-        return Family.around(self._setup.believed, self._gradients.mean(axis=0), errors)
+        believed = self._setup.believed
+        misfits = [
+            error_infidelity(gate_error(believed, pulses[g], g) * ~stubborn_errors(g, pulses[g]))
+            for g in self.gates[len(self.tuned) :]
+        ]
+        vouched = bool(max(misfits, default=1.0) < _AS_MODELLED)
+        return Family.around(believed, self._gradients.mean(axis=0), errors, vouched)
 
     def _fixed_errors(self, model: Model, pulses: Pulses) -> Floats:
         """What is left of the other gates' errors if they were tuned well."""

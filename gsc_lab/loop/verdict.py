@@ -6,6 +6,7 @@ import numpy as np
 
 from gsc_lab.loop.anchors import contradiction
 from gsc_lab.loop.records import Iteration, Verdict
+from gsc_lab.readout.doubts import histogram_doubts
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.setup import Setup
 from gsc_lab.values import QUBITS, Floats
@@ -22,8 +23,9 @@ _STRAY_GRADIENT = 1.8
 """Both in units of the model's hyperfine noise."""
 _LEAST_LOCK_SPREAD_PER_NS = 0.008
 _GROSS_CAUSES = (
-    "Look for a dead or swapped line, gradients of the wrong sign (model.gradients_per_ns), or "
-    "starting pulses that were made for another device (gsc-lab synthesize)."
+    "Look for a dead or swapped line, gradients of the wrong sign (model.gradients_per_ns), or an "
+    "exchange law or lines that differ from the card's. Gates suit only the card that they were "
+    "made for (gsc-lab synthesize)."
 )
 _TUNE_ALL = "Set loop.gates: all to calibrate them with the CNOT."
 
@@ -69,8 +71,8 @@ def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
     if len(gradients) >= 5 and excess[qubit] > (_LOOSE_LOCK * held[qubit]) ** 2:
         return (
             f"{('b12', 'b34')[qubit]} wanders by {np.sqrt(excess[qubit]):.3f} rad/ns, "
-            f"where the DNP lock should hold it to {held[qubit]:.3f}. Check that DNP is on and pumps, "
-            "or raise model.hyperfine_noise_mT if the lock is as good as it gets."
+            f"where the DNP lock should hold it to {held[qubit]:.3f}. Check that DNP is on and "
+            "pumps, or raise model.hyperfine_noise_mT if the lock is as good as it gets."
         )
     return None
 
@@ -160,12 +162,14 @@ def _poor_fit(iteration: Iteration) -> str:
     return (
         f"The fit of iteration {iteration.number} is poor (χ² = {health.chi_squared:.0f} for "
         f"{health.degrees_of_freedom:.0f} degrees of freedom): no set of fixed gates explains its "
-        "counts. Gates may bleed into each other (measure model.step_response), leak, or drift."
+        "counts. Gates may leak, drift, or bleed into each other: give each of wiring.lines its "
+        "step_response, so that tails and reflections are predistorted."
     )
 
 
 def _warnings(history: Sequence[Iteration]) -> tuple[str, ...]:
     warnings = [_poor_fit(it) for it in history if it.judgement.health.poor]
+    warnings += histogram_doubts(max(history, key=lambda it: it.spent.shots).counts.readout)
     rotation, off = _worst_rotation(history[-1])
     if _DOUBTFUL_ROTATION < off <= _BAD_ROTATION:
         warnings.append(

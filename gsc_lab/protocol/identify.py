@@ -9,7 +9,7 @@ from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULI_NAMES, PAULIS
 from gsc_lab.protocol.design import Design, Read, Setting
 from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.responses import outcome_probabilities
-from gsc_lab.values import Floats
+from gsc_lab.values import Complexes, Floats
 
 READ_OUTCOMES: dict[Read, Floats] = {
     "both": np.eye(4),
@@ -28,10 +28,14 @@ def gauge_directions(gates: Sequence[str]) -> Floats:
 
     No count changes. The shape is (3, 15 × gates), per unit φ, so rows are not normalised.
     """
-    ideal = np.array([IDEAL_GATES[gate] for gate in gates])[None]
-    generators = _DIAGONAL_PAULIS[:, None]
-    moved = ideal.conj().swapaxes(-1, -2) @ generators @ ideal - generators
-    return np.einsum("kij,dgji->dgk", PAULIS, moved).real.reshape(3, -1) / 4
+    return conjugation_directions(gates, _DIAGONAL_PAULIS)
+
+
+def conjugation_directions(gates: Sequence[str], generators: Complexes) -> Floats:
+    """G†τG − τ in the Pauli basis, shape (generator τ, 15 × gates)."""
+    ideal, turns = np.array([IDEAL_GATES[gate] for gate in gates])[None], generators[:, None]
+    moved = ideal.conj().swapaxes(-1, -2) @ turns @ ideal - turns
+    return np.einsum("kij,dgji->dgk", PAULIS, moved).real.reshape(len(turns), -1) / 4
 
 
 def wanted_directions(gates: Sequence[str]) -> Floats:

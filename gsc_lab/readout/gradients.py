@@ -19,7 +19,7 @@ from gsc_lab.measuring import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, IS_TR
 from gsc_lab.scanline.feedback import feedback_samples, locked_gradients_per_ns
 from gsc_lab.scanline.programs import precession_samples
 from gsc_lab.setup import Setup
-from gsc_lab.values import Floats, Integers
+from gsc_lab.values import QUBITS, Floats, Integers
 
 _SEARCH_PER_NS = np.linspace(-1.5, 1.5, 501)
 """Half a step turns the longest precession by 0.2 rad."""
@@ -65,7 +65,7 @@ class GradientMeter:
         spacing = 2 * np.pi * model.sample_rate_GHz / feedback_samples(model)
         self._locked = np.abs(_SEARCH_PER_NS) <= _LOCK_WIDTH * spacing[:, None]
         self._times_ns = precession_samples(setup) / model.sample_rate_GHz
-        spread_per_ns = np.broadcast_to(model.hyperfine_noise_per_ns, 3)[[0, 2]]
+        spread_per_ns = model.hyperfine_noise_per_ns[QUBITS]
         self._dephasing = (spread_per_ns[:, None] * self._times_ns) ** 2 / 2
         damping = np.exp(-_WANDER_SEEN * self._dephasing)
         times_ns = self._times_ns[:, None] + _EDGE_TIMES_NS

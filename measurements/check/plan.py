@@ -12,6 +12,7 @@ from gsc_lab.loop.solver import Solver
 from gsc_lab.measuring import Incident, Measurement, Request, Spent
 from gsc_lab.scanline.electronics import line_volts, round_to_dac
 from gsc_lab.scanline.layout import Batch, lay_out
+from gsc_lab.scanline.predistortion import line_filter
 from gsc_lab.scanline.programs import acquisition_for, scanline_program
 from gsc_lab.scanline.stages import gate_pulse
 from gsc_lab.starting import starting_gates
@@ -131,7 +132,11 @@ def _reach_V(card: Card, stages: list[Stage]) -> Floats:
         np.abs(line_volts(card, gate_pulse(card, [np.tile(corner, (longest, 1))]))).max(axis=1)
         for corner in itertools.product(card.model.detuning_range_mV, repeat=3)
     ]
-    return np.max(peaks_V, axis=0)
+    # Predistortion overshoots most for a pulse that swings with the signs of its filter's taps.
+    swings_V = np.abs(np.linalg.pinv(card.wiring.detuning_mV_per_V)).sum(axis=1)
+    swings_V *= np.ptp(card.model.detuning_range_mV)
+    later_taps = [line_filter(line, card.model.sample_rate_GHz)[1:] for line in card.wiring.lines]
+    return np.max(peaks_V, axis=0) + swings_V * [np.abs(taps).sum() for taps in later_taps]
 
 
 def _reach_warnings(card: Card, reach_V: Floats) -> list[str]:

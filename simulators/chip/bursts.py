@@ -95,7 +95,7 @@ def spans_of(flags: NDArray[np.bool_], least: int = 1, bridged: int = 0) -> Inte
 
 
 def unrolled(counts: list[int], order: Integers) -> tuple[Integers, Integers]:
-    """Each kind has some items. For each item played: which of all it is, and where in the order."""
+    """For each item that is played: which of all kinds' items it is, and where in the order."""
     sizes = np.array(counts, dtype=int)
     played = sizes[order]
     position = np.repeat(np.arange(order.size), played)

@@ -18,7 +18,7 @@ _DEAD_LINE = 1
 
 
 class SimulatedChip:
-    """``description`` says how the chip was built and tuned. What is played, only the codes tell."""
+    """``description`` says how the chip was built. What is played, only the codes tell."""
 
     def __init__(
         self,

@@ -67,7 +67,7 @@ def outcome_chances(
     rng: np.random.Generator | None,
     threads: int = 1,
 ) -> Floats:
-    """Of SS, ST, TS and TT, for each trace with these loaded ``spins`` and this row of slow noise."""
+    """Of SS, ST, TS and TT, for each trace with its loaded ``spins`` and row of slow noise."""
     traces, dynamics = timeline.traces, timeline.dynamics
     sector, gradients = _UP_SPINS[spins].sum(axis=1), gradients_per_ns[noise]
 

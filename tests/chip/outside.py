@@ -1,4 +1,4 @@
-"""Four spins solved by SciPy, from a waveform and the Hamiltonian alone. It imports nothing of ours."""
+"""Four spins solved by SciPy, from a waveform and the Hamiltonian alone, with nothing of ours."""
 
 from functools import reduce
 
