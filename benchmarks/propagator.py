@@ -25,17 +25,14 @@ from threadpoolctl import threadpool_limits
 
 from gsc_lab.files.pulse_file import read_pulse
 from gsc_lab.gates import IDEAL_GATES
+from gsc_lab.model.exchange import exchange_per_ns
 from gsc_lab.model.fidelity import infidelity
 from gsc_lab.model.hamiltonian import SWAPS, ZEEMAN
 from gsc_lab.model.noise import NoiseDraws, draw_noise
 from gsc_lab.model.parameters import Model
-from gsc_lab.model.propagate import (
-    final_populations,
-    noisy_propagators,
-    propagator,
-    propagator_with_gradient,
-)
-from gsc_lab.model.response import seen_detuning_mV, step_ns
+from gsc_lab.model.propagate import noisy_propagators, propagator
+from gsc_lab.model.response import at_dots_mV
+from gsc_lab.model.time_steps import time_steps
 from gsc_lab.synthesis.cost import gate_terms
 from gsc_lab.synthesis.shipped import shipped_gates
 from measurements.card import load_card
@@ -100,12 +97,12 @@ def best_time_s(
 
 
 def compare(model: Model, pulse: np.ndarray, noise: NoiseDraws) -> None:
-    seen_mV = seen_detuning_mV(model, pulse)[1]
+    seen_mV, steps = at_dots_mV(model, pulse), time_steps(model)
     problems = [
         (
             np.diag(ZEEMAN @ (model.gradients_per_ns + gradient_per_ns)),
-            model.j0_per_ns * np.exp((seen_mV + charge_mV + fast_mV) / model.eps0_mV),
-            step_ns(model),
+            steps.held(exchange_per_ns(model, seen_mV + charge_mV + fast_mV)),
+            steps.step_ns,
         )
         for charge_mV, gradient_per_ns, fast_mV in zip(
             *(part[:CHECKED] for part in astuple(noise)), strict=True
@@ -133,16 +130,10 @@ def compare(model: Model, pulse: np.ndarray, noise: NoiseDraws) -> None:
 
 
 def time_our_other_uses(model: Model, pulse: np.ndarray, noise: NoiseDraws) -> None:
-    waveform_mV, rng = np.vstack([np.full(3, model.idle_mV), pulse]), np.random.default_rng(0)
-    gradients = np.array(model.gradients_per_ns)
+    rng = np.random.default_rng(0)
     uses = {
         "drawing a realisation": (partial(draw_noise, model, rng, BATCH, len(pulse)), BATCH),
-        "a shot's populations": (
-            partial(final_populations, model, waveform_mV, gradients, noise),
-            BATCH,
-        ),
         "one quiet propagator": (partial(propagator, model, pulse), 1),
-        "with its gradient": (partial(propagator_with_gradient, model, pulse), 1),
         "synthesis cost, Jacobian": (partial(gate_terms, model, pulse, "CNOT"), 1),
     }
     print()
@@ -160,7 +151,7 @@ def main() -> None:
     parser.add_argument("--pulse", type=Path, help="a CNOT's pulse file; default: the shipped one")
     parser.add_argument("--card", type=Path, help="a card with its model")
     arguments = parser.parse_args()
-    model = Model.of(load_card(arguments.card).model)
+    model = load_card(arguments.card).believed
     pulse = read_pulse(arguments.pulse) if arguments.pulse else shipped_gates()["CNOT"]
     noise = draw_noise(model, np.random.default_rng(0), BATCH, len(pulse))
     # The peers warn of optional parts that are not used here.

@@ -118,7 +118,10 @@ class CountsSampler:
         contrast_V = np.array(sensors.contrast_V)[:, None] * mixing
         noise_V = sensors.noise_V_per_root_hz / np.sqrt(2e-6 * window_us)
         noises = np.maximum(noise_V * np.linalg.norm(np.linalg.inv(contrast_V), axis=1), 1e-3)
-        fits = [HistogramFit(n, n, window_us / sensors.t1_us) for n in noises]
+        scatters_V = np.array([sensors.singlet_scatter_V, sensors.triplet_scatter_V])
+        widths = np.hypot(noises, scatters_V / sensors.contrast_V)
+        decays = window_us / np.full(2, sensors.t1_us)
+        fits = [HistogramFit(*own) for own in zip(*widths, decays, strict=True)]
         histograms = np.array([fit.expected(shots) for fit in fits])
         return Readout(
             singlet_V=np.array(sensors.singlet_V),

@@ -107,7 +107,11 @@ def _response(rng: np.random.Generator) -> StepResponse:
 
 def _sensors(settings: SensorSettings, rng: np.random.Generator) -> SensorSettings:
     """Each contrast is what gives the drawn mean of F+ and F− in the default readout."""
-    t1_us, fidelity, ratio = rng.uniform([[30], [0.9], [1]], [[100], [0.98], [1.6]], (3, 2))
+    t1_us, fidelity, ratio = (
+        rng.uniform(30, 100, 2),
+        rng.uniform(0.9, 0.98, 2),
+        rng.uniform(1, 1.6, 2),
+    )
     triplet_is_wider = rng.random(2) < 0.5
     # Half of the triplets that decay read as singlets, and half of all shots are triplets.
     by_noise = np.maximum(1 - fidelity - _WINDOW_US / t1_us / 4, _LEAST_NOISE_MISREAD)

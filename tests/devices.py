@@ -11,6 +11,7 @@ from gsc_lab.measuring import Request
 from gsc_lab.protocol.design import Setting
 from gsc_lab.rack import Rack
 from gsc_lab.starting import starting_gates
+from gsc_lab.synthesis.shipped import shipped_gates
 from measurements.card import Card, load_card
 from simulators.dry_run import DryRun
 
@@ -47,13 +48,13 @@ class Device:
         return self.dry_run.coherent_infidelities(pulses)
 
 
-def device(seed=1, **keys):
+def device(seed=1, own_gates=False, **keys):
+    """With ``own_gates`` the shipped gates are passed as the user's, so any card takes them."""
     # The gradients start near their lock, so the first relock can be short.
     keys = {"scanline__relock_ms": 5, **keys}
     card = load_card(None, [f"{key.replace('__', '.')}={json.dumps(v)}" for key, v in keys.items()])
-    return Device(
-        card, DryRun(card, card.simulator, seed, threads=1), starting_gates(card)[0], seed
-    )
+    gates, _ = starting_gates(card, shipped_gates() if own_gates else None)
+    return Device(card, DryRun(card, card.simulator, seed, threads=1), gates, seed)
 
 
 def finish(solver):

@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.pulse_file import write_pulse
-from gsc_lab.model.parameters import StepResponse
+from gsc_lab.model.edges import StepResponse
 from gsc_lab.protocol.design import Design
 from gsc_lab.protocol.design_file import write_design
 from gsc_lab.protocol.named import load_design

@@ -23,6 +23,7 @@ def test_evaluate_gives_the_published_cnots_table(reference_data, tmp_path):
     folder = reference_data / "published-gates"
     model = {
         "eps0_mV": 0.27241,
+        "time_step_ns": 0.2,
         "detuning_range_mV": [-1.45, 0.6],
         "gradients_per_ns": [-1, -7, 1],
         "step_response": str(folder / "step_response.csv"),

@@ -6,14 +6,13 @@ from gsc_lab.rack import Rack
 from gsc_lab.starting import starting_gates
 from measurements import load_card
 from simulators import DryRun
-from simulators.counts_sampler import CountsSampler
 
 
 def test_its_counts_have_the_statistics_of_the_chips():
     card = load_card(None, ["loop.design=original", "simulator.load_error=0.01"])
     device, rng = DryRun(card, card.simulator, seed=1), np.random.default_rng(1)
     sampler = device.sampler()
-    rack, direct = Rack(card, sampler, sampler, rng), CountsSampler(card, card.simulator, rng)
+    rack, direct = Rack(card, sampler, sampler, rng), device.counts_sampler()
     tuned = rack.playable(starting_gates(card)[0])
     trials = tuned, rack.playable(device.spoil(tuned))
     settings = Repertoire.of(card).coarse.settings

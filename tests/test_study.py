@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from gsc_lab import parallel
 from gsc_lab.gates import error_vector
+from gsc_lab.measuring import Request
 from gsc_lab.model.fidelity import ideal_gate
 from gsc_lab.model.hamiltonian import COMPUTATIONAL
 from gsc_lab.model.parameters import Model
@@ -23,7 +24,8 @@ from measurements.study import statistics, trial
 from measurements.study.convergence import plan_study
 from measurements.study.syndrome import true_syndrome
 from measurements.study.trial import Point, Result, run_trial
-from simulators.truth import perturb_cnot
+from simulators.spoiling import perturb_cnot
+from tests.devices import device
 
 SMALL = ("--runs", 1, "--seed", 3, "--method", "joint=6000", "--method", "theta=4000")
 
@@ -155,6 +157,7 @@ def test_the_syndrome_of_a_small_error_is_the_papers_linear_response():
     model, design, gates = Model(), load_design("original"), shipped_gates()
     gates["CNOT"] = perturb_cnot(model, gates["CNOT"], 5e-3, np.random.default_rng(1))
     block = propagator(model, gates["CNOT"])[COMPUTATIONAL, COMPUTATIONAL]
-    shifts = linear_responses(design)[1] @ error_vector(block, ideal_gate("CNOT"))
-    syndrome = true_syndrome(model, gates, design.settings)
+    shifts = linear_responses(design, "10")[1] @ error_vector(block, ideal_gate("CNOT"))
+    chip = device(simulator__detuning_offset_mV=[0, 0, 0])
+    syndrome = true_syndrome(chip.dry_run.played(gates), Request((), design.settings, 0, 0, "10"))
     assert syndrome == pytest.approx(np.abs(shifts).mean(), rel=0.2)

@@ -106,17 +106,16 @@ def _nuisance_prior(data: Data) -> tuple[Floats, Floats]:
     """Centres and σ, wide enough for the data to decide. They keep any design solvable."""
     misreads = np.maximum(1 - data.fidelities, _LEAST_MISREAD)
     # What the references get wrong, beyond the sensors' misreads, was loaded wrongly.
-    wrong = data.references @ IS_TRIPLET * (1 - IS_TRIPLET)
-    shots = data.references.sum(axis=1) @ (1 - IS_TRIPLET)
-    failed = np.maximum(wrong.sum(axis=0) / np.maximum(shots, 1) - misreads[:, 0], 0)
+    loaded = np.array([1 - IS_TRIPLET, IS_TRIPLET])
+    wrong = (data.references @ loaded[::-1] * loaded).sum(axis=1)
+    singlets, triplets = np.maximum(
+        wrong / np.maximum(data.references.sum(axis=1) @ loaded, 1) - misreads.T, 0
+    )
+    each_triplet = np.repeat(singlets / 3, 3)
     priors = (
         (Nuisance.LOG_MISREADS, np.log(misreads).ravel(), 0.5),
-        (
-            Nuisance.WRONG_SINGLETS,
-            np.repeat(failed / 3, 3),
-            np.repeat(failed / 2 + _LEAST_LOAD_SIGMA, 3),
-        ),
-        (Nuisance.WRONG_TRIPLETS, 0, 0.08),
+        (Nuisance.WRONG_SINGLETS, each_triplet, 1.5 * each_triplet + _LEAST_LOAD_SIGMA),
+        (Nuisance.WRONG_TRIPLETS, triplets, triplets / 2 + misreads[:, 1] / 4),
         (Nuisance.PARITY, 0, 0.3 * misreads.mean()),
         (Nuisance.CNOT_DEPOLARISATION, 0, 0.005),
         (Nuisance.ROTATION_DEPOLARISATION, 0, 0.003),

@@ -21,6 +21,7 @@ _POOR_FITS = 3
 _LOOSE_LOCK = 2.2
 _STRAY_GRADIENT = 1.8
 """Both in units of the model's hyperfine noise."""
+_STRAY_SIGMAS = 2.0
 _LEAST_LOCK_SPREAD_PER_NS = 0.008
 _GROSS_CAUSES = (
     "Look for a dead or swapped line, gradients of the wrong sign (model.gradients_per_ns), or an "
@@ -80,8 +81,11 @@ def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
 def _stray_gradient(setup: Setup, history: Sequence[Iteration]) -> str:
     """A gradient that is off spoils every gate, so it is the first thing to look at."""
     gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
+    errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
     misses = np.sqrt(np.mean((gradients - locked_gradients_per_ns(setup.model)) ** 2, axis=0))
-    if np.all(misses < _STRAY_GRADIENT * _held_per_ns(setup)):
+    # A poor sensor reads a gradient far off that is not.
+    allowed = np.hypot(_STRAY_GRADIENT * _held_per_ns(setup), _STRAY_SIGMAS * errors.mean(axis=0))
+    if np.all(misses < allowed):
         return ""
     return (
         f"{('b12', 'b34')[misses.argmax()]} is {misses.max():.3f} rad/ns away from the model's. "
@@ -107,7 +111,8 @@ def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: boo
             )
         return (
             f"The single-qubit gates are badly tuned: {rotation} is off by at least {off:.1e}, "
-            f"and the CNOT cannot be measured against that. {_TUNE_ALL}"
+            f"and the CNOT cannot be measured against that. {_TUNE_ALL} If they were made for this "
+            "card, the chip has an exchange law or lines that differ from the card's."
         )
     if estimate.coherent_infidelity > _HOPELESS_INFIDELITY:
         return (

@@ -56,7 +56,8 @@ class LineResponses:
     time_ns: Floats
     value: Floats
     """[i, j, time]: in detuning i, for a step in j. Lines that differ do not cancel crosstalk."""
-    shortest_rise_time_ns: float
+    sources: tuple[tuple[Response, float], ...]
+    """Each line's own response, and its lag."""
     lag_ns: Floats
     """Each detuning's share of the skew that is left between samples. ``value`` includes it."""
 

@@ -9,20 +9,23 @@ With ``time_step_ns`` on the card, each step instead takes H at its midpoint, an
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from gsc_lab.model.edges import edge_of
+from gsc_lab.model.edges import Response, StepResponse, arrived, edge_of
 from gsc_lab.model.parameters import Model
-from gsc_lab.values import Floats
+from gsc_lab.values import Floats, Triple
 
 MAGNUS_OVERSHOOT = 3**-0.5 - 0.5
 _STEPS_PER_RISE_TIME = 8
 _LARGEST_ZEEMAN_RAD = 1.4
 _STEP_RANGE_NS = (0.025, 0.2)
 """They hold the error parameters to a few 1e-4, and a good gate's infidelity to 1e-5."""
+_CORNERS_WITHIN_NS, _MISSED_AREA_NS, _STEP_FOR_CORNERS_NS = 20, 4e-5, 0.05
+"""A table's corners spoil the fourth order, so a coarse or noisy one gets shorter steps."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +37,31 @@ class TimeSteps:
 
     @classmethod
     def converged(
-        cls, sample_ns: float, rise_time_ns: float, gradient_per_ns: float
+        cls, sample_ns: float, lines: Sequence[tuple[Response, float]], gradients_per_ns: Triple
     ) -> "TimeSteps":
-        """For the fastest edge and the largest gradient."""
-        by_field_ns = _LARGEST_ZEEMAN_RAD / max(gradient_per_ns, 1e-9)
-        step_ns = np.clip(min(rise_time_ns / _STEPS_PER_RISE_TIME, by_field_ns), *_STEP_RANGE_NS)
-        return cls(sample_ns, 2 * _enough(sample_ns, 2 * step_ns), MAGNUS_OVERSHOOT)
+        """For lines with these responses and delays."""
+        by_edge_ns = min(edge_of(response)[1] for response, _ in lines) / _STEPS_PER_RISE_TIME
+        by_field_ns = _LARGEST_ZEEMAN_RAD / max(*map(abs, gradients_per_ns), 1e-9)
+        fewest = _enough(sample_ns, 2 * np.clip(min(by_edge_ns, by_field_ns), *_STEP_RANGE_NS))
+        most = max(fewest, _enough(sample_ns, 2 * _STEP_FOR_CORNERS_NS))
+        candidates = (cls(sample_ns, 2 * n, MAGNUS_OVERSHOOT) for n in range(fewest, most + 1))
+        for steps in candidates:
+            if all(steps._follows(*line) for line in lines):
+                break
+        return steps
+
+    def _follows(self, response: Response, delay_ns: float) -> bool:
+        """Whether the nodes get the area under a table right, for all its corners."""
+        if not isinstance(response, StepResponse):
+            return True
+        starts_ns = (
+            np.arange(0, _CORNERS_WITHIN_NS, 2 * self.step_ns)[:, None] - delay_ns % self.sample_ns
+        )
+        coarse, fine = (
+            arrived(response, starts_ns + within_ns).mean(axis=1)
+            for within_ns in (self.nodes_ns[:2], self.step_ns * (np.arange(200) + 0.5) / 100)
+        )
+        return bool(2 * self.step_ns * np.linalg.norm(coarse - fine) < _MISSED_AREA_NS)
 
     @property
     def step_ns(self) -> float:
@@ -66,12 +88,10 @@ def time_steps(model: Model) -> TimeSteps:
         return TimeSteps(sample_ns, _enough(sample_ns, model.time_step_ns), 0.0)
     if model.steps_per_sample is not None:
         return TimeSteps(sample_ns, model.steps_per_sample, MAGNUS_OVERSHOOT)
-    if model.lines is not None:
-        rise_time_ns = model.lines.shortest_rise_time_ns
-    else:
-        _, rise_time_ns = edge_of(model.step_response or model.rise_time_ns)
-    gradient_per_ns = float(np.abs(model.gradients_per_ns).max())
-    return TimeSteps.converged(sample_ns, rise_time_ns, gradient_per_ns)
+    lines = (
+        model.lines.sources if model.lines else [(model.step_response or model.rise_time_ns, 0.0)]
+    )
+    return TimeSteps.converged(sample_ns, lines, model.gradients_per_ns)
 
 
 def with_fixed_steps(model: Model, refinement: int = 1) -> Model:

@@ -99,7 +99,7 @@ def model_behind(wiring: Wiring, settings: ModelSettings) -> Model:
     lines = LineResponses(
         time_ns=times_ns[:end],
         value=paths @ shares[:, :end],
-        shortest_rise_time_ns=min(edge_of(response)[1] for response in responses),
+        sources=tuple(zip(responses, lags_ns, strict=True)),
         lag_ns=np.einsum("iil,l->i", paths, lags_ns),
     )
     return Model.of(settings, lines)

@@ -17,13 +17,14 @@ _LONGEST_BURST_SAMPLES = 8_000_000
 
 _Run = tuple[int, int, int]
 """A waveform, and the samples in it from which and up to which the outputs are busy."""
+_Spelling = tuple[tuple[_Run, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Bursts:
     playback: Playback
     channels: list[int]
-    spellings: list[tuple[tuple[_Run, int], ...]]
+    spellings: list[_Spelling]
     """For each kind of burst: its runs, each with the sample of the burst at which it starts."""
     kind: Integers
     start: Integers
@@ -31,7 +32,7 @@ class Bursts:
 
     @classmethod
     def of(cls, playback: Playback, channels: list[int]) -> "Bursts":
-        busy = [waveform.codes[channels].any(axis=0) for waveform in playback.waveforms]
+        busy = [np.asarray(waveform.codes[channels].any(axis=0)) for waveform in playback.waveforms]
         for rest_ns in _RESTS_NS:
             rest = max(1, round(1e-9 * rest_ns * playback.sample_rate_hz))
             spans = [spans_of(each, bridged=rest - 1) for each in busy]
@@ -49,7 +50,7 @@ class Bursts:
         runs = [(index, a, b) for index, each in enumerate(spans) for a, b in each.tolist()]
         sizes = np.diff(firsts, append=run.size)
         # A burst of one run is known by that run. Only the others need spelling out.
-        spellings = [((each, 0),) for each in runs]
+        spellings: list[_Spelling] = [((each, 0),) for each in runs]
         kind, known = run[firsts], dict[bytes, int]()
         for burst in np.flatnonzero(sizes > 1):
             part = slice(firsts[burst], firsts[burst] + sizes[burst])

@@ -1,6 +1,7 @@
 """From the AWG's volts to the dots: bias tees, delays, each line's response, cross-capacitance."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy import fft
 
 from gsc_lab.model.edges import arrived, edge_of, settled_after_ns
 from gsc_lab.model.time_steps import TimeSteps
-from gsc_lab.values import Floats
+from gsc_lab.values import Floats, Integers
 from simulators.chip.bursts import Bursts
 from simulators.chip.description import ChipDescription
+from simulators.chip.traces import FINE
 
 _CHARGE_RESOLUTION_MV = 1e-3
 """Bias-tee charges that differ by less, well below the charge noise, count as equal."""
@@ -33,14 +35,15 @@ class Cabling:
         self._dc_point_mV = chip.readout_mV + self._to_mV @ (offset_V * (self._leak == 0))
         self._delays = np.array([cable.delay_ns / sample_ns for cable in cables])
         starts_ns, rises_ns = np.array([edge_of(cable.response) for cable in cables]).T
-        usual = TimeSteps.converged(
-            sample_ns, rises_ns.min(), max(map(abs, chip.dots.gradients_per_ns))
-        )
-        self.steps = TimeSteps(sample_ns, refinement * usual.per_sample, usual.overshoot)
+        lines = [(cable.response, cable.delay_ns) for cable in cables]
+        usual = TimeSteps.converged(sample_ns, lines, chip.dots.gradients_per_ns)
+        self.steps = replace(usual, per_sample=refinement * usual.per_sample)
         self.edge_samples = 1 + math.ceil(max(starts_ns + _EDGE_RISE_TIMES * rises_ns) / sample_ns)
         self.latest_samples = math.ceil(self._delays.max())
         longest_ns = max(settled_after_ns(cable.response) for cable in cables)
         self._memory_samples = self.latest_samples + math.ceil(longest_ns / sample_ns)
+        self._fine_steps = replace(self.steps, per_sample=FINE * self.steps.per_sample)
+        self._taps = lru_cache(maxsize=16)(self._line_taps)
         self._spectra = lru_cache(maxsize=8)(self._tap_spectra)
 
     def through_tees(self, volts: Floats, charge_V: Floats) -> tuple[Floats, Floats]:
@@ -90,8 +93,22 @@ class Cabling:
         change_mV = fft.irfft(mixed, size)[..., first - earliest : last - earliest]
         return change_mV.T.reshape(-1, 3) + self._dc_point_mV + self._to_mV @ settled_V
 
+    def finely_mV(self, volts: Floats, settled_V: Floats, samples: Integers) -> Floats:
+        """The same at the fine steps of some samples, shape (sample, fine step, 3)."""
+        lags = min(self._memory_samples + 1, 2 ** int(samples.max(initial=0)).bit_length())
+        earlier = samples[:, None] - np.arange(lags)
+        history = (volts[:, np.maximum(earlier, 0)] - settled_V[:, None, None]) * (earlier >= 0)
+        at_ends = (
+            history @ self._taps(self._fine_steps, lags).swapaxes(1, 2) + settled_V[:, None, None]
+        )
+        return np.tensordot(at_ends, self._to_mV, (0, 1)) + self._dc_point_mV
+
+    def _line_taps(self, steps: TimeSteps, lags: int) -> Floats:
+        """[cable, step in the sample, lag]."""
+        times_ns = steps.nodes_ns[:, None] + steps.sample_ns * np.arange(lags)
+        shares = [arrived(cable.response, times_ns - cable.delay_ns) for cable in self._cables]
+        return np.diff(shares, prepend=0)
+
     def _tap_spectra(self, size: int) -> Floats:
         """[detuning, cable, step in the sample, frequency]."""
-        times_ns = self.steps.nodes_ns[:, None] + self.steps.sample_ns * np.arange(size // 2)
-        shares = [arrived(cable.response, times_ns - cable.delay_ns) for cable in self._cables]
-        return self._to_mV[..., None, None] * fft.rfft(np.diff(shares, prepend=0), size)
+        return self._to_mV[..., None, None] * fft.rfft(self._taps(self.steps, size // 2), size)

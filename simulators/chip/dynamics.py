@@ -35,6 +35,8 @@ SATURATED_PER_NS = 200.0
 """The exchange stops growing here. So far above the gradients it only holds singlet and triplet
 apart, and more of it would cost time steps."""
 _NEGLIGIBLE_PER_NS = 1e-7
+_LARGEST_STEP_RAD = 2.5
+_STEADY_EPS0 = 0.02
 _SPINS = ((SECTORS[..., None] >> np.arange(3, -1, -1) & 1) - 0.5) * (SECTORS >= 0)[..., None]
 _LANES = VECTOR_BYTES // 4
 _NOISE_STEPS = 2**13
@@ -70,6 +72,17 @@ class Dynamics:
         seen_mV = arriving_mV * self._dots.detuning_gain + self._dots.detuning_offset_mV
         return np.clip(seen_mV, *self._range_mV).astype(np.float32)
 
+    def too_fast(self, seen_mV: Floats) -> Integers:
+        """The samples of ``seen_mV[sample, step, 3]`` in which a strong exchange changes.
+
+        The spins follow such a change adiabatically, but steps in which they turn by a radian or
+        more would each be sudden.
+        """
+        highest_mV = seen_mV.max(axis=1)
+        strong = highest_mV > self._reaching_mV(_LARGEST_STEP_RAD / self._steps.step_ns)
+        changing = highest_mV - seen_mV.min(axis=1) > _STEADY_EPS0 * self._eps0_mV
+        return np.flatnonzero((strong & changing).any(axis=1))
+
     def pair_states(self, seen_mV: Floats, gradients_per_ns: Floats) -> Floats:
         """[row, qubit, S T0 T+ T−, its configuration]: the eigenstates that go by these names."""
         x = seen_mV / self._eps0_mV
@@ -84,22 +97,24 @@ class Dynamics:
     def evolved(
         self,
         states: Complexes,
-        seen_mV: Floats,
+        steps: Floats,
         jobs: Jobs,
         rng: np.random.Generator | None,
         threads: int = 1,
     ) -> Complexes:
-        """What becomes of ``states[job, column, 6]``. With no ``rng`` there is no fast noise."""
+        """What becomes of ``states[job, column, 6]``. With no ``rng`` there is no fast noise.
+
+        ``steps`` has rows as ``Trace.steps`` gives them. Fast noise has one size in all steps, and
+        so is too weak in the few fine ones.
+        """
         result = states.astype(complex)
         moving = np.flatnonzero((jobs.spans[:, 1] > 0) & (SECTORS[jobs.sector, 1] >= 0))
+        if not moving.size:
+            return result
         moving = moving[np.argsort(-jobs.spans[moving, 1], kind="stable")]
         kinds = [moving[(jobs.sector[moving] == BALANCED) == wanted] for wanted in (True, False)]
         # A block holds one kind of sector, so the last of each is filled up with its last job.
-        rows = np.concatenate(
-            [np.pad(kind, (0, -kind.size % _LANES), "edge") for kind in kinds if kind.size] or [[]]
-        ).astype(int)
-        if not rows.size:
-            return result
+        rows = np.concatenate([np.pad(kind, (0, -kind.size % _LANES), "edge") for kind in kinds])
         fields = -np.cumsum(np.pad(jobs.gradients_per_ns[rows], ((0, 0), (1, 0))), axis=1)
         fields -= fields.mean(axis=1, keepdims=True)
         zeeman = self._steps.step_ns * np.einsum("jsd,jd->js", _SPINS[jobs.sector[rows]], fields)
@@ -111,7 +126,7 @@ class Dynamics:
             in_blocks(zeeman, np.float32),
             in_blocks(jobs.charge_mV[rows], np.float32),
             *self._fast_noise(spans[:, 0, 1], rng),
-            seen_mV,
+            steps,
             self._law,
             self._dots.capacitive_coupling_ns / self._steps.step_ns,
             self._steps.overshoot,

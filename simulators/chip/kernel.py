@@ -78,16 +78,16 @@ def _times(h: Any, balanced: bool, v: Six) -> Six:
 
 
 @helper
-def _gather(chunk: Floats, seen_mV: Floats, spans: Integers, done: int) -> None:
-    """The lanes' next steps. Row 3 is 1 until a lane's trace has ended, and stops its clock."""
+def _gather(chunk: Floats, steps: Floats, spans: Integers, done: int) -> None:
+    """The lanes' next steps. Those after the end of a lane's trace take no time."""
     for lane in range(chunk.shape[2]):
-        first, steps = spans[lane, 0], spans[lane, 1]
+        first, count = spans[lane, 0], spans[lane, 1]
         for step in range(CHUNK_STEPS):
-            running = done + step < steps
+            running = done + step < count
             row = first + done + step if running else first
             for pair in range(3):
-                chunk[step, pair, lane] = seen_mV[row, pair]
-            chunk[step, 3, lane] = running
+                chunk[step, pair, lane] = steps[row, pair]
+            chunk[step, 3, lane] = steps[row, 3] * running
 
 
 @kernel
@@ -100,7 +100,7 @@ def evolve(
     slow_mV: Floats,
     fast_starts: Integers,
     fast_mV: Floats,
-    seen_mV: Floats,
+    steps: Floats,
     law: Floats,
     coupling: float,
     overshoot: float,
@@ -110,7 +110,7 @@ def evolve(
 ) -> None:
     """Evolve these ``blocks`` of ``states[block, column, 2, 6, lane]`` in place.
 
-    Each lane sees its ``spans[block, lane]`` of ``seen_mV[step, 3]``, longest first, plus
+    Each lane sees its ``spans[block, lane]`` of ``steps[step, 4]``, longest first, plus
     ``slow_mV[block, 3, lane]`` and ``fast_mV[step, 3, lane]`` from the block's start on. Steps
     come in the pairs of ``gsc_lab.model.time_steps``. ``chunk[CHUNK_STEPS, 4, lane]`` is room.
     """
@@ -125,22 +125,21 @@ def evolve(
         for first in range(0, spans[block, 0, 1], 2):
             place = first % CHUNK_STEPS
             if place == 0:
-                _gather(chunk, seen_mV, spans[block], first)
+                _gather(chunk, steps, spans[block], first)
             at = (fast_starts[block] + first) * 3 * lanes
             a = _exchanges(chunk, place, slow, fast_mV, at, law)
             b = _exchanges(chunk, place + 1, slow, fast_mV, at + 3 * lanes, law)
-            running = load(chunk, (place * 4 + 3) * lanes)
+            length = load(chunk, (place * 4 + 3) * lanes)
             for _ in range(2):
-                j12 = running * (a[0] + overshoot * (a[0] - b[0]))
-                j23 = running * (a[1] + overshoot * (a[1] - b[1]))
-                j34 = running * (a[2] + overshoot * (a[2] - b[2]))
+                j12 = a[0] + overshoot * (a[0] - b[0])
+                j23 = a[1] + overshoot * (a[1] - b[1])
+                j34 = a[2] + overshoot * (a[2] - b[2])
                 bound = (1 + overshoot) * (a[0] + a[1] + a[2]) + overshoot * (b[0] + b[1] + b[2])
-                bound = running * (0.5 * bound + abs(coupling) * j12 * j34)
-                pieces, degree = pieces_and_degree(field_bound + largest(bound), radii)
-                half = 0.5 / pieces
-                singlets = (0.5 * half * coupling) * j12 * j34
-                z = scaled((1 / pieces) * running, field)
-                h = z, half * j12, half * j23, half * j34, singlets
+                bound = length * (field_bound + (0.5 * bound + abs(coupling) * j12 * j34))
+                pieces, degree = pieces_and_degree(largest(bound), radii)
+                half = (0.5 / pieces) * length
+                singlets = (0.5 * coupling) * half * j12 * j34
+                h = scaled(2.0 * half, field), half * j12, half * j23, half * j34, singlets
                 for column in range(columns):
                     at = (block * columns + column) * 12 * lanes
                     re, im = load_six(states, at, lanes), load_six(states, at + 6 * lanes, lanes)

@@ -73,10 +73,12 @@ def outcome_chances(
 
     def evolved(states: Complexes, part: Integers, rows: Integers) -> Complexes:
         jobs = Jobs(part[trace[rows]], sector[rows], gradients[rows], charge_mV[noise[rows]])
-        return dynamics.evolved(states, traces.seen_mV, jobs, rng, threads)
+        return dynamics.evolved(states, traces.steps, jobs, rng, threads)
 
     rows, back = _numbered(*traces.beginnings[trace].T, noise, *spins.T)
-    bases = dynamics.pair_states(traces.seen_mV[traces.beginnings[trace[rows], 0]], gradients[rows])
+    bases = dynamics.pair_states(
+        traces.steps[traces.beginnings[trace[rows], 0], :3], gradients[rows]
+    )
     first, second = (bases[np.arange(rows.size), q, spins[rows, q]] for q in range(2))
     loaded = np.pad((first[:, :, None] * second[:, None]).reshape(-1, 16), ((0, 0), (0, 1)))
     states = np.take_along_axis(loaded, SECTORS[sector[rows]], axis=1)[:, None] + 0j
@@ -90,7 +92,7 @@ def outcome_chances(
 
     whole = np.zeros((trace.size, 17), complex)
     np.put_along_axis(whole, SECTORS[sector], states[:, 0], axis=1)
-    bases = dynamics.pair_states(traces.seen_mV[traces.endings[trace].sum(axis=1) - 1], gradients)
+    bases = dynamics.pair_states(traces.steps[traces.endings[trace].sum(axis=1) - 1, :3], gradients)
     named = np.abs(bases[:, 0] @ whole[:, :16].reshape(-1, 4, 4) @ bases[:, 1].swapaxes(1, 2)) ** 2
     blind = np.array([[1, 0, 0, 0], [0, 1, 1, 1]])
     chances = (blind @ named @ blind.T).reshape(-1, 4)

@@ -12,7 +12,7 @@ from simulators.chip.description import ChipDescription
 from simulators.chip.dynamics import Dynamics
 from simulators.chip.excursions import DWELL_NS, Excursion, StabilityDiagram
 from simulators.chip.nuclei import Pumping
-from simulators.chip.traces import Traces
+from simulators.chip.traces import Trace, Traces
 from simulators.signals import Playback
 
 
@@ -46,14 +46,22 @@ def build_timeline(
     def passed_V(index: int) -> Floats:
         return cabling.through_tees(bursts.volts(kinds[index], rest), charges_V[index])[0]
 
-    def trace_mV(index: int, excursion: Excursion) -> Floats:
-        volts, first = passed_V(index), min(excursion.releases)
+    def trace_of(index: int, excursion: Excursion) -> Trace:
+        volts, settled_V, first = passed_V(index), -charges_V[index], min(excursion.releases)
         last = min(excursion.end + cabling.edge_samples, volts.shape[1])
-        seen_mV = cabling.at_dots_mV(volts, -charges_V[index], first, last)
-        for qubit, release in enumerate(excursion.releases):
-            # Until its own load ends, a pair takes no part.
-            seen_mV[: (release - first) * cabling.steps.per_sample, 2 * qubit] = np.inf
-        return dynamics.within_law(seen_mV)
+
+        def seen_mV(arriving_mV: Floats, samples: Integers) -> Floats:
+            for qubit, release in enumerate(excursion.releases):
+                # Until its own load ends, a pair takes no part.
+                arriving_mV[samples < release, :, 2 * qubit] = np.inf
+            return dynamics.within_law(arriving_mV)
+
+        arriving_mV = cabling.at_dots_mV(volts, settled_V, first, last)
+        usual_mV = seen_mV(arriving_mV.reshape(last - first, -1, 3), np.arange(first, last))
+        fine = first + dynamics.too_fast(usual_mV)
+        return Trace(
+            usual_mV, fine - first, seen_mV(cabling.finely_mV(volts, settled_V, fine), fine)
+        )
 
     events = [
         diagram.events(cabling.without_edges_mV(passed_V(index)), sample_ns)
@@ -75,9 +83,7 @@ def build_timeline(
         next_start_s=np.append(starts / rate_hz, duration_s)[shots + 1],
         loads=np.array([excursions[i][1].loads for i in read], dtype=int).reshape(-1, 2)[trace],
         trace=trace,
-        traces=Traces.of(
-            [trace_mV(*excursions[i]) for i in read], cabling.steps.per_sample, chip.share_noise
-        ),
+        traces=Traces.of([trace_of(*excursions[i]) for i in read], chip.share_noise),
         dynamics=dynamics,
         pumping=Pumping.of(pumps, pump, bursts.start[pump_position], rate_hz, duration_s),
         trigger_times_s=triggers / rate_hz,

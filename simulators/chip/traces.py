@@ -1,11 +1,14 @@
 """The shots' detunings, cut so that what they have in common is worked out once."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gsc_lab.values import Floats, Integers
 
+FINE = 32
+"""Fine steps in a usual one."""
 _ALIKE_MV = 1e-3
 """Far below the charge noise, and above what rounding a predistorted ramp to the DAC makes."""
 _MOST_FAMILIES = 8
@@ -13,31 +16,60 @@ _LEAST_SAVING_SAMPLES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Traces:
-    """Each of the three parts has a row of (first step, steps) in ``seen_mV`` for each trace."""
+class Trace:
+    """The detunings from loading to readout."""
 
-    seen_mV: Floats
+    usual_mV: Floats
+    """Shape (sample, step, 3)."""
+    fine_samples: Integers
+    fine_mV: Floats
+    """What takes the place of those samples, with ``FINE`` times the steps."""
+
+    @cached_property
+    def first_steps(self) -> Integers:
+        """Of each sample, and last the number of all steps."""
+        sizes = np.full(len(self.usual_mV), self.usual_mV.shape[1])
+        sizes[self.fine_samples] *= FINE
+        return np.append(0, np.cumsum(sizes))
+
+    def steps(self) -> Floats:
+        """Rows of the three detunings, and the step's length in usual steps."""
+        repeats = np.diff(self.first_steps) // self.usual_mV.shape[1]
+        usual = np.pad(self.usual_mV, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+        steps = np.repeat(usual, repeats, axis=0).reshape(-1, 4)
+        fine = self.first_steps[self.fine_samples, None] + np.arange(self.fine_mV.shape[1])
+        steps[fine, :3], steps[fine, 3] = self.fine_mV, 1 / FINE
+        return steps
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    """Each of the three parts has a row of (first step, steps) in ``steps`` for each trace."""
+
+    steps: Floats
     beginnings: Integers
     middles: Integers
     endings: Integers
 
     @classmethod
-    def of(cls, traces_mV: list[Floats], per_sample: int, share: bool) -> "Traces":
+    def of(cls, traces: list[Trace], share: bool) -> "Traces":
         """Traces that begin alike get the same row of ``beginnings``, and likewise at the end."""
-        lengths = np.array([len(trace) for trace in traces_mV], dtype=int)
-        firsts = np.cumsum(lengths) - lengths
         families = _MOST_FAMILIES * share
-        by_sample = [trace.reshape(-1, 3 * per_sample) for trace in traces_mV]
+        by_sample = [trace.usual_mV.reshape(len(trace.usual_mV), -1) for trace in traces]
         opener, opening = _families(by_sample, families)
         rests = [trace[n:][::-1] for trace, n in zip(by_sample, opening, strict=True)]
         closer, closing = _families(rests, families)
-        opening, closing = per_sample * opening, per_sample * closing
-        return cls(
-            np.concatenate([*traces_mV, np.zeros((1, 3))], dtype=np.float32),
-            np.column_stack([firsts[opener], opening]),
-            np.column_stack([firsts + opening, lengths - opening - closing]),
-            np.column_stack([(firsts + lengths)[closer] - closing, closing]),
+        own = [
+            t.first_steps[[0, a, -1 - b, -1]]
+            for t, a, b in zip(traces, opening, closing, strict=True)
+        ]
+        cuts = np.array(own, dtype=int).reshape(-1, 4)
+        cuts += (np.cumsum(cuts[:, 3]) - cuts[:, 3])[:, None]
+        parts = np.stack([cuts[:, :3], np.diff(cuts)], axis=-1)
+        steps = np.concatenate(
+            [*(trace.steps() for trace in traces), np.zeros((1, 4))], dtype=np.float32
         )
+        return cls(steps, parts[opener, 0], parts[:, 1], parts[closer, 2])
 
 
 def _families(traces: list[Floats], most: int) -> tuple[Integers, Integers]:

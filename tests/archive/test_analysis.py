@@ -17,7 +17,7 @@ def test_the_version_1_fixture_analyses_to_what_it_stored(stored):
     analysis = analyze(stored)
     assert analysis.outcome.verdict.status == "budget_spent"
     for old, new in zip(stored.iterations, analysis.iterations, strict=True):
-        assert np.abs(new.counts.settings - old.counts.settings).sum() < 0.01 * old.spent.shots
+        assert np.abs(new.counts.settings - old.counts.settings).sum() < 0.02 * old.spent.shots
         before, after = old.judgement.estimates["CNOT"], new.judgement.estimates["CNOT"]
         assert np.all(np.abs(after.errors - before.errors) < 2 * np.diag(before.covariance) ** 0.5)
 

@@ -16,7 +16,8 @@ NO_OFFSET = {"simulator__detuning_offset_mV": [0, 0, 0]}
 
 def test_gates_give_the_truth_table_of_a_cnot():
     sequences = ["CNOT", "X2 X2 CNOT", "X1 X1 CNOT", "X1 X1 X2 X2 CNOT", "Y1 CNOT"]
-    expected = [*np.eye(4)[[0, 1, 3, 2]], [0.5, 0, 0, 0.5]]
+    # The ramps prepare |10⟩, so |10⟩, |11⟩, |00⟩ and |01⟩ read SS, ST, TS and TT.
+    expected = [*np.eye(4)[[1, 0, 2, 3]], [0, 0.5, 0.5, 0]]
     assert device(**NO_OFFSET).frequencies(sequences, 8000) == pytest.approx(
         np.array(expected), abs=0.08
     )
@@ -26,7 +27,7 @@ def test_a_waveform_changed_behind_the_calibrators_back_changes_the_counts():
     chip = device(**NO_OFFSET)
     with chip.dry_run.rack() as instruments:
         rack, upload = chip.rack(instruments), instruments.awg.upload
-        untouched = chip.frequencies(["X1 X1 CNOT"], 2000, rack)[0]
+        untouched = chip.frequencies(["X1 X1 X2 X2 CNOT"], 2000, rack)[0]
 
         def upload_and_tamper(program):
             upload(program)
@@ -34,7 +35,7 @@ def test_a_waveform_changed_behind_the_calibrators_back_changes_the_counts():
             instruments.emulator.rewrite(lambda codes: np.where(codes < 0, codes + 300, codes))
 
         instruments.awg.upload = upload_and_tamper
-        tampered = chip.frequencies(["X1 X1 CNOT"], 2000, rack)[0]
+        tampered = chip.frequencies(["X1 X1 X2 X2 CNOT"], 2000, rack)[0]
     assert untouched[3] > 0.9
     assert tampered[3] < untouched[3] - 0.1
 
@@ -62,7 +63,7 @@ def test_the_gradients_wander_off_without_dnp_pulses():
     assert np.sqrt(np.mean(np.square(ends))) > 1.2
 
 
-@pytest.mark.parametrize(("flips", "start", "leaked"), [("", 1, 5), ("X1 X1 X2 X2", 4, 0)])
+@pytest.mark.parametrize(("flips", "start", "leaked"), [("X1 X1", 1, 5), ("X2 X2", 4, 0)])
 def test_both_leakage_states_read_as_triplets(flips, start, leaked):
     # With a small b23, J23 swaps the two middle spins.
     chip = device(**NO_OFFSET, simulator__gradients_per_ns=[1, 1, -1])

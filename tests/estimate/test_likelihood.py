@@ -1,5 +1,7 @@
 """The estimator, on counts drawn from a density matrix that is evolved here."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -8,17 +10,21 @@ from gsc_lab.estimate.forward import NUISANCE_COUNT, Data, ResponseModel
 from gsc_lab.estimate.likelihood import maximum_likelihood
 from gsc_lab.estimate.linear import linear_inversion
 from gsc_lab.estimate.noise_offsets import GateNoise
+from gsc_lab.estimate.wrong_loads import WrongLoads
 from gsc_lab.gates import IDEAL_GATES, PAULIS
 from gsc_lab.loop.assessment import gauge_projector
 from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.loop.settings import LoopSettings
 from gsc_lab.model.noise import draw_noise
 from gsc_lab.model.parameters import Model
-from gsc_lab.model.propagate import noisy_propagators
+from gsc_lab.model.propagate import noisy_propagators, propagator
 from gsc_lab.protocol.information import d2_times_n
 from gsc_lab.protocol.named import DESIGN_NAMES, load_design
+from gsc_lab.scanline.stages import gate_pulse
+from gsc_lab.setup import Setup
 from gsc_lab.synthesis.cost import gate_error
 from gsc_lab.synthesis.shipped import shipped_gates
+from tests.chip.waveforms import chip_chances
+from tests.devices import device
 
 FIDELITIES = np.array([[0.99, 0.98]] * 2)
 CONFUSION = np.kron(*[[[0.99, 0.02], [0.01, 0.98]]] * 2)
@@ -75,7 +81,7 @@ def test_the_mean_squared_error_is_as_predicted(name):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_full_response_is_fitted_where_linear_inversion_fails(seed):
-    design, rng = Repertoire.of(LoopSettings()).coarse, np.random.default_rng(seed)
+    design, rng = Repertoire.of(Setup()).coarse, np.random.default_rng(seed)
     error = random_error(rng, 0.2)
     data = sampled(design.settings, chances(design.settings, error), 100_000, rng)
     estimate = fit(data, design.gates)
@@ -85,7 +91,7 @@ def test_the_full_response_is_fitted_where_linear_inversion_fails(seed):
 
 
 def test_decoherence_is_fitted_and_not_taken_for_coherent_error():
-    design, rng = Repertoire.of(LoopSettings(design="original")).coarse, np.random.default_rng(0)
+    design, rng = Repertoire.of(Setup(loop={"design": "original"})).coarse, np.random.default_rng(0)
     probabilities = chances(design.settings, np.zeros(15), depolarisation=0.01)
     estimate = fit(sampled(design.settings, probabilities, 10**8, rng, 10**7), design.gates)
     assert estimate.health.decoherence == pytest.approx(0.0075, rel=0.1)
@@ -100,19 +106,32 @@ def test_counts_that_no_gate_explains_are_a_poor_fit():
 
 
 def test_the_responses_slopes_are_its_derivatives():
-    design, rng = Repertoire.of(LoopSettings(design="theta")).coarse, np.random.default_rng(0)
+    design, rng = Repertoire.of(Setup(loop={"design": "theta"})).coarse, np.random.default_rng(0)
     data = sampled(design.settings, chances(design.settings, np.zeros(15)), 1000, rng)
     response = ResponseModel(data, design.gates)
     response.offsets = type(response.offsets)(*rng.normal(0, 1e-3, (2, len(design.settings), 4)))
     point = rng.normal(0, 0.05, 15 * len(design.gates) + NUISANCE_COUNT)
-    point[-NUISANCE_COUNT:] = [-4, -3, -4.5, -3.5, 0.01, 0.02, 0.01, 1, 1]
+    point[-NUISANCE_COUNT:] = [
+        -4,
+        -3,
+        -4.5,
+        -3.5,
+        *rng.uniform(0, 0.03, 8),
+        0,
+        0.01,
+        0.02,
+        0.01,
+        1,
+        1,
+    ]
+    response.wrong_loads = rng.dirichlet(np.ones(4), response.wrong_loads.shape[:3])
     step = 1e-6 * rng.normal(size=point.size)
     change = (response(point + step)[0] - response(point - step)[0]) / 2
     assert response(point)[1] @ step == pytest.approx(change, abs=1e-12)
 
 
 def test_the_models_noise_is_not_taken_for_coherent_error():
-    design, model, pulses = Repertoire.of(LoopSettings()).fine, Model(), shipped_gates()
+    design, model, pulses = Repertoire.of(Setup()).fine, Model(), shipped_gates()
     rng, probabilities = np.random.default_rng(1), []
     for sequence in design.sequences:
         waveform = np.concatenate([pulses[gate] for gate in sequence])
@@ -131,3 +150,31 @@ def test_the_models_noise_is_not_taken_for_coherent_error():
     )
     assert corrected < 1e-5
     assert corrected < plain
+
+
+@pytest.mark.parametrize("gradients", [(1, 7, -1), (-1, 7, -1), (-1, -6, 1), (1, 8, 1)], ids=str)
+def test_what_wrong_loads_read_is_what_the_chip_makes_of_them(gradients):
+    """The shipped gates are far from ideal on three of these chips, which makes no difference."""
+    keys = {"model__gradients_per_ns": gradients, "simulator__detuning_offset_mV": [0, 0, 0]}
+    chip = device(own_gates=True, **keys)
+    model, sequences = chip.card.believed, [("X1", "Y2", "X2"), ("Y1", "X2", "CNOT", "Y2")]
+    unitaries = {gate: propagator(model, pulse)[1:5, 1:5] for gate, pulse in chip.gates.items()}
+    table = WrongLoads(model, chip.gates).chances(sequences, unitaries, chip.card.prepared)
+    shots = [gate_pulse(chip.card, [chip.gates[gate] for gate in each]) for each in sequences]
+    for spins in product(range(4), repeat=2):
+        assert table[:, *spins] == pytest.approx(chip_chances(chip, shots, spins), abs=0.03)
+
+
+def test_wrong_loads_are_fitted_and_not_taken_for_coherent_error():
+    design, rng = Repertoire.of(Setup()).fine, np.random.default_rng(0)
+    loads = WrongLoads(Model(), shipped_gates())
+    table = loads.chances(design.sequences, {g: IDEAL_GATES[g] for g in design.gates}, "10")
+    loaded = np.array([[0.95, 0, 0.05, 0], [0.95, 0.02, 0, 0.03]])
+    probabilities = np.einsum("a,b,sabo->so", *loaded, table) @ CONFUSION.T
+    references = np.kron(*[[[0.95, 0.05], [0.1, 0.9]]] * 2) @ CONFUSION.T
+    counts = sampled(design.settings, probabilities, 10**7, rng).counts
+    data = Data(design.settings, counts, rng.multinomial(10**5, references), FIDELITIES, "10")
+    start = data, design.gates, np.zeros((5, 15)), np.array([0.1] + [1e-6] * 4)
+    aware, blind = maximum_likelihood(*start, loads=loads), maximum_likelihood(*start)
+    assert np.sum(aware.errors**2) < 1e-6 < 5e-6 < np.sum(blind.errors**2)
+    assert blind.health.poor and not aware.health.poor

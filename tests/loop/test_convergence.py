@@ -1,9 +1,15 @@
 """The loop on the simulated chip. The benchmarks do the same over many seeds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from gsc_lab.gates import PAULI_NAMES
+from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.loop.solver import Solver
+from gsc_lab.loop.tracker import Tracker
+from gsc_lab.loop.verdict import verdict
 from tests.devices import device, finish
 
 
@@ -119,11 +125,43 @@ def test_all_gates_are_calibrated_together_on_a_device_that_differs():
     assert max(chip.truth(outcome.pulses).values()) < 2e-3
 
 
+def test_flipping_all_three_gradients_changes_nothing_that_can_be_measured():
+    chip = device(simulator__gradients_per_ns=[-1, -7, 1], loop__target_infidelity=2e-3)
+    outcome = finish(chip.solver())
+    assert outcome.verdict.status == "converged"
+    assert chip.truth(outcome.pulses)["CNOT"] < 3e-3
+
+
+def test_the_bound_allows_for_a_residual_exchange_unless_the_rotations_rule_it_out():
+    def uncertainty_of_tilts(**keys):
+        chip = device(simulator__initial_infidelity=0, **keys)
+        tracker = Tracker(chip.card, tuple(chip.gates), Repertoire.of(chip.card).tuned)
+        request = chip.request(Repertoire.of(chip.card).coarse.sequences, 10**9)
+        counts = chip.dry_run.counts_sampler().measure(request).counts
+        covariance = tracker.update(request, counts).estimates["CNOT"].covariance
+        return covariance[PAULI_NAMES.index("YI"), PAULI_NAMES.index("YI")] ** 0.5
+
+    assert uncertainty_of_tilts(loop__gates="all") > 2e-3 > uncertainty_of_tilts() > 5e-4
+
+
+def test_a_histogram_with_a_third_peak_is_warned_of(default_run):
+    chip, solver, outcome = default_run
+    longest = max(solver.history, key=lambda iteration: iteration.spent.shots)
+    readout = longest.counts.readout
+    stray = np.outer([0, 0.004 * longest.spent.shots], np.abs(readout.signal - 1.9) < 0.1)
+    counts = replace(
+        longest.counts, readout=replace(readout, histograms=readout.histograms + stray)
+    )
+    history = [replace(it, counts=counts) if it is longest else it for it in solver.history]
+    assert not any("histogram" in warning for warning in outcome.verdict.warnings)
+    assert "histogram of qubit 2 poorly" in " ".join(verdict(chip.card, history, True).warnings)
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
         ({"simulator__faults": "dead_line"}, "dead"),
-        ({"simulator__gradients_per_ns": [-1, -7, 1]}, "wrong sign"),
+        ({"simulator__gradients_per_ns": [1, 7, 1]}, "wrong sign"),
         ({"simulator__gradients_per_ns": [-1, 7, -1]}, "wrong sign"),
         ({"simulator__faults": "dnp_off", "scanline__relock_ms": 100}, "DNP"),
         ({"scanline__dnp": False}, "DNP"),
@@ -132,6 +170,6 @@ def test_all_gates_are_calibrated_together_on_a_device_that_differs():
     ids=str,
 )
 def test_a_hopeless_case_fails_with_its_cause(keys, cause):
-    verdict = finish(device(**keys).solver()).verdict
-    assert verdict.status == "failed"
-    assert cause in verdict.reason
+    ending = finish(device(**keys).solver()).verdict
+    assert ending.status == "failed"
+    assert cause in ending.reason

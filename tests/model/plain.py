@@ -18,23 +18,28 @@ EXCHANGE = np.array([sum(on_spins({j: s, j + 1: s}) for s in PAULI) / 4 for j in
 ZEEMAN = np.array([on_spins({j: PAULI[2]}) / 2 for j in range(4)])
 
 
-def seen_mV(model, waveform_mV, settled_mV, steps_per_sample=5):
-    """A sum of step responses, one for each edge."""
-    midpoints = (np.arange(len(waveform_mV) * steps_per_sample) + 0.5) / steps_per_sample
-    since_ns = (midpoints[:, None] - np.arange(len(waveform_mV))) / model.sample_rate_GHz
+BOTH_SINGLETS = (np.eye(6) / 4 - EXCHANGE[0]) @ (np.eye(6) / 4 - EXCHANGE[2])
+
+
+def seen_mV(model, pulse, steps_per_sample):
+    """A sum of step responses, one for each edge, at the steps' midpoints."""
+    midpoints = (np.arange(len(pulse) * steps_per_sample) + 0.5) / steps_per_sample
+    since_ns = (midpoints[:, None] - np.arange(len(pulse))) / model.sample_rate_GHz
     if model.step_response is None:
         arrived = gammainc(4, 4.936 * np.maximum(since_ns, 0) / model.rise_time_ns)
     else:
         arrived = np.interp(since_ns, model.step_response.time_ns, model.step_response.value)
-    edges_mV = np.diff(waveform_mV, axis=0, prepend=np.broadcast_to(settled_mV, (1, 3)))
-    return (settled_mV + arrived @ edges_mV) * model.detuning_gain + model.detuning_offset_mV
+    edges_mV = np.diff(pulse, axis=0, prepend=model.idle_mV)
+    return (model.idle_mV + arrived @ edges_mV) * model.detuning_gain + model.detuning_offset_mV
 
 
-def propagator(model, detuning_mV, gradients_per_ns, step_ns=0.2):
-    fields = -np.cumsum([0, *gradients_per_ns])
-    exchange = model.j0_per_ns * np.exp(detuning_mV / model.eps0_mV)
+def propagator(model, detuning_mV, gradients_per_ns, step_ns):
+    fields, x = -np.cumsum([0, *gradients_per_ns]), detuning_mV / model.eps0_mV
+    exchange = model.j0_per_ns * np.exp(x + model.exchange_bend * x**2)
+    exchange += model.residual_exchange_per_ns
     hamiltonians = np.tensordot(exchange, EXCHANGE, 1) + np.tensordot(fields, ZEEMAN, 1)
-    energies, states = np.linalg.eigh(hamiltonians)
+    shifts = model.capacitive_coupling_ns * exchange[:, 0] * exchange[:, 2]
+    energies, states = np.linalg.eigh(hamiltonians + np.multiply.outer(shifts, BOTH_SINGLETS))
     steps = (states * np.exp(-1j * step_ns * energies)[:, None]) @ states.conj().swapaxes(1, 2)
     return reduce(lambda total, step: step @ total, steps)
 

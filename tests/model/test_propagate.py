@@ -4,15 +4,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gsc_lab.errors import BadInput
-from gsc_lab.model.noise import NoiseDraws, draw_noise
-from gsc_lab.model.parameters import Model, StepResponse
+from gsc_lab.model.edges import StepResponse, arrived
+from gsc_lab.model.noise import draw_noise
+from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import (
-    final_populations,
     noisy_propagators,
     propagator,
-    propagator_with_gradient,
+    propagators,
+    propagators_with_generators,
 )
-from gsc_lab.model.response import step_ns, step_response, steps_per_sample
+from gsc_lab.model.response import at_dots_mV, line_taps
+from gsc_lab.model.time_steps import time_steps, with_fixed_steps
 from tests.model import plain
 
 RINGING = StepResponse(time_ns=(0, 0.7, 1.9, 3.3, 8), value=(0, 0.2, 1.08, 0.97, 1))
@@ -20,12 +22,16 @@ quick = settings(max_examples=25, deadline=None, derandomize=True)
 seeds = st.integers(0, 2**32)
 
 
-def random_case(seed):
+def random_case(seed, time_step_ns=0.2):
     """The top of the range reaches J = 150 rad/ns, at which a step is cut into pieces."""
     rng = np.random.default_rng(seed)
     model = Model(
-        eps0_mV=rng.uniform(0.2, 0.4),
-        j0_per_ns=rng.uniform(0.5, 2),
+        eps0_mV=tuple(rng.uniform(0.2, 0.4, 3)),
+        j0_per_ns=tuple(rng.uniform(0.5, 2, 3)),
+        exchange_bend=tuple(rng.uniform(-0.02, 0.01, 3)),
+        residual_exchange_per_ns=tuple(rng.uniform(0, 0.02, 3)),
+        capacitive_coupling_ns=rng.uniform(-0.005, 0.005),
+        time_step_ns=time_step_ns,
         gradients_per_ns=tuple(rng.uniform(-1, 1, 3) * [2, 20, 2]),
         rise_time_ns=rng.uniform(0.3, 3),
         step_response=RINGING if rng.random() < 0.3 else None,
@@ -34,14 +40,15 @@ def random_case(seed):
         detuning_gain=tuple(rng.uniform(0.9, 1.1, 3)),
         detuning_offset_mV=tuple(rng.uniform(-0.05, 0.05, 3)),
     )
-    top_mV = rng.uniform(0, 5) * model.eps0_mV
+    top_mV = rng.uniform(0, 5) * min(model.eps0_mV)
     return model, rng.uniform(model.idle_mV, top_mV, (rng.integers(1, 25), 3)), rng
 
 
-def plain_propagators(model, pulse, noise, settled_mV):
-    seen_mV = plain.seen_mV(model, pulse, settled_mV, steps_per_sample(model))
+def plain_propagators(model, pulse, noise):
+    steps = time_steps(model)
+    seen_mV = plain.seen_mV(model, pulse, steps.per_sample)
     return [
-        plain.propagator(model, seen_mV + slow + fast, model.gradients_per_ns + b, step_ns(model))
+        plain.propagator(model, seen_mV + slow + fast, model.gradients_per_ns + b, steps.step_ns)
         for slow, b, fast in zip(noise.charge_mV, noise.gradient_per_ns, noise.fast_mV, strict=True)
     ]
 
@@ -50,9 +57,20 @@ def plain_propagators(model, pulse, noise, settled_mV):
 @given(seeds)
 def test_the_propagator_is_the_plain_one(seed):
     model, pulse, _ = random_case(seed)
-    seen_mV = plain.seen_mV(model, pulse, model.idle_mV, steps_per_sample(model))
-    expected = plain.propagator(model, seen_mV, model.gradients_per_ns, step_ns(model))
+    steps = time_steps(model)
+    seen_mV = plain.seen_mV(model, pulse, steps.per_sample)
+    expected = plain.propagator(model, seen_mV, model.gradients_per_ns, steps.step_ns)
     assert plain.distance(propagator(model, pulse), expected) < 1e-8
+
+
+@quick
+@given(seeds)
+def test_the_default_steps_give_what_very_short_ones_do(seed):
+    model, pulse, _ = random_case(seed, None)
+    pulse, steps = np.minimum(pulse, 2.4 * min(model.eps0_mV)), int(400 / model.sample_rate_GHz)
+    seen_mV, step_ns = plain.seen_mV(model, pulse, steps), 1 / (steps * model.sample_rate_GHz)
+    expected = plain.propagator(model, seen_mV, model.gradients_per_ns, step_ns)
+    assert plain.distance(propagator(model, pulse), expected) < 2e-3
 
 
 @quick
@@ -60,49 +78,55 @@ def test_the_propagator_is_the_plain_one(seed):
 def test_every_realisation_is_the_plain_one_however_the_lanes_fill(seed, count):
     model, pulse, rng = random_case(seed)
     noise = draw_noise(model, rng, count, len(pulse))
-    expected = plain_propagators(model, pulse, noise, model.idle_mV)
+    expected = plain_propagators(model, pulse, noise)
     for ours, theirs in zip(noisy_propagators(model, pulse, noise), expected, strict=True):
         assert plain.distance(ours, theirs) < 1e-8
 
 
 @quick
-@given(seeds, st.integers(1, 35))
-def test_populations_start_from_a_settled_line_and_the_first_sample_is_not_played(seed, count):
-    model, pulse, rng = random_case(seed)
-    pulse, settled_mV = np.minimum(pulse, 2 * model.eps0_mV), rng.uniform(-1.4, 0, 3)
-    noise = draw_noise(model, rng, count, len(pulse))
-    waveform_mV = np.vstack([settled_mV, pulse])
-    ours = final_populations(model, waveform_mV, np.array(model.gradients_per_ns), noise)
-    expected = np.abs(plain_propagators(model, pulse, noise, settled_mV))[:, :, 1] ** 2
-    assert ours == pytest.approx(expected, abs=2e-5)
+@given(seeds, st.integers(1, 19))
+def test_many_models_at_once_give_what_each_gives_alone(seed, count):
+    model, pulse, rng = random_case(seed, None)
+    models = [
+        with_fixed_steps(model).changed(
+            gradients_per_ns=rng.normal(0, 5, 3),
+            capacitive_coupling_ns=rng.normal(0, 1e-3),
+            line_slowing=rng.uniform(0.8, 1.2, 3),
+        )
+        for _ in range(count)
+    ]
+    alone = np.array([propagator(each, pulse) for each in models])
+    assert propagators(models, pulse) == pytest.approx(alone, abs=1e-9)
 
 
 @quick
-@given(seeds)
-def test_the_gradient_matches_finite_differences(seed):
-    model, pulse, rng = random_case(seed)
-    unitary, gradient = propagator_with_gradient(model, pulse)
+@given(seeds, st.sampled_from([None, 0.2]))
+def test_the_generators_match_finite_differences(seed, time_step_ns):
+    model, pulse, rng = random_case(seed, time_step_ns)
+    taps = line_taps(model) * np.array(model.detuning_gain)[:, None, None, None]
+    devices = at_dots_mV(model, pulse)[None], np.array([model.gradients_per_ns]), taps[None]
+    (unitary,), (generators,) = propagators_with_generators(model, *devices)
     nudge = 1e-6 * rng.standard_normal(pulse.shape)
-    change = (propagator(model, pulse + nudge) - propagator(model, pulse - nudge)) / 2
-    assert unitary == pytest.approx(propagator(model, pulse), abs=1e-9)
-    assert np.abs(np.tensordot(nudge, gradient, 2) - change).max() < 1e-4 * np.abs(change).max()
+    change = (propagator(model, pulse + nudge) - propagator(model, pulse - nudge))[:, 1:5] / 2
+    predicted = unitary @ (np.tensordot(nudge, generators, 2) @ [1, 1j]).T
+    assert unitary == pytest.approx(propagator(model, pulse), abs=2e-4)
+    assert np.abs(predicted - change).max() < 2e-3 * np.abs(change).max() + 1e-12
 
 
 def test_a_lone_qubit_follows_rabis_formula():
-    model = Model(gradients_per_ns=(0.8, 7, -1))
     exchange, samples = 1.7, 9
-    level_mV = [model.eps0_mV * np.log(exchange), -20, -20]
-    quiet = NoiseDraws(np.zeros((1, 3)), np.zeros((1, 3)), np.zeros((1, 5 * samples, 3)))
-    waveform_mV = np.tile(level_mV, (samples + 1, 1))
-    (populations,) = final_populations(model, waveform_mV, np.array(model.gradients_per_ns), quiet)
+    sharp = StepResponse(time_ns=(0, 1e-6), value=(0, 1))
+    model = Model(gradients_per_ns=(0.8, 7, -1), step_response=sharp)
+    pulse = np.tile([model.eps0_mV * np.log(exchange), -20, -20], (samples, 1))
     rate = np.hypot(exchange, 0.8)
     flipped = (exchange / rate * np.sin(rate * samples / 2)) ** 2
-    assert populations == pytest.approx([0, 1 - flipped, 0, flipped, 0, 0], abs=1e-5)
+    populations = np.abs(propagator(model, pulse)[:, 1]) ** 2
+    assert populations == pytest.approx([0, 1 - flipped, 0, flipped, 0, 0], abs=1e-9)
 
 
 def test_the_default_line_rises_in_its_rise_time():
     times_ns = np.linspace(0, 8, 8001)
-    low, high = np.interp([0.1, 0.9], step_response(Model(), times_ns), times_ns)
+    low, high = np.interp([0.1, 0.9], arrived(Model().rise_time_ns, times_ns), times_ns)
     assert high - low == pytest.approx(1.5, abs=1e-3)
 
 

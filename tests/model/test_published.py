@@ -7,11 +7,17 @@ from scipy.io import loadmat
 from gsc_lab.files.pulse_file import read_pulse
 from gsc_lab.files.response_file import read_response
 from gsc_lab.model.budget import error_budget
+from gsc_lab.model.edges import StepResponse
 from gsc_lab.model.fidelity import coherent_infidelity
-from gsc_lab.model.parameters import Model, StepResponse
+from gsc_lab.model.parameters import Model
 from gsc_lab.model.response import seen_detuning_mV
 
-DEVICE = {"eps0_mV": 0.27241, "detuning_range_mV": (-1.45, 0.6), "gradients_per_ns": (-1, -7, 1)}
+DEVICE = {
+    "eps0_mV": 0.27241,
+    "detuning_range_mV": (-1.45, 0.6),
+    "gradients_per_ns": (-1, -7, 1),
+    "time_step_ns": 0.2,
+}
 AS_SEEN = {"sample_rate_GHz": 5, "step_response": StepResponse(time_ns=(0, 1e-3), value=(0, 1))}
 """The stored detunings are already filtered, so each step is played as a sample on a sharp line."""
 

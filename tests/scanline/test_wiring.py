@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gsc_lab.errors import BadInput, CalibrationFailed
+from gsc_lab.errors import CalibrationFailed
 from gsc_lab.protocol.named import load_design
 from tests.devices import device
 
@@ -41,8 +41,3 @@ def test_wiring_on_the_card_is_compensated(name):
 @pytest.mark.parametrize("name", WIRINGS)
 def test_wiring_that_the_card_leaves_out_spoils_the_gates(name):
     assert worst_deviation(simulator__wiring=WIRINGS[name]) > 0.08
-
-
-def test_a_delay_between_samples_is_refused():
-    with pytest.raises(BadInput, match="whole samples"):
-        device(wiring={"lines": lines(delay_ns=[0, 0.4, 0])}).frequencies(SEQUENCES, 2000)

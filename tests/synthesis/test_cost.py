@@ -9,6 +9,8 @@ from gsc_lab.synthesis.cost import gate_error, gate_terms
 from gsc_lab.synthesis.separate import SeparateQubits
 from gsc_lab.synthesis.shipped import shipped_gates
 from gsc_lab.values import QUBITS
+from measurements.card import load_card
+from simulators.true_device import TrueDevice
 
 SKEWED = Model(detuning_gain=(1.01, 0.97, 0.99), detuning_offset_mV=(0.003, 0.05, -0.002))
 
@@ -23,6 +25,13 @@ def assert_slope(jacobian, nudge, above, below, tolerance):
     assert np.linalg.norm(predicted - change) < tolerance * np.linalg.norm(change)
 
 
+def lab_model():
+    """Its lines differ, so each detuning's edges show in the others."""
+    card = load_card(None, ["simulator.device=lab"])
+    return TrueDevice.of(card, card.simulator, 1).stated(card).believed
+
+
+@pytest.mark.parametrize("model", [SKEWED, lab_model()], ids=["skewed", "lab"])
 @pytest.mark.parametrize("gate", ["CNOT", "Y2"])
 @pytest.mark.parametrize(
     ("values", "jacobian"),
@@ -32,10 +41,10 @@ def assert_slope(jacobian, nudge, above, below, tolerance):
         ("noise_residuals", "noise_jacobian"),
     ],
 )
-def test_each_jacobian_matches_finite_differences(gate, values, jacobian):
+def test_each_jacobian_matches_finite_differences(model, gate, values, jacobian):
     pulse = shipped_gates()[gate]
     nudge = nudge_for(pulse, 1e-3)
-    here, above, below = (gate_terms(SKEWED, pulse + k * nudge, gate) for k in (0, 1, -1))
+    here, above, below = (gate_terms(model, pulse + k * nudge, gate) for k in (0, 1, -1))
     assert_slope(
         getattr(here, jacobian), nudge, getattr(above, values), getattr(below, values), 0.01
     )
@@ -75,3 +84,11 @@ def test_separate_qubits_cost_what_six_states_do(gate):
     above, below = (qubits.residuals(1, 1, values_mV + k * nudge)[0] for k in (1, -1))
     assert_slope(jacobian, nudge, above, below, 1e-3)
     assert_slope(jacobian[-9:], nudge, above[-9:], below[-9:], 0.03)
+
+
+@pytest.mark.parametrize("gate", ["X1", "Y2"])
+def test_separate_qubits_aim_at_the_same_axes_behind_lines_that_lag(gate):
+    lines = "[{channel: 1, delay_ns: 0.3}, {channel: 2}, {channel: 3, delay_ns: 0.45}]"
+    model, pulse = load_card(None, [f"wiring.lines={lines}"]).believed, shipped_gates()[gate]
+    qubits = SeparateQubits(model, gate, len(pulse) - 4)
+    assert qubits.own_costs(pulse[:-4, QUBITS].T).sum() < 3e-3

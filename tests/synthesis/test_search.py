@@ -4,8 +4,9 @@ import pytest
 from gsc_lab.errors import BadInput
 from gsc_lab.files.response_file import read_response
 from gsc_lab.model.budget import error_budget
+from gsc_lab.model.edges import StepResponse
 from gsc_lab.model.fidelity import coherent_infidelity, infidelity, leakage
-from gsc_lab.model.parameters import Model, StepResponse
+from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagator
 from gsc_lab.parallel import job_pool
 from gsc_lab.synthesis.control import singular_values
