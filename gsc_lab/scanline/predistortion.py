@@ -39,7 +39,7 @@ _KNOT_RATIO = 1.08
 """Reflections come within the free samples. After them u is linear between ever sparser knots."""
 _POINTS_PER_SAMPLE = 8
 _LARGEST_GAIN = 3.0
-_LARGEST_LEFTOVER = 0.02
+_LARGEST_LEFTOVER = 0.01
 """Of a step, in any one sample after the edge."""
 _TABLE_STEP_NS = 0.01
 _FORGOTTEN = 1e-5
@@ -51,29 +51,25 @@ def line_filter(line: Line, sample_rate_GHz: float) -> Floats:
     """The taps that go ahead of a line. Only its own step response is predistorted."""
     if line.step_response is None:
         return np.ones(1)
-    try:
-        taps, leftover = _inverse(line.step_response, 1 / sample_rate_GHz)
-    except np.linalg.LinAlgError:
-        taps, leftover = np.ones(1), 1.0
+    taps, leftover = _inverse(line.step_response, 1 / sample_rate_GHz)
     gain = np.abs(taps).sum()
     if leftover > _LARGEST_LEFTOVER or gain > _LARGEST_GAIN:
         raise BadInput(
             f"The step_response of channel {line.channel} cannot be inverted: the best filter "
             f"takes up to {gain:.1f} times the voltage, and leaves {leftover:.1%} of a step after "
-            "the edge. Look for noise, a second edge or a strong reflection in the trace."
+            "the edge. Look for noise, a second edge, or a strong or very late reflection."
         )
     return taps
 
 
 def predistorted(wiring: Wiring, sample_rate_GHz: float, volts: Floats) -> Floats:
     """Shape (line, sample). The correction ends with the shot, back at the readout point."""
-    result, samples = volts.copy(), volts.shape[1]
-    size = fft.next_fast_len(2 * samples, real=True)
-    for trace, line in zip(result, wiring.lines, strict=True):
-        if line.step_response is not None:
-            taps = line_filter(line, sample_rate_GHz)[:samples]
-            trace[:] = fft.irfft(fft.rfft(trace, size) * fft.rfft(taps, size), size)[:samples]
-    return result
+    return np.array(
+        [
+            _convolved(trace, line_filter(line, sample_rate_GHz)) if line.step_response else trace
+            for trace, line in zip(volts, wiring.lines, strict=True)
+        ]
+    )
 
 
 @lru_cache(maxsize=8)
@@ -115,29 +111,32 @@ def _staircase_through(
 def _inverse(response: StepResponse, sample_ns: float) -> tuple[Floats, float]:
     """The steps of u, and the largest error that it leaves in a sample after the edge."""
     start_ns, rise_time_ns = edge_of(response)
+    edge_ns = start_ns + _EDGE_RISE_TIMES * rise_time_ns
     last = max(2 * _FREE_SAMPLES, 1.2 * settled_after_ns(response) / sample_ns)
     sparse = _FREE_SAMPLES * _KNOT_RATIO ** np.arange(math.log(last / _FREE_SAMPLES, _KNOT_RATIO))
     knots = np.union1d(np.arange(_FREE_SAMPLES), np.round([*sparse, last])).astype(int)
-    widths = np.diff(knots)
-    within = (np.arange(_POINTS_PER_SAMPLE) + 0.5) / _POINTS_PER_SAMPLE
+    widths, edge_samples = np.diff(knots), math.ceil(edge_ns / sample_ns)
     # A sample's effect shows only once its edge has arrived, so the rows run on past the knots.
-    delay = math.ceil((start_ns + _EDGE_RISE_TIMES * rise_time_ns) / sample_ns)
-    rows = np.append(np.arange(delay), knots + delay)
-    times_ns = sample_ns * (rows[:, None] + within)
+    rows = np.append(np.arange(edge_samples), knots + edge_samples)
+    within = (np.arange(_POINTS_PER_SAMPLE) + 0.5) / _POINTS_PER_SAMPLE
+    times_ns = sample_ns * (np.arange(rows[-1] + 1)[:, None] + within)
+    shares = arrived(response, times_ns)
     # The response to equal steps in all samples of an interval is a difference of running sums.
-    running = np.cumsum(
-        arrived(response, sample_ns * (np.arange(rows[-1] + 1)[:, None] + within)), 0
-    )
     since = rows[:, None] - knots
-    sums = np.where(since[..., None] >= 0, running[np.maximum(since, 0)], 0)
-    columns = (-np.diff(sums, axis=1) / widths[:, None]).swapaxes(1, 2).reshape(times_ns.size, -1)
-    missing = arrived(rise_time_ns, times_ns - start_ns) - arrived(response, times_ns)
-    after_edge = times_ns > start_ns + _EDGE_RISE_TIMES * rise_time_ns
-    weights = np.where(after_edge, 1, _EDGE_WEIGHT).ravel() / np.sqrt(_POINTS_PER_SAMPLE)
-    weighted = columns * weights[:, None]
-    normal = weighted.T @ weighted + _SMOOTHING**2 * np.eye(widths.size)
-    changes = np.linalg.solve(normal, weighted.T @ (weights * missing.ravel()))
-    left = (missing - (columns @ changes).reshape(missing.shape)) * after_edge
+    sums = np.where(since[..., None] >= 0, np.cumsum(shares, axis=0)[np.maximum(since, 0)], 0)
+    columns = (-np.diff(sums, axis=1) / widths[:, None]).swapaxes(1, 2).reshape(-1, widths.size)
+    wanted = arrived(rise_time_ns, times_ns - start_ns)
+    weights = np.where(times_ns[rows] > edge_ns, 1, _EDGE_WEIGHT).ravel() / _POINTS_PER_SAMPLE**0.5
+    columns *= weights[:, None]
+    normal = columns.T @ columns + _SMOOTHING**2 * np.eye(widths.size)
+    changes = np.linalg.solve(normal, columns.T @ (weights * (wanted - shares)[rows].ravel()))
     taps = np.repeat(changes / widths, widths)
     taps[0] += 1
-    return taps, float(np.abs(left.mean(axis=1)).max())
+    left = _convolved(shares.mean(axis=1), taps) - wanted.mean(axis=1)
+    return taps, float(np.abs(left[edge_samples:]).max())
+
+
+def _convolved(samples: Floats, taps: Floats) -> Floats:
+    size = fft.next_fast_len(2 * samples.size, real=True)
+    spectrum = fft.rfft(samples, size) * fft.rfft(taps[: samples.size], size)
+    return fft.irfft(spectrum, size)[: samples.size]

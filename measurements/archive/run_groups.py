@@ -14,6 +14,9 @@ from measurements.archive.run import Ending, Header, Leg, Source
 from measurements.archive.variables import attach_dimensions, get, new_group, put, storable
 from measurements.card import Card
 
+_VERSION_1_TIME_STEP_NS = 0.2
+"""Its cards have no such key, and its gates were made and judged with this step."""
+
 
 def write_header(file: h5py.File, header: Header) -> None:
     file.attrs.update(
@@ -102,7 +105,9 @@ def _card_text(card: Card) -> str:
 
 def _read_card(group: h5py.Group) -> Card:
     """The files that the card names stay closed."""
-    return Card.model_validate(json.loads(get(group, "card")))
+    card = json.loads(get(group, "card"))
+    card["model"].setdefault("time_step_ns", _VERSION_1_TIME_STEP_NS)
+    return Card.model_validate(card)
 
 
 def _write_warnings(group: h5py.Group, warnings: Sequence[str]) -> None:

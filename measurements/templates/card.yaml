@@ -19,11 +19,14 @@ loop:
 
 # What the calibrator believes. After a change here, `gsc-lab synthesize` makes pulses to match.
 model:
-  eps0_mV: 0.272  # J = J0 exp(detuning / eps0)
+  # J = J0 exp(x + bend x²) + residual, with x = detuning / eps0. One value, or one for each pair.
+  eps0_mV: 0.272
+  j0_per_ns: 1
+  exchange_bend: 0
+  residual_exchange_per_ns: 0
   detuning_range_mV: [-1.4688, 0.6528]  # Gates idle at the lower end
-  gradients_per_ns: [1, 7, -1]
+  gradients_per_ns: [1, 7, -1]  # The signs decide which state a ramp prepares
   rise_time_ns: 1.5
-  step_response: none  # A response file, or {file: trace.csv, align: true} for a raw trace
 
 # Detunings 12, 23 and 34.
 operating_points:
@@ -34,6 +37,7 @@ operating_points:
 
 wiring:
   # A program that would pass limit_V at the AWG's connector is refused before anything is sent.
+  # Give a line `step_response: FILE` to have its tail and reflections predistorted away.
   lines:
     - {channel: 1, attenuation_dB: 40, amplitude_Vpp: 1.0, limit_V: 0.45}
     - {channel: 2, attenuation_dB: 40, amplitude_Vpp: 1.0, limit_V: 0.45}
@@ -46,6 +50,7 @@ wiring:
 
 # The truth of a dry run, hidden from the calibrator. It has no effect on a rack.
 simulator:
+  device: ideal  # lab draws a chip that differs from the card in every way
   initial_infidelity: 0.1
   detuning_gain: [1, 1, 1]
   detuning_offset_mV: [0, 0.05, 0]

@@ -8,6 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from gsc_lab.errors import BadInput
+from measurements.archive.layout import FORMAT_VERSION
 from measurements.archive.reader import load_run, load_shots
 from measurements.cli.main import app
 
@@ -23,7 +24,7 @@ def make_foreign(path):
 
 def make_newer(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = FORMAT_VERSION + 1
         del file["start"]
 
 

@@ -15,8 +15,7 @@ def on_spins(operators):
 EXCHANGE = np.array([sum(on_spins({j: s, j + 1: s}) for s in PAULI).real / 4 for j in range(3)])
 ZEEMAN = np.array([on_spins({j: PAULI[2]}).real / 2 for j in range(4)])
 SINGLET, T_PLUS = np.array([0, 1, -1, 0]) / np.sqrt(2), np.eye(4)[0]
-IS_SINGLET = np.array([np.outer(SINGLET, SINGLET), np.eye(4) - np.outer(SINGLET, SINGLET)])
-OUTCOMES = np.array([np.kron(first, second) for first in IS_SINGLET for second in IS_SINGLET])
+BOTH_SINGLETS = np.outer(np.kron(SINGLET, SINGLET), np.kron(SINGLET, SINGLET))
 
 
 def through_lines(samples, step_responses):
@@ -35,7 +34,7 @@ def evolve(exchange_at, gradients, coupling, span_ns, states):
     def slope(t, flat):
         exchange = exchange_at(t)
         h = np.tensordot(exchange, EXCHANGE + np.eye(16) * 0.75, 1) + zeeman
-        h += coupling * exchange[0] * exchange[2] * OUTCOMES[0]
+        h += coupling * exchange[0] * exchange[2] * BOTH_SINGLETS
         return -1j * (h @ flat.reshape(16, -1)).ravel()
 
     options = {"method": "DOP853", "rtol": 1e-8, "atol": 1e-8, "max_step": 0.25}
@@ -43,5 +42,14 @@ def evolve(exchange_at, gradients, coupling, span_ns, states):
     return solved.y.reshape(states.shape)
 
 
-def outcome_chances(state):
-    return np.einsum("i,oij,j->o", state.conj(), OUTCOMES, state).real
+def lowest_state(exchange, gradient):
+    """Of one pair. At a large exchange it is nearly the singlet, and it loads and reads as one."""
+    zeeman = np.kron(PAULI[2], np.eye(2)) - np.kron(np.eye(2), PAULI[2])
+    h = exchange * sum(np.kron(s, s) for s in PAULI) + gradient * zeeman
+    return np.linalg.eigh(h.real)[1][:, 0]
+
+
+def outcome_chances(state, exchanges, gradients):
+    singlets = (lowest_state(exchanges[pair], gradients[pair]) for pair in (0, 2))
+    first, second = ([np.outer(s, s), np.eye(4) - np.outer(s, s)] for s in singlets)
+    return np.array([np.vdot(state, np.kron(a, b) @ state).real for a in first for b in second])

@@ -54,7 +54,8 @@ def lab_exchange(chip, codes):
     def exchange(t):
         x = (to_mV @ arriving(t) + READOUT_MV + dots.detuning_offset_mV) / dots.eps0_mV
         tunable = dots.j0_per_ns * np.exp(x + dots.exchange_bend * x**2)
-        return np.minimum(tunable, 600) + dots.residual_exchange_per_ns
+        # The capacitive coupling grows with both exchanges, so here it matters where they end.
+        return np.minimum(tunable, 200) + dots.residual_exchange_per_ns
 
     return exchange
 
@@ -68,10 +69,12 @@ def ramped(ramp_ns, *between):
     return np.vstack([LOAD_MV, ramp, *between, ramp[::-1]])
 
 
-def solved(exchange, shot_mV, gradients=(1, 7, -1), coupling=0, first=outside.SINGLET):
+def solved(exchange, shot_mV, gradients=(1, 7, -1), coupling=0, spin=S):
     span_ns = len(LOAD_MV), len(shot_mV) + 3
-    state = np.kron(first, outside.SINGLET)
-    return outside.outcome_chances(outside.evolve(exchange, gradients, coupling, span_ns, state))
+    first, _, second = map(outside.lowest_state, exchange(span_ns[0]), gradients)
+    loaded = np.kron(first if spin == S else outside.T_PLUS, second)
+    state = outside.evolve(exchange, gradients, coupling, span_ns, loaded)
+    return outside.outcome_chances(state, exchange(span_ns[1]), gradients)
 
 
 def test_ramps_gates_and_jumps_give_scipys_outcomes():
@@ -86,7 +89,7 @@ def test_ramps_gates_and_jumps_give_scipys_outcomes():
     ]
     # Played together, so that the first three share their ramps.
     for shot, ours in zip(shots, chip_chances(chip, shots), strict=True):
-        assert ours == pytest.approx(solved(plain_exchange(shot), shot), abs=3e-3)
+        assert ours == pytest.approx(solved(plain_exchange(shot), shot), abs=1e-3)
 
 
 @pytest.mark.parametrize(("seed", "spin"), [(1, S), (2, S), (3, T_PLUS)])
@@ -94,10 +97,9 @@ def test_any_waveform_on_a_lab_chip_gives_scipys_outcomes(seed, spin):
     chip, rng = device(seed, simulator__device="lab"), np.random.default_rng(seed)
     dots = chip.dry_run.chip.description.dots
     shot = ramped(rng.integers(1, 30), rng.uniform(-1.2, 0.6, (30, 3)))
-    first = outside.SINGLET if spin == S else outside.T_PLUS
     exchange = lab_exchange(chip, with_return(shot))
-    theirs = solved(exchange, shot, dots.gradients_per_ns, dots.capacitive_coupling_ns, first)
-    assert chip_chances(chip, [shot], (spin, S))[0] == pytest.approx(theirs, abs=5e-3)
+    theirs = solved(exchange, shot, dots.gradients_per_ns, dots.capacitive_coupling_ns, spin)
+    assert chip_chances(chip, [shot], (spin, S))[0] == pytest.approx(theirs, abs=1e-3)
     assert theirs.max() < 0.95
 
 

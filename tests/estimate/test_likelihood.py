@@ -76,7 +76,10 @@ def test_the_mean_squared_error_is_as_predicted(name):
     designed = d2_times_n(design, (0.99, 0.98), tuned) * 15 * len(tuned) / shots
     assert scatter == pytest.approx(designed, rel=0.1)
     # The covariance also allows for nuisance parameters that differ from what was expected.
-    assert 0.95 * designed < predicted < 1.25 * designed
+    # The paper's designs have no outcomes to spare for them.
+    assert (
+        0.95 * designed < predicted < (1.45 if name in ("original", "theta") else 1.25) * designed
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))

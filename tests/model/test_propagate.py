@@ -70,7 +70,8 @@ def test_the_default_steps_give_what_very_short_ones_do(seed):
     pulse, steps = np.minimum(pulse, 2.4 * min(model.eps0_mV)), int(400 / model.sample_rate_GHz)
     seen_mV, step_ns = plain.seen_mV(model, pulse, steps), 1 / (steps * model.sample_rate_GHz)
     expected = plain.propagator(model, seen_mV, model.gradients_per_ns, step_ns)
-    assert plain.distance(propagator(model, pulse), expected) < 2e-3
+    overlap = np.vdot(propagator(model, pulse)[:, 1:5], expected[:, 1:5]) / 4
+    assert 1 - abs(overlap) ** 2 < 1e-5
 
 
 @quick

@@ -35,7 +35,8 @@ def test_the_default_sensors_give_fidelities_near_the_papers():
 
 def test_levels_and_strong_crosstalk_are_learned_and_taken_out():
     sensors = {"crosstalk": 0.3, "singlet_V": [0.1, -0.05], "contrast_V": [-0.07, 0.06]}
-    counts = measured(simulator__sensors=sensors)
+    # After X1 X2, the idle J23 would really correlate the qubits.
+    counts = measured(sequences=["Y1 Y2"], simulator__sensors=sensors)
     assert counts.readout.singlet_V == pytest.approx([0.1, -0.05], abs=2e-3)
     contrast_V = np.array([[-0.07, -0.021], [0.018, 0.06]])
     assert counts.readout.contrast_V == pytest.approx(contrast_V, abs=2e-3)

@@ -87,9 +87,11 @@ def test_predistortion_that_would_pass_the_limit_is_refused_and_not_clipped():
         chip.rack().measure(chip.request(["CNOT"], 1000, **pulses))
 
 
-@pytest.mark.parametrize("reflection", [0.95, 1.5])
-def test_a_response_that_cannot_be_inverted_is_named(reflection):
-    line = Line(channel=2, step_response=response(reflection=reflection, late_ns=9))
+@pytest.mark.parametrize(
+    "keys", [{"reflection": 0.95, "late_ns": 9}, {"reflection": 0.2, "late_ns": 300}], ids=str
+)
+def test_a_response_that_cannot_be_inverted_is_named(keys):
+    line = Line(channel=2, step_response=response(**keys))
     with pytest.raises(BadInput, match="step_response of channel 2 cannot be inverted"):
         line_filter(line, 1.0)
 

@@ -19,8 +19,8 @@ MODEL, GATES = Model(), shipped_gates()
 def test_each_gate_reaches_the_published_level(gate):
     pulse = GATES[gate]
     total, coherent = (2.3e-3, 3e-5) if gate == "CNOT" else (2.5e-3, 1e-4)
-    seen_mV = plain.seen_mV(MODEL, pulse, MODEL.idle_mV)
-    unitary = plain.propagator(MODEL, seen_mV, MODEL.gradients_per_ns)
+    seen_mV = plain.seen_mV(MODEL, pulse, 100)
+    unitary = plain.propagator(MODEL, seen_mV, MODEL.gradients_per_ns, 0.01)
     assert infidelity(unitary, IDEAL_GATES[gate]) < coherent
     budget = error_budget(MODEL, pulse, gate, np.random.default_rng(0), 4000)
     assert budget.infidelity < total
@@ -45,7 +45,7 @@ def test_no_gate_leaks_much_on_a_device_that_is_off():
         device = Model(
             gradients_per_ns=(1, 7 * b23, -1),
             rise_time_ns=1.5 * rise_time,
-            detuning_gain=[gain] * 3,
+            detuning_gain=(gain,) * 3,
         )
         assert max(leakage(propagator(device, pulse)) for pulse in GATES.values()) < 2e-5
 
