@@ -27,7 +27,7 @@ def estimates(name, shots, repeats, seed):
     card = load_card(None, [f"loop.design={name}", "simulator.detuning_offset_mV=[0, 0, 0]"])
     repertoire, pulses, model = Repertoire.of(card), starting_gates(card)[0], Model()
     design = repertoire.fine if name == "amplified" else repertoire.coarse
-    request = Request((pulses,), design.settings, shots, 2 * shots)
+    request = Request((pulses,), design.settings, shots, 2 * shots, card.prepared)
     gates, noise = repertoire.gates, GateNoise(model, pulses)
     truth = np.array([gate_error(model, pulses[gate], gate) for gate in gates])
     # The rotations count as known, as they do in a design's own figure.

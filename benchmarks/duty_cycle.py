@@ -29,7 +29,9 @@ def replayed_group():
     """Seconds of acquisition, and of the host's work: averaging, checks, levels and gradients."""
     card = load_card(None, ["simulator.awg=AWG5208"])
     shots = SCANLINES * card.scanline.shots
-    request = Request((starting_gates(card)[0],), Repertoire.of(card).coarse.settings, shots, shots)
+    request = Request(
+        (starting_gates(card)[0],), Repertoire.of(card).coarse.settings, shots, shots, card.prepared
+    )
     with DryRun(card, card.simulator, seed=1).rack() as instruments:
         rack = Rack(card, instruments.awg, instruments.digitiser, np.random.default_rng(1), True)
         recorded = rack.measure(request).shots

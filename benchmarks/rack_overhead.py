@@ -40,7 +40,7 @@ def measure(model: str) -> None:
     setup, limits, rng = Setup(), AWG_LIMITS[model], np.random.default_rng(0)
     settings = load_design("joint").settings
     pulses = {gate: rng.uniform(-1, 0.5, (40, 3)) for each in settings for gate in each.gates}
-    request = Request((pulses,), settings, SHOTS // UPLOADS, SHOTS)
+    request = Request((pulses,), settings, SHOTS // UPLOADS, SHOTS, setup.prepared)
     uploading_s = playing_s = records = 0.0
     with simulated_rack(IdleChip(), FaultSchedule(), rng, model) as rack:
         for upload in range(UPLOADS):

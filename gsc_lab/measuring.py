@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsc_lab.protocol.design import Setting
-from gsc_lab.protocol.frame import PAPER_STATE, Prepared
+from gsc_lab.protocol.frame import Prepared
 from gsc_lab.values import Floats, Integers, Pulses
 
 OUTCOMES = ("SS", "ST", "TS", "TT")
@@ -39,7 +39,7 @@ class Request:
     shots: int
     allowance: int
     """The most that may be spent, repeats after a fault included."""
-    prepared: Prepared = PAPER_STATE
+    prepared: Prepared
     """The basis state that the settings are taken to start from, and that reads SS."""
 
     @property
@@ -73,6 +73,10 @@ class Readout:
     """The centres of the histograms' bins."""
     histograms: Integers
     fitted_histograms: Floats
+    widths: Floats | None = None
+    """Shape (qubit, 2): of the singlet's and the triplet's peak. Archive version 1 has none."""
+    decays: Floats | None = None
+    """For each qubit, the record's length over T1. Archive version 1 has none."""
 
 
 @dataclass(frozen=True, eq=False)

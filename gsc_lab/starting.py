@@ -7,6 +7,7 @@ from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.model.fidelity import coherent_infidelity, ideal_gate
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.response import checked_waveform
+from gsc_lab.model.time_steps import PUBLISHED_STEP_NS
 from gsc_lab.scanline.electronics import coarsest_rounding_mV
 from gsc_lab.setup import Setup
 from gsc_lab.synthesis.settling import settling_samples
@@ -73,6 +74,13 @@ def _doubt_about_own(model: Model, gate: str, pulse: Pulse) -> str | None:
     infidelity = coherent_infidelity(model, pulse, gate)
     if infidelity > _WORST_START:
         return f"The given {gate} does not fit this card: its model gives it {infidelity:.1e}."
+    if gate != "CNOT" and infidelity > _WORTH_A_WARNING:
+        coarse = coherent_infidelity(model.changed(time_step_ns=PUBLISHED_STEP_NS), pulse, gate)
+        if coarse < min(_WORTH_A_WARNING, infidelity / 2):
+            return (
+                f"The given {gate} seems to have been made with time steps of {PUBLISHED_STEP_NS} "
+                f"ns, which give it {coarse:.1e}. Converged ones give it {infidelity:.1e}."
+            )
     return _doubt_about_ending(model, gate, pulse)
 
 

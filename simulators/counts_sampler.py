@@ -31,7 +31,7 @@ from gsc_lab.scanline.predistortion import model_behind
 from gsc_lab.setup import Setup
 from gsc_lab.values import QUBITS, Complexes, Floats, Pulses
 from instruments.awg import AwgLimits
-from simulators.true_device import TrueDevice
+from simulators.chip.description import ChipDescription
 
 _NOISE_DRAWS = 48
 _GRADIENT_READINGS = 10
@@ -42,10 +42,10 @@ class CountsSampler:
     """A ``Device``. Shots and uploads are counted as the real scanlines would have them."""
 
     def __init__(
-        self, setup: Setup, device: TrueDevice, limits: AwgLimits, rng: np.random.Generator
+        self, setup: Setup, chip: ChipDescription, limits: AwgLimits, rng: np.random.Generator
     ) -> None:
-        self._setup, self._chip, self._limits, self._rng = setup, device.chip, limits, rng
-        self._truth = model_behind(device.wiring, device.chip.dots)
+        self._setup, self._chip, self._limits, self._rng = setup, chip, limits, rng
+        self._truth = model_behind(setup.wiring, chip.dots)
         self._prepared = prepared_state(self._truth.gradients_per_ns)
         self._spent = Spent()
 

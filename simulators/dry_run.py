@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gsc_lab.errors import BadInput
 from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.setup import Setup
 from gsc_lab.values import Pulse, Pulses
@@ -69,11 +70,16 @@ class DryRun:
 
     def counts_sampler(self) -> CountsSampler:
         """No instruments at all, for methods that need many millions of shots."""
+        if self._settings.device == "lab" and self._device.wiring != self._setup.wiring:
+            raise BadInput(
+                "Probes of every sample are simulated without the lines' errors, so they cannot be "
+                "studied with simulator.device: lab."
+            )
         limits, rng = AWG_LIMITS[self._settings.awg], self._rng(_Stream.INSTRUMENTS)
-        return CountsSampler(self._setup, self._device, limits, rng)
+        return CountsSampler(self._setup, self._device.chip, limits, rng)
 
     def coherent_infidelities(self, pulses: Pulses) -> dict[str, float]:
-        """Of every gate, up to gauge if all are tuned."""
+        """Of every gate, up to gauge."""
         return self.played(pulses).coherent_infidelities(self._tuned)
 
     def final_figures(self, start: Pulses, pulses: Pulses) -> dict[str, dict[str, float]]:

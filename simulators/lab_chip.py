@@ -44,8 +44,7 @@ def lab_chip(setup: Setup, settings: SimulatorSettings, seed: int) -> SimulatorS
         load_error=dots.uniform(0.005, 0.05, 2),
         triplet_load_error=dots.uniform(0, 0.1, 2),
     )
-    own_response = bool(settings.rise_time_ns or settings.step_response)
-    wiring = _wiring(settings.wiring or setup.wiring, lines, own_response)
+    wiring = _wiring(settings, setup.wiring, lines)
     return drawn.model_copy(
         update={"wiring": wiring, "sensors": _sensors(settings.sensors, sensors)}
     )
@@ -61,20 +60,20 @@ def _filled(section: Section, **drawn: Any) -> Section:
     return section.model_copy(update=unset)
 
 
-def _wiring(built: Wiring, rng: np.random.Generator, own_response: bool) -> Wiring:
+def _wiring(settings: SimulatorSettings, on_card: Wiring, rng: np.random.Generator) -> Wiring:
     """Gains, crosstalk and skew come on top of the wiring as it was built."""
+    built, lines = settings.wiring or on_card, []
     crosstalk = np.where(np.eye(3), 1, rng.uniform(-0.04, 0.04, (3, 3)))
     gains = rng.uniform(0.95, 1.05, len(built.lines))
-    lines = [
-        line.model_copy(
-            update={
-                "delay_ns": line.delay_ns + rng.uniform(0, 0.5),
-                "step_response": None if own_response else _response(rng.spawn(1)[0]),
+    for line, own_rng in zip(built.lines, rng.spawn(len(built.lines)), strict=True):
+        changes: dict[str, Any] = {"delay_ns": line.delay_ns + rng.uniform(0, 0.5)}
+        if not (settings.wiring and (line.step_response or line.rise_time_ns)):
+            is_given = settings.rise_time_ns or settings.step_response
+            changes |= {
+                "step_response": None if is_given else _response(own_rng),
                 "rise_time_ns": None,
             }
-        )
-        for line in built.lines
-    ]
+        lines.append(line.model_copy(update=changes))
     matrix = crosstalk @ built.cross_capacitance * gains
     return Wiring(lines=tuple(lines), cross_capacitance=matrix.tolist())
 

@@ -70,11 +70,10 @@ class PlayedGates:
     def seen(self, gate: str) -> tuple[Floats, Floats]:
         """Times in ns from the gate's start, and what the dots see then."""
         steps, (first, count), dots = self.cabling.steps, self.spans[gate][0], self.chip.dots
-        times_ns = np.add.outer(
-            steps.sample_ns * np.arange(count // steps.per_sample), steps.nodes_ns
-        )
         arriving_mV = self.seen_mV[first : first + count]
-        return times_ns.ravel(), arriving_mV * dots.detuning_gain + dots.detuning_offset_mV
+        return steps.times_ns(
+            count // steps.per_sample
+        ), arriving_mV * dots.detuning_gain + dots.detuning_offset_mV
 
     def propagators(self, gate: str, rng: np.random.Generator | None = None) -> Complexes:
         """After each of the gates, with no noise. With an ``rng``, in many draws of all noise."""
@@ -96,7 +95,7 @@ class PlayedGates:
         return self.frame[:, None] * unitaries * self.frame.conj()
 
     def coherent_infidelities(self, tuned: Sequence[str]) -> dict[str, float]:
-        """Up to gauge if every gate was tuned."""
+        """Up to the gauge, which no count shows."""
         played = {gate: self.propagators(gate) for gate in self.spans}
         targets = _targets(played, tuned)
         return {gate: float(infidelity(played[gate], targets[gate]).mean()) for gate in played}
@@ -125,16 +124,21 @@ def _with_the_cards_up(setup: Setup, chip: ChipDescription) -> ChipDescription:
 
 
 def _targets(played: dict[str, Complexes], tuned: Sequence[str]) -> dict[str, Complexes]:
-    """The ideal gates, conjugated by the diagonal unitary that suits the played ones best."""
-    if set(tuned) != set(played) or len(played) == 1:
+    """The ideal gates, conjugated by the diagonal unitary that suits the played ones best.
+
+    Gates that are not tuned define each qubit's axes, and then decide alone.
+    """
+    if len(played) == 1:
         return IDEAL_GATES
+    fixed = [gate for gate in played if gate not in tuned]
+    signs = _GAUGE_SIGNS[:2] if fixed else _GAUGE_SIGNS
 
     def conjugated(angles: Floats) -> dict[str, Complexes]:
-        phases = np.exp(1j * angles @ _GAUGE_SIGNS)
+        phases = np.exp(1j * angles @ signs)
         return {gate: phases[:, None] * IDEAL_GATES[gate] * phases.conj() for gate in played}
 
     def total(angles: Floats) -> float:
         targets = conjugated(angles)
-        return sum(float(infidelity(played[gate], targets[gate]).mean()) for gate in played)
+        return sum(float(infidelity(played[g], targets[g]).mean()) for g in fixed or played)
 
-    return conjugated(minimize(total, np.zeros(3), options={"gtol": 1e-7}).x)
+    return conjugated(minimize(total, np.zeros(len(signs)), options={"gtol": 1e-7}).x)

@@ -17,12 +17,12 @@ def test_its_counts_have_the_statistics_of_the_chips():
     trials = tuned, rack.playable(device.spoil(tuned))
     settings = Repertoire.of(card).coarse.settings
 
-    seen = rack.measure(Request(trials, settings, 40_000, 40_000)).counts
-    direct.measure(Request(trials, settings, 40_000, 40_000))
+    seen = rack.measure(Request(trials, settings, 40_000, 40_000, card.prepared)).counts
+    direct.measure(Request(trials, settings, 40_000, 40_000, card.prepared))
     (spent, _), (counted, _) = rack.settle_accounts(), direct.settle_accounts()
     assert (counted.shots, counted.uploads) == (spent.shots, spent.uploads)
 
-    exact = direct.measure(Request(trials, settings, 10**9, 10**9)).counts
+    exact = direct.measure(Request(trials, settings, 10**9, 10**9, card.prepared)).counts
     observed, chances = (np.vstack([c.references, *c.settings]) for c in (seen, exact))
     expected = observed.sum(axis=1, keepdims=True) * chances / chances.sum(axis=1, keepdims=True)
     filled = expected > 5

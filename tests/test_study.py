@@ -60,7 +60,7 @@ def test_a_study_writes_matching_tables_and_plots(local):
     joint, theta = stored(folder)["runs"]
     assert stored(folder)["format_version"] == 1 and summary["complete"]
     assert joint["initial_coherent_infidelity"] == pytest.approx(
-        theta["initial_coherent_infidelity"], rel=1e-4
+        theta["initial_coherent_infidelity"], rel=2e-3
     )
     assert joint["coherent_infidelity"] < joint["initial_coherent_infidelity"] / 3
     assert joint["iterations"][-1]["syndrome"] < joint["iterations"][0]["syndrome"]

@@ -11,7 +11,7 @@ import numpy as np
 from gsc_lab.estimate.noise_offsets import NoiseOffsets
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, error_operator
 from gsc_lab.protocol.design import Setting
-from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
+from gsc_lab.protocol.frame import Prepared, readout_basis
 from gsc_lab.protocol.identify import READ_OUTCOMES
 from gsc_lab.protocol.information import FLIPS
 from gsc_lab.protocol.responses import outcome_probabilities
@@ -55,7 +55,7 @@ class Data:
     references: Integers
     fidelities: Floats
     """F± of each qubit as its histogram suggests them, shape (2, 2)."""
-    prepared: Prepared = PAPER_STATE
+    prepared: Prepared
     tilts_rad: Floats | tuple[float, float] = (0.0, 0.0)
     """Of the states that the ramps prepare and read, as in ``readout_basis``."""
 
@@ -63,6 +63,12 @@ class Data:
 def gate_unitaries(gates: Sequence[str], errors: Floats) -> dict[str, Complexes]:
     pairs = zip(gates, errors.reshape(-1, ERROR_COUNT), strict=False)
     return {gate: IDEAL_GATES[gate] @ error_operator(error)[0] for gate, error in pairs}
+
+
+def failed_loads(parameters: Floats) -> Floats:
+    """For each qubit, the chances that a singlet's and a T+'s load fail."""
+    singlets = parameters[Nuisance.WRONG_SINGLETS].reshape(2, 3).sum(axis=1)
+    return np.column_stack([singlets, parameters[Nuisance.WRONG_TRIPLETS]])
 
 
 class ResponseModel:
@@ -143,8 +149,7 @@ class ResponseModel:
 
 def _references(parameters: Floats) -> tuple[Floats, Floats]:
     """What the four reference pulses really load."""
-    singlets = parameters[Nuisance.WRONG_SINGLETS].reshape(2, 3).sum(axis=1)
-    loaded, changes = _flipping(np.column_stack([singlets, parameters[Nuisance.WRONG_TRIPLETS]]))
+    loaded, changes = _flipping(failed_loads(parameters))
     slopes = np.zeros((4, 4, parameters.size))
     slopes[..., Nuisance.WRONG_SINGLETS] = np.repeat(changes[::2], 3, axis=0).T
     slopes[..., Nuisance.WRONG_TRIPLETS] = changes[1::2].T

@@ -1,7 +1,7 @@
 """Maximum likelihood on the full response, with nuisance parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import chdtrc, xlogy
@@ -11,6 +11,7 @@ from gsc_lab.estimate.forward import (
     Data,
     Nuisance,
     ResponseModel,
+    failed_loads,
     gate_unitaries,
 )
 from gsc_lab.estimate.noise_offsets import GateNoise
@@ -39,6 +40,8 @@ class Health:
     leakage: float
     """Excess TT per CNOT, beyond what the model's noise causes."""
     leakage_error: float
+    wrong_loads: Floats | None = field(default=None, compare=False)
+    """Shape (qubit, 2): how often a singlet's and a T+'s load fail. Archive version 1 has none."""
 
     @property
     def p_value(self) -> float:
@@ -200,4 +203,5 @@ class _Fit:
             decoherence_error=float(np.sqrt(loss @ covariance @ loss)),
             leakage=float(point[Nuisance.LEAKAGE]),
             leakage_error=float(np.sqrt(covariance[Nuisance.LEAKAGE, Nuisance.LEAKAGE])),
+            wrong_loads=failed_loads(point),
         )

@@ -40,7 +40,10 @@ def validate(node: Node, settings_class: type[Settings], key: str = "") -> Setti
     except ValidationError as error:
         # A mistyped key comes first, since it is often why another is missing.
         found = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        by_field = {problem["loc"][:1]: problem for problem in reversed(found)}
+        # Of a key that takes a number or a list, the deeper problem is in the form that was given.
+        by_field: dict[tuple, Any] = {}
+        for problem in sorted(found, key=lambda problem: -len(problem["loc"])):
+            by_field.setdefault(problem["loc"][:1], problem)
         problems = [problem for problem in found if by_field[problem["loc"][:1]] is problem]
         shown = problems[:_MAX_PROBLEMS_SHOWN]
         messages = [_explain(p, node, children, settings_class, key) for p in shown]

@@ -22,7 +22,7 @@ lines, and the capacitive coupling."""
 # chips, and widen the leakage and the tilt that every bound has to allow for.
 _GAIN = 0.04
 _OFFSET_EPS0 = 0.13
-_GRADIENT = 0.05
+_GRADIENT = 0.08
 _LEAST_GRADIENT_ERROR_PER_NS = 0.004
 _LOG_SLOWING_OF_ALL, _LOG_SLOWING_OF_EACH = 0.1, 0.07
 _LAG_NS = 0.12

@@ -7,7 +7,8 @@ from gsc_lab.estimate.likelihood import DECOHERENCE_SEQUENCE
 from gsc_lab.gates import ERROR_COUNT
 from gsc_lab.loop.anchors import ANCHORS
 from gsc_lab.protocol.design import Design, Setting
-from gsc_lab.protocol.identify import require_identifiable
+from gsc_lab.protocol.frame import PAPER_STATE, Prepared
+from gsc_lab.protocol.identify import blind_spots, require_identifiable
 from gsc_lab.protocol.named import load_design
 from gsc_lab.setup import Setup
 
@@ -38,8 +39,24 @@ class Repertoire:
             raise BadInput(f"The design {coarse.name!r} never plays the CNOT.")
         gates = tuple(dict.fromkeys(coarse.gates + (fine.gates if fine else ())))
         tuned = gates if loop.gates == "all" else ("CNOT",)
+        coarse = _for_prepared_state(coarse, tuned, setup.prepared)
         require_identifiable(coarse, tuned, setup.prepared)
         return cls(_with_monitors(coarse), fine, gates, tuned)
+
+
+def _for_prepared_state(design: Design, tuned: tuple[str, ...], prepared: Prepared) -> Design:
+    """A design that sees every error only from |00⟩ is also played after flips to that state."""
+    blind_here, blind_there = (
+        blind_spots(design.settings, tuned, state) for state in (prepared, PAPER_STATE)
+    )
+    if not blind_here or blind_there:
+        return design
+    flips: tuple[str, ...] = ()
+    for qubit, bit in enumerate(prepared, 1):
+        turns = [gate for gate in (f"X{qubit}", f"Y{qubit}") if gate in design.gates]
+        flips += tuple(turns[:1]) * 2 * int(bit)
+    flipped = [each.model_copy(update={"gates": flips + each.gates}) for each in design.settings]
+    return design.model_copy(update={"settings": (*design.settings, *flipped)})
 
 
 def _with_monitors(design: Design) -> Design:

@@ -168,7 +168,8 @@ def _poor_fit(iteration: Iteration) -> str:
         f"The fit of iteration {iteration.number} is poor (χ² = {health.chi_squared:.0f} for "
         f"{health.degrees_of_freedom:.0f} degrees of freedom): no set of fixed gates explains its "
         "counts. Gates may leak, drift, or bleed into each other: give each of wiring.lines its "
-        "step_response, so that tails and reflections are predistorted."
+        "step_response, so that tails and reflections are predistorted. Ramps that are far "
+        "too slow or too fast (scanline.ramp_ns) do the same."
     )
 
 

@@ -72,6 +72,4 @@ def at_dots_mV(model: Model, pulse: Pulse) -> Floats:
 
 def seen_detuning_mV(model: Model, pulse: Pulse) -> tuple[Floats, Floats]:
     """The steps' times in ns, and what the dots see then."""
-    steps = time_steps(model)
-    times_ns = np.add.outer(steps.sample_ns * np.arange(len(pulse)), steps.nodes_ns)
-    return times_ns.ravel(), at_dots_mV(model, pulse)
+    return time_steps(model).times_ns(len(pulse)), at_dots_mV(model, pulse)

@@ -19,6 +19,7 @@ from gsc_lab.model.edges import Response, StepResponse, arrived, edge_of
 from gsc_lab.model.parameters import Model
 from gsc_lab.values import Floats, Triple
 
+PUBLISHED_STEP_NS = 0.2
 MAGNUS_OVERSHOOT = 3**-0.5 - 0.5
 _STEPS_PER_RISE_TIME = 8
 _LARGEST_ZEEMAN_RAD = 1.4
@@ -72,6 +73,10 @@ class TimeSteps:
         """When, within a sample, each step looks at H."""
         steps = np.arange(self.per_sample)
         return self.step_ns * (steps + 0.5 - self.overshoot * (-1.0) ** steps)
+
+    def times_ns(self, samples: int) -> Floats:
+        """The nodes of so many samples in a row."""
+        return np.add.outer(self.sample_ns * np.arange(samples), self.nodes_ns).ravel()
 
     def held(self, at_nodes: Floats, axis: int = 0) -> Floats:
         """What each step holds. The map is its own transpose, so it also serves for slopes."""

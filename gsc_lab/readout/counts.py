@@ -73,6 +73,8 @@ def count(
         fitted_histograms=np.array(
             [fit.expected(total) for fit, total in zip(fits, histograms.sum(axis=1), strict=True)]
         ),
+        widths=np.array([[fit.singlet_width, fit.triplet_width] for fit in fits]),
+        decays=np.array([fit.decay for fit in fits]),
     )
     return Counts(
         references=by_label[: len(OUTCOMES)],

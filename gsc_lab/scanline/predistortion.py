@@ -27,6 +27,7 @@ from gsc_lab.model.edges import (
     settled_after_ns,
 )
 from gsc_lab.model.parameters import Model, ModelSettings
+from gsc_lab.scanline.denoising import denoised
 from gsc_lab.scanline.wiring import Line, Wiring
 from gsc_lab.values import Floats
 
@@ -39,6 +40,8 @@ _KNOT_RATIO = 1.08
 """Reflections come within the free samples. After them u is linear between ever sparser knots."""
 _POINTS_PER_SAMPLE = 8
 _LARGEST_GAIN = 3.0
+_LARGEST_EDGE_MISFIT = 0.2
+"""From four poles, up to half height. A single pole is off by less than half of this."""
 _LARGEST_LEFTOVER = 0.01
 """Of a step, in any one sample after the edge."""
 _TABLE_STEP_NS = 0.01
@@ -51,7 +54,13 @@ def line_filter(line: Line, sample_rate_GHz: float) -> Floats:
     """The taps that go ahead of a line. Only its own step response is predistorted."""
     if line.step_response is None:
         return np.ones(1)
-    taps, leftover = _inverse(line.step_response, 1 / sample_rate_GHz)
+    response = denoised(line.step_response)
+    if not _has_one_edge(response):
+        raise BadInput(
+            f"The step_response of channel {line.channel} cannot be inverted: it pauses on its way "
+            "to half height. Look for a second edge, or a reflection as strong as the step."
+        )
+    taps, leftover = _inverse(response, 1 / sample_rate_GHz)
     gain = np.abs(taps).sum()
     if leftover > _LARGEST_LEFTOVER or gain > _LARGEST_GAIN:
         raise BadInput(
@@ -90,6 +99,7 @@ def model_behind(wiring: Wiring, settings: ModelSettings) -> Model:
         ]
     )
     end = np.flatnonzero(np.abs(shares - 1).max(axis=0) > _FORGOTTEN)[-1] + 2
+    shares[:, min(end, times_ns.size) - 1] = 1  # Later times take the last value.
     to_dots = wiring.detuning_mV_per_V
     paths = np.einsum("il,lj->ijl", to_dots, np.linalg.pinv(to_dots))
     lines = LineResponses(
@@ -106,6 +116,13 @@ def _staircase_through(
 ) -> Floats:
     begun = taps[: math.ceil(max(times_ns.max(), 0) / sample_ns) + 1]
     return begun @ arrived(response, times_ns - sample_ns * np.arange(begun.size)[:, None])
+
+
+def _has_one_edge(response: StepResponse) -> bool:
+    start_ns, rise_time_ns = edge_of(response)
+    times_ns = np.linspace(0, 0.75 * rise_time_ns, 30)
+    misfit = arrived(response, start_ns + times_ns) - arrived(rise_time_ns, times_ns)
+    return bool(np.abs(misfit).max() < _LARGEST_EDGE_MISFIT)
 
 
 def _inverse(response: StepResponse, sample_ns: float) -> tuple[Floats, float]:

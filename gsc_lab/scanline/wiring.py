@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 
 from gsc_lab.model.edges import Response, StepResponse
 from gsc_lab.model.parameters import ModelSettings
+from gsc_lab.scanline.denoising import denoised
 from gsc_lab.values import Floats, Frozen, Integers
 
 
@@ -26,7 +27,9 @@ class Line(Frozen):
 
     def response(self, model: ModelSettings) -> Response:
         """The line's own, or else the one that the model gives all lines."""
-        return self.step_response or self.rise_time_ns or model.step_response or model.rise_time_ns
+        if self.step_response:
+            return denoised(self.step_response)
+        return self.rise_time_ns or model.step_response or model.rise_time_ns
 
 
 class Wiring(Frozen):

@@ -31,6 +31,8 @@ _READOUT = {
     "fidelities": "fidelities",
     "histograms": "histograms",
     "fitted_histograms": "fitted_histograms",
+    "peak_widths": "widths",
+    "decays": "decays",
 }
 _HEALTH = {
     "chi_squared": "chi_squared",
@@ -39,7 +41,9 @@ _HEALTH = {
     "decoherence_error": "decoherence_error",
     "excess_leakage": "leakage",
     "excess_leakage_error": "leakage_error",
+    "wrong_loads": "wrong_loads",
 }
+_SINCE_VERSION_2 = ("peak_widths", "decays", "wrong_loads")
 _SHOTS = {"sensor_voltage": "sensor_V", "shot_label": "label", "shot_group": "group"}
 _ESTIMATE = ("errors", "covariance", "coherent_infidelity", "upper_95", "leakage")
 
@@ -165,8 +169,13 @@ def _by_gate(group: h5py.Group, coordinate: str, name: str) -> dict:
 
 def _write_fields(group: h5py.Group, fields: dict[str, str], value: object) -> None:
     for name, field in fields.items():
-        put(group, name, getattr(value, field))
+        if (content := getattr(value, field)) is not None:
+            put(group, name, content)
 
 
 def _read_fields(group: h5py.Group, fields: dict[str, str]) -> dict:
-    return {field: get(group, name) for name, field in fields.items()}
+    return {
+        field: get(group, name)
+        for name, field in fields.items()
+        if name in group or name not in _SINCE_VERSION_2
+    }

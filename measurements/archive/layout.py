@@ -80,6 +80,8 @@ VARIABLES = {
     "fidelities": Variable("qubit state", "1", "Readout fidelities F+ and F-"),
     "histograms": Variable("qubit signal", "1", "Shots in each bin"),
     "fitted_histograms": Variable("qubit signal", "1", "Fit to the histograms"),
+    "peak_widths": Variable("qubit state", "1", "Standard deviations of the two peaks"),
+    "decays": Variable("qubit", "1", "Length of a record over T1"),
     "sensor_voltage": Variable("shot sensor", "V", "Mean of each record"),
     "shot_label": Variable("shot", "1", "Which pulse was played"),
     "shot_group": Variable("shot", "1", "Which run of the AWG's program"),
@@ -101,6 +103,7 @@ VARIABLES = {
     "decoherence_error": Variable("", "1", "Standard error of the decoherence"),
     "excess_leakage": Variable("", "1", "Excess TT per CNOT"),
     "excess_leakage_error": Variable("", "1", "Standard error of the excess leakage"),
+    "wrong_loads": Variable("qubit state", "1", "Chances that a load fails"),
     # What it cost
     "shots": Variable("", "1", "Shots spent, those set aside included"),
     "uploads": Variable("", "1", "Uploads to the AWG"),

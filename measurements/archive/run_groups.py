@@ -8,14 +8,12 @@ from typing import Any, get_args
 import h5py
 
 from gsc_lab.loop.records import Status, Verdict
+from gsc_lab.model.time_steps import PUBLISHED_STEP_NS
 from measurements.archive.accounts import read_incidents, read_spent, write_accounts
 from measurements.archive.layout import START, TRUE_FIGURES, pulse_variable
 from measurements.archive.run import Ending, Header, Leg, Source
 from measurements.archive.variables import attach_dimensions, get, new_group, put, storable
 from measurements.card import Card
-
-_VERSION_1_TIME_STEP_NS = 0.2
-"""Its cards have no such key, and its gates were made and judged with this step."""
 
 
 def write_header(file: h5py.File, header: Header) -> None:
@@ -106,7 +104,8 @@ def _card_text(card: Card) -> str:
 def _read_card(group: h5py.Group) -> Card:
     """The files that the card names stay closed."""
     card = json.loads(get(group, "card"))
-    card["model"].setdefault("time_step_ns", _VERSION_1_TIME_STEP_NS)
+    # Version 1 has no such key, and its gates were made and judged with this step.
+    card["model"].setdefault("time_step_ns", PUBLISHED_STEP_NS)
     return Card.model_validate(card)
 
 

@@ -18,6 +18,7 @@ def plan_figures(plan: Plan) -> dict[str, Any]:
         "status": "ok",
         "dry_run": plan.card.station is None,
         "awg": plan.limits.model,
+        "prepared": plan.card.prepared,
         "warnings": list(plan.warnings),
         "channels": _channels(plan),
         "programs": programs,

@@ -67,6 +67,7 @@ def _show(figures: dict[str, Any]) -> None:
         wording.duration(figures[f"{kind}_time_s"]) for kind in ("expected", "device", "upload")
     )
     lines = [
+        f"With these gradients, sequences start from the state {figures['prepared']}.",
         f"AWG memory: {memory['samples']:,} of {memory['max_samples']:,} samples a channel, "
         f"{memory['rows']:,} of {memory['max_rows']:,} sequence rows.",
         f"Shots: up to {figures['shots']:,}, in up to {figures['uploads']:,} uploads.",

@@ -47,6 +47,24 @@ def longest_iteration(run: Run) -> Iteration:
     return max(run.iterations, key=lambda iteration: iteration.counts.references.sum())
 
 
+def readout_rows(run: Run) -> list[dict[str, str]]:
+    """What the longest iteration learned of each qubit's sensor and loading."""
+    iteration, scanline = longest_iteration(run), run.card.scanline
+    readout, wrong_loads = iteration.counts.readout, iteration.judgement.health.wrong_loads
+    if readout.widths is None or readout.decays is None or wrong_loads is None:
+        return []
+    return [
+        {
+            "Singlet's width": f"{widths[0]:.3f}",
+            "Triplet's width": f"{widths[1]:.3f}",
+            "T1": f"{(scanline.readout_us - scanline.readout_delay_us) / decay:.0f} µs",
+            "Wrong singlet loads": f"{max(failed[0], 0):.1%}",
+            "Wrong T+ loads": f"{max(failed[1], 0):.1%}",
+        }
+        for widths, decay, failed in zip(readout.widths, readout.decays, wrong_loads, strict=True)
+    ]
+
+
 def warnings(run: Run) -> list[str]:
     return list(dict.fromkeys([*run.header.warnings, *run.outcome.verdict.warnings]))
 

@@ -11,6 +11,7 @@ from measurements.card import Card, starting_pulses
 from measurements.check.plan import plan_run
 from measurements.study.methods import Method, choose_methods
 from measurements.study.trial import Trial
+from simulators.dry_run import DryRun
 from simulators.settings import SimulatorSettings
 
 _WORST_START = 0.6
@@ -62,6 +63,8 @@ def plan_study(
 
 def _checked(method: Method) -> tuple[str, ...]:
     try:
+        if method.card.loop.probes_every_sample:
+            DryRun(method.card, method.card.simulator, 0).counts_sampler()
         return plan_run(method.card).warnings
     except BadInput as error:
         raise BadInput(f"Method {method.name}: {error} --method chooses others.") from None

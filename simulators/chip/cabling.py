@@ -16,7 +16,7 @@ from simulators.chip.traces import FINE
 
 _CHARGE_RESOLUTION_MV = 1e-3
 """Bias-tee charges that differ by less, well below the charge noise, count as equal."""
-_EDGE_RISE_TIMES = 2.5
+_ARRIVED_AFTER_RISE_TIMES = 2.5
 
 
 class Cabling:
@@ -38,7 +38,9 @@ class Cabling:
         lines = [(cable.response, cable.delay_ns) for cable in cables]
         usual = TimeSteps.converged(sample_ns, lines, chip.dots.gradients_per_ns)
         self.steps = replace(usual, per_sample=refinement * usual.per_sample)
-        self.edge_samples = 1 + math.ceil(max(starts_ns + _EDGE_RISE_TIMES * rises_ns) / sample_ns)
+        self.edge_samples = 1 + math.ceil(
+            max(starts_ns + _ARRIVED_AFTER_RISE_TIMES * rises_ns) / sample_ns
+        )
         self.latest_samples = math.ceil(self._delays.max())
         longest_ns = max(settled_after_ns(cable.response) for cable in cables)
         self._memory_samples = self.latest_samples + math.ceil(longest_ns / sample_ns)

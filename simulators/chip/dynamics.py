@@ -12,7 +12,7 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.model.lanes import VECTOR_BYTES, aligned, in_blocks
-from gsc_lab.model.noise import fast_noise_mV
+from gsc_lab.model.noise import density_mV2_per_GHz, fast_noise_mV
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.polynomials import exponential_polynomials
 from gsc_lab.model.time_steps import TimeSteps
@@ -41,7 +41,8 @@ _SPINS = ((SECTORS[..., None] >> np.arange(3, -1, -1) & 1) - 0.5) * (SECTORS >= 
 _LANES = VECTOR_BYTES // 4
 _NOISE_STEPS = 2**13
 """Fast noise takes as long to draw as to use, so jobs take random stretches of so many steps."""
-_LARGEST_NOISE_IN_EPS0 = 0.5
+_LARGEST_RMS_EPS0 = 0.5
+_LARGEST_GRADIENT_PER_NS = 1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,24 @@ class Jobs:
     sector: Integers
     gradients_per_ns: Floats
     charge_mV: Floats
+    paired: bool = False
+    """Whether jobs 2k and 2k + 1 differ only in their noise, and get opposite fast noise."""
+
+
+def require_plausible(dots: Model) -> None:
+    """Values in the wrong unit would overflow the kernel, or take it for ever."""
+    if not np.all(
+        np.abs(dots.gradients_per_ns) + dots.hyperfine_noise_per_ns < _LARGEST_GRADIENT_PER_NS
+    ):
+        raise BadInput(
+            "The field gradients or their noise are far too large to be in rad/ns and mT."
+        )
+    fast_mV = np.sqrt(density_mV2_per_GHz(dots, 1.0))  # In a band of 1 GHz.
+    if (
+        max(1e-3 * dots.quasistatic_charge_noise_uV, fast_mV)
+        > _LARGEST_RMS_EPS0 * dots.each_pair("eps0_mV").min()
+    ):
+        raise BadInput("The charge noise is about as large as eps0_mV. Check its units.")
 
 
 class Dynamics:
@@ -61,8 +80,6 @@ class Dynamics:
         self._eps0_mV, self._bend, self._j0_per_ns, residual = map(
             dots.each_pair, ("eps0_mV", "exchange_bend", "j0_per_ns", "residual_exchange_per_ns")
         )
-        if dots.quasistatic_charge_noise_uV > 1e3 * _LARGEST_NOISE_IN_EPS0 * self._eps0_mV.min():
-            raise BadInput("The charge noise is about as large as eps0_mV. Check its units.")
         law = 1 / self._eps0_mV, self._bend, np.log(steps.step_ns * self._j0_per_ns)
         self._law = np.column_stack([*law, steps.step_ns * residual]).astype(np.float32)
         self._range_mV = self._reaching_mV(_NEGLIGIBLE_PER_NS), self._reaching_mV(SATURATED_PER_NS)
@@ -128,7 +145,7 @@ class Dynamics:
             spans,
             in_blocks(zeeman, np.float32),
             in_blocks(jobs.charge_mV[rows], np.float32),
-            *self._fast_noise(spans[:, 0, 1], rng),
+            *self._fast_noise(spans[:, 0, 1], jobs.paired, rng),
             steps,
             self._law,
             self._dots.capacitive_coupling_ns / self._steps.step_ns,
@@ -147,15 +164,15 @@ class Dynamics:
         return result
 
     def _fast_noise(
-        self, steps: Integers, rng: np.random.Generator | None
+        self, steps: Integers, paired: bool, rng: np.random.Generator | None
     ) -> tuple[Integers, Floats]:
         """Where each block starts, and the noise."""
         if rng is None:
             return np.zeros_like(steps), np.zeros((steps.max(), 3, _LANES), np.float32)
         drawn = min(int(steps.sum()), max(_NOISE_STEPS, 2 * int(steps.max())))
         noise_mV = fast_noise_mV(self._dots, rng, self._steps.step_ns, drawn, _LANES)
-        if noise_mV[0].std() > 2 * _LARGEST_NOISE_IN_EPS0 * self._eps0_mV.min():
-            raise BadInput("The fast charge noise is about as large as eps0_mV. Check its units.")
+        if paired:
+            noise_mV[..., 1::2] = -noise_mV[..., ::2]
         fresh = drawn == steps.sum()
         starts = np.cumsum(steps) - steps if fresh else rng.integers(drawn - steps + 1)
         return starts, np.ascontiguousarray(noise_mV, np.float32)

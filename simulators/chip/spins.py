@@ -52,6 +52,7 @@ def measure_spins(
         charge_mV,
         rng,
         threads,
+        chip.share_noise,
     )
     outcomes = _drawn(chances[job], rng)
     return np.column_stack([outcomes >= 2, outcomes % 2 == 1])
@@ -66,33 +67,48 @@ def outcome_chances(
     charge_mV: Floats,
     rng: np.random.Generator | None,
     threads: int = 1,
+    paired: bool = False,
 ) -> Floats:
-    """Of SS, ST, TS and TT, for each trace with its loaded ``spins`` and row of slow noise."""
-    traces, dynamics = timeline.traces, timeline.dynamics
-    sector, gradients = _UP_SPINS[spins].sum(axis=1), gradients_per_ns[noise]
+    """Of SS, ST, TS and TT, for each trace with its loaded ``spins`` and row of slow noise.
 
-    def evolved(states: Complexes, part: Integers, rows: Integers) -> Complexes:
-        jobs = Jobs(part[trace[rows]], sector[rows], gradients[rows], charge_mV[noise[rows]])
-        return dynamics.evolved(states, traces.steps, jobs, rng, threads)
+    If those rows are ``paired``, a shared beginning or ending has opposite fast noise in the two.
+    Its noise reaches all settings at once, and would otherwise pass for an error of the gates.
+    """
+    traces, dynamics, width = timeline.traces, timeline.dynamics, 2 if paired else 1
+    sector = _UP_SPINS[spins].sum(axis=1)
 
-    rows, back = _numbered(*traces.beginnings[trace].T, noise, *spins.T)
+    def jobs(part: Integers, rows: Integers, own: Integers, in_pairs: bool) -> Jobs:
+        return Jobs(
+            part[trace[rows]], sector[rows], gradients_per_ns[own], charge_mV[own], in_pairs
+        )
+
+    def distinct(part: Integers, *keys: Integers) -> tuple[Jobs, Integers, Integers]:
+        """The jobs that serve all rows, a row that each serves, and the job of each row."""
+        first, number = _numbered(*part[trace].T, noise // width, *keys)
+        rows = np.repeat(first, width)
+        own = noise[rows] // width * width + np.arange(rows.size) % width
+        return jobs(part, rows, own, paired), rows, width * number + noise % width
+
+    def evolved(states: Complexes, these: Jobs) -> Complexes:
+        return dynamics.evolved(states, traces.steps, these, rng, threads)
+
+    beginnings, rows, back = distinct(traces.beginnings, *spins.T)
     bases = dynamics.pair_states(
-        traces.steps[traces.beginnings[trace[rows], 0], :3], gradients[rows]
+        traces.steps[beginnings.spans[:, 0], :3], beginnings.gradients_per_ns
     )
     first, second = (bases[np.arange(rows.size), q, spins[rows, q]] for q in range(2))
     loaded = np.pad((first[:, :, None] * second[:, None]).reshape(-1, 16), ((0, 0), (0, 1)))
     states = np.take_along_axis(loaded, SECTORS[sector[rows]], axis=1)[:, None] + 0j
-    states = evolved(
-        evolved(states, traces.beginnings, rows)[back], traces.middles, np.arange(trace.size)
-    )
-    rows, back = _numbered(*traces.endings[trace].T, noise, sector)
-    states = (
-        states @ evolved(np.tile(np.eye(6) + 0j, (rows.size, 1, 1)), traces.endings, rows)[back]
-    )
+    middles = jobs(traces.middles, np.arange(trace.size), noise, False)
+    states = evolved(evolved(states, beginnings)[back], middles)
+    endings, rows, back = distinct(traces.endings, sector)
+    states = states @ evolved(np.tile(np.eye(6) + 0j, (rows.size, 1, 1)), endings)[back]
 
     whole = np.zeros((trace.size, 17), complex)
     np.put_along_axis(whole, SECTORS[sector], states[:, 0], axis=1)
-    bases = dynamics.pair_states(traces.steps[traces.endings[trace].sum(axis=1) - 1, :3], gradients)
+    bases = dynamics.pair_states(
+        traces.steps[traces.endings[trace].sum(axis=1) - 1, :3], middles.gradients_per_ns
+    )
     named = np.abs(bases[:, 0] @ whole[:, :16].reshape(-1, 4, 4) @ bases[:, 1].swapaxes(1, 2)) ** 2
     blind = np.array([[1, 0, 0, 0], [0, 1, 1, 1]])
     chances = (blind @ named @ blind.T).reshape(-1, 4)

@@ -42,10 +42,15 @@ def eventful(stored, measured, tmp_path_factory):
     (first, first_stamp), (second, second_stamp) = measured[:2]
     probe = {gate: pulse + 0.01 for gate, pulse in first.pulses.items()}
     codes = np.random.default_rng(0).integers(2**16, size=(len(first.shots.label), 2, 4))
+    readout = replace(first.counts.readout, widths=np.full((2, 2), 0.1), decays=np.array([0.1, 0]))
+    health = replace(first.judgement.health, wrong_loads=np.full((2, 2), 0.01))
     first = replace(
         first,
+        judgement=replace(first.judgement, health=health),
         request=replace(first.request, trials=(first.pulses, probe)),
-        counts=replace(first.counts, settings=np.repeat(first.counts.settings, 2, axis=0)),
+        counts=replace(
+            first.counts, settings=np.repeat(first.counts.settings, 2, axis=0), readout=readout
+        ),
         incidents=(Incident("overflow", "Écran <b>", 992), Incident("no_trigger", "")),
         shots=replace(first.shots, raw=codes.astype(np.uint16)),
     )

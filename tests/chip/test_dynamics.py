@@ -10,6 +10,7 @@ from gsc_lab.gates import IDEAL_GATES
 from gsc_lab.model.budget import error_budget
 from gsc_lab.model.fidelity import coherent_infidelity, infidelity
 from gsc_lab.scanline.stages import after_gates
+from simulators.chip.spins import outcome_chances
 from tests.chip import outside
 from tests.chip.waveforms import (
     MV_PER_CODE,
@@ -165,3 +166,21 @@ def test_a_gates_infidelity_is_the_converged_one(gate):
     assert chip.truth({gate: pulse})[gate] == pytest.approx(exact, abs=2e-6)
     assert coherent_infidelity(model, pulse, gate) == pytest.approx(exact, abs=5e-6)
     assert abs(coherent_infidelity(model.changed(time_step_ns=0.2), pulse, gate) - exact) > 2e-5
+
+
+def test_the_fast_noise_of_shared_ramps_cancels_between_the_two_signs():
+    """It reaches all settings at once, so left in it would pass for an error of the gates."""
+    chip, draws = device(simulator__fast_charge_noise_V2_per_Hz=4e-21), 64
+    shots = [ramped(100, chip.gates[gate]) for gate in ("X1", "Y1", "X2")]
+    timeline, rows = chip.dry_run.chip.timeline(playback(shots)), np.arange(draws)
+    # The gate is made part of the ending, so that no noise is left that belongs to one shot.
+    timeline.traces.endings[:, 1] += timeline.traces.middles[:, 1]
+    timeline.traces.endings[:, 0] = timeline.traces.middles[:, 0]
+    timeline.traces.middles[:, 1] = 0
+    noise = rows, np.tile([1.0, 7, -1], (draws, 1)), np.zeros((draws, 3)), np.random.default_rng(0)
+    chances = [
+        outcome_chances(timeline, 0 * rows, np.zeros((draws, 2), int), *noise, paired=paired)
+        for paired in (True, False)
+    ]
+    paired, apart = (each[:, 0].reshape(-1, 2).mean(axis=1).std() for each in chances)
+    assert paired < apart / 10

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from gsc_lab.errors import BadInput
+from gsc_lab.loop.repertoire import Repertoire
+from gsc_lab.loop.tracker import Tracker
 from gsc_lab.model.edges import edge_of
 from gsc_lab.model.hamiltonian import COMPUTATIONAL
 from gsc_lab.model.propagate import propagator
@@ -97,3 +100,39 @@ def test_the_readout_has_the_drawn_fidelities_and_unequal_peaks():
     assert np.all(
         (readout.fidelities.mean(axis=1) > 0.89) & (readout.fidelities.mean(axis=1) < 0.985)
     )
+
+
+def test_a_line_that_is_given_keeps_its_response():
+    lines = "[{channel: 1, rise_time_ns: 3}, {channel: 2}, {channel: 3}]"
+    plain, told = drawn(3), drawn(3, f"simulator.wiring.lines={lines}")
+    assert told.chip.cables[0].response == 3
+    assert told.wiring.lines[1:] == plain.wiring.lines[1:]
+
+
+def test_loading_errors_and_both_widths_are_learned():
+    sensors = {"t1_us": 30, "contrast_V": [0.1, -0.1], "triplet_scatter_V": [0.012, 0]}
+    keys = {"simulator__load_error": [0.05, 0.01], "simulator__triplet_load_error": [0.02, 0.1]}
+    chip = device(simulator__sensors=sensors, simulator__initial_infidelity=0, **keys)
+    request = chip.request(Repertoire.of(chip.card).coarse.sequences, 60_000)
+    counts = chip.rack().measure(request).counts
+    health = Tracker(chip.card, tuple(chip.gates), ("CNOT",)).update(request, counts).health
+    assert counts.readout.widths == pytest.approx(np.array([[0.097, 0.154], [0.097, 0.097]]), 0.06)
+    assert counts.readout.decays == pytest.approx([3.92 / 30] * 2, rel=0.15)
+    assert health.wrong_loads == pytest.approx(np.array([[0.05, 0.02], [0.01, 0.1]]), abs=0.025)
+    assert not health.poor
+
+
+@pytest.mark.parametrize(
+    ("key", "cause"),
+    [
+        ("gradients_per_ns=[1e9,7e9,-1e9]", "rad/ns"),
+        ("quasistatic_charge_noise_uV=500", "Check its units"),
+        ("fast_charge_noise_V2_per_Hz=4e-10", "Check its units"),
+        ("eps0_mV=[0.2,-1,0.3]", "greater than 0"),
+        ("load_error=[0.1,0.9]", "less than or equal to 0.5"),
+    ],
+)
+def test_an_implausible_chip_is_refused_before_anything_is_played(key, cause):
+    with pytest.raises(BadInput, match=cause):
+        card = load_card(None, [f"simulator.{key}"])
+        DryRun(card, card.simulator, 1)

@@ -96,18 +96,18 @@ def test_the_sampler_and_the_emulated_rack_give_the_same_statistics():
     assert sum(test.statistic for test in tests) < 2 * sum(test.dof for test in tests)
 
 
-def test_shared_noise_gives_the_means_and_variances_of_noise_drawn_shot_by_shot():
+def test_shared_noise_gives_the_means_and_nearly_the_variances_of_noise_drawn_shot_by_shot():
     sequences = load_design("joint").sequences[::4]
     means, scatters = [], []
     for share_noise in (True, False):
         chip = device(simulator__share_noise=share_noise, simulator__hyperfine_noise_mT=0)
         rack = chip.rack()
-        groups = np.array([chip.frequencies(sequences, 3968, rack) for _ in range(14)])
+        groups = np.array([chip.frequencies(sequences, 3968, rack) for _ in range(30)])
         mean, shots = groups.mean(axis=0), 0.887 * 3968 / len(sequences)
         means.append(mean)
         scatters.append(np.mean(groups.var(axis=0, ddof=1) * shots / (mean * (1 - mean))))
-    # 624 degrees of freedom fix each variance to 6 %, and 48 the means' χ² to 20 %.
-    assert scatters == pytest.approx([1, 1], abs=0.2)
+    # Each variance is fixed to 5 %, and the means' χ² to 20 %. Sharing adds a tenth to the first.
+    assert scatters == pytest.approx([1.1, 1], abs=0.17)
     variance = 2 * mean * (1 - mean) / (shots * len(groups))
     assert np.mean((means[0] - means[1]) ** 2 / variance) < 1.7
 

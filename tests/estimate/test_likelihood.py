@@ -48,7 +48,7 @@ def chances(settings, error, depolarisation=0.0):
 def sampled(settings, probabilities, shots, rng, reference_shots=2000):
     shares = np.array([setting.share for setting in settings])
     counts = rng.multinomial(np.rint(shots * shares / shares.sum()).astype(int), probabilities)
-    return Data(settings, counts, rng.multinomial(reference_shots, CONFUSION.T), FIDELITIES)
+    return Data(settings, counts, rng.multinomial(reference_shots, CONFUSION.T), FIDELITIES, "00")
 
 
 def fit(data, gates, tuned=("CNOT",)):
@@ -143,7 +143,7 @@ def test_the_models_noise_is_not_taken_for_coherent_error():
         probabilities.append(CONFUSION @ (states @ np.eye(4)[[3, 0, 1, 2, 3, 3]]))
     totals = 3e5 * np.array([[s.share] for s in design.settings]) / 500
     counts, references = np.rint(totals * probabilities), np.rint(5000 * CONFUSION.T)
-    data = Data(design.settings, counts.astype(int), references.astype(int), FIDELITIES)
+    data = Data(design.settings, counts.astype(int), references.astype(int), FIDELITIES, "00")
     truth = np.array([gate_error(model, pulses[gate], gate) for gate in design.gates])
     sigmas = np.array([0.1] + [1e-6] * 4)
     noise = GateNoise(model, {gate: pulses[gate] for gate in design.gates})

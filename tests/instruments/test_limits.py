@@ -80,7 +80,7 @@ def random_program(rng, setup, limits):
     }
     if rng.random() < 0.1:
         pulses[settings[0].gates[0]][2, 1] = rng.choice([np.nan, 1e3])
-    request = Request((pulses,), settings, 100, 100)
+    request = Request((pulses,), settings, 100, 100, "10")
     [batch] = lay_out(request, setup.scanline, limits.max_elements, rng)
     return scanline_program(setup, limits, request, batch, relock=bool(rng.integers(2)))
 

@@ -25,7 +25,9 @@ def sample(design, errors, shots, rng):
     counts = rng.multinomial(
         np.rint(shots * shares / shares.sum()).astype(int), chances @ CONFUSION.T
     )
-    return Data(design.settings, counts, rng.multinomial(50, CONFUSION.T), np.array([REAL, REAL]))
+    return Data(
+        design.settings, counts, rng.multinomial(50, CONFUSION.T), np.array([REAL, REAL]), "00"
+    )
 
 
 def tuned_by(design):

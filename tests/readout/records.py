@@ -91,7 +91,7 @@ def meter():
 
 @cache
 def request(shots):
-    return Request(({},), load_design("joint").settings, shots, shots)
+    return Request(({},), load_design("joint").settings, shots, shots, "10")
 
 
 def draw_labels(rng, shots):

@@ -12,6 +12,8 @@ from gsc_lab.model.edges import StepResponse
 from gsc_lab.model.fidelity import coherent_infidelity
 from gsc_lab.scanline.predistortion import line_filter
 from gsc_lab.scanline.wiring import Line, Wiring
+from gsc_lab.setup import Setup
+from gsc_lab.synthesis.settling import settling_samples
 from instruments.errors import ProgramRefused
 from measurements.card import load_card
 from measurements.check.plan import plan_run
@@ -36,9 +38,9 @@ def wiring(**keys):
     return {"lines": [{"channel": channel, **keys} for channel in (1, 2, 3)]}
 
 
-def left_in_each_sample(table):
+def left_in_each_sample(table, measured=None):
     """Of a step through the filter and the line, from 7 ns on."""
-    taps = line_filter(Line(channel=1, step_response=table), 1.0)[:600]
+    taps = line_filter(Line(channel=1, step_response=measured or table), 1.0)[:600]
     times_ns = np.arange(7.05, 600, 0.1)
     steps = np.interp(times_ns - np.arange(taps.size)[:, None], table.time_ns, table.value)
     return (taps @ steps - 1).reshape(-1, 10).mean(axis=1)
@@ -88,7 +90,13 @@ def test_predistortion_that_would_pass_the_limit_is_refused_and_not_clipped():
 
 
 @pytest.mark.parametrize(
-    "keys", [{"reflection": 0.95, "late_ns": 9}, {"reflection": 0.2, "late_ns": 300}], ids=str
+    "keys",
+    [
+        {"reflection": 0.95, "late_ns": 9},
+        {"reflection": 1.2, "late_ns": 6},
+        {"reflection": 0.2, "late_ns": 300},
+    ],
+    ids=str,
 )
 def test_a_response_that_cannot_be_inverted_is_named(keys):
     line = Line(channel=2, step_response=response(**keys))
@@ -122,3 +130,20 @@ def test_each_line_reads_its_own_response_file(tmp_path):
     (tmp_path / "card.yaml").write_text(card, encoding="utf-8")
     first, second, _ = load_card(tmp_path / "card.yaml").wiring.lines
     assert (first.step_response, second.step_response.value) == (None, (0, 0.95, 1))
+
+
+@pytest.mark.parametrize("noise", [1e-4, 1e-3, 3e-3])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_trace_serves_nearly_as_a_clean_one_does(noise, seed):
+    clean, times_ns = response(tail=0.04, reflection=0.02), np.arange(0, 150, 0.05)
+    values = np.interp(times_ns, clean["time_ns"], clean["value"])
+    values[1:-1] += np.random.default_rng(seed).normal(0, noise, times_ns.size - 2)
+    noisy = {"time_ns": times_ns.tolist(), "value": values.tolist()}
+    assert settling_samples(Setup(wiring=wiring(step_response=noisy)).believed) <= 12
+    assert np.abs(left_in_each_sample(StepResponse(**clean), noisy)).max() < noise + 5e-4
+
+
+def test_a_skew_that_the_card_leaves_out_only_turns_a_qubits_axes():
+    lines = [{"channel": 1}, {"channel": 2}, {"channel": 3, "delay_ns": 0.2}]
+    chip = device(simulator__wiring={"lines": lines})
+    assert max(chip.truth(chip.gates)[gate] for gate in ("X2", "Y2")) < 1.5e-4

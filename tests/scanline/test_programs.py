@@ -20,7 +20,7 @@ JOINT = load_design("joint").settings
 
 
 def compiled(setup, pulses, design=JOINT):
-    request = Request((pulses,), design, 4000, 4000)
+    request = Request((pulses,), design, 4000, 4000, setup.prepared)
     (batch,) = lay_out(request, setup.scanline, LIMITS.max_elements, np.random.default_rng(0))
     return batch, scanline_program(setup, LIMITS, request, batch, relock=False)
 
@@ -48,7 +48,7 @@ def test_the_gates_of_a_sequence_abut():
 @given(st.integers(2000, 10**6), st.integers(1, 20), st.sampled_from(list(AWG_LIMITS.values())))
 @settings(max_examples=25, derandomize=True, deadline=None)
 def test_a_layout_plays_every_setting_and_fits_the_awg(shots, trials, limits):
-    request = Request(({},) * trials, JOINT, shots + 500 * trials, 10**7)
+    request = Request(({},) * trials, JOINT, shots + 500 * trials, 10**7, "10")
     batches = lay_out(request, ScanlineSettings(), limits.max_elements, np.random.default_rng(0))
     labels = np.concatenate([batch.labels.ravel() for batch in batches])
     assert np.array_equal(np.unique(labels), np.arange(FIRST_SETTING_LABEL + trials * len(JOINT)))
