@@ -1,6 +1,6 @@
 """The calibrator, as a QCoDeS instrument."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,6 +10,7 @@ from qcodes import validators
 from qcodes.instrument import Instrument
 
 from gsc_lab.errors import BadInput
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.records import Iteration, Outcome, Verdict
 from gsc_lab.loop.settings import LoopSettings
 from gsc_lab.loop.solver import Solver
@@ -27,8 +28,9 @@ class Calibrator(Instrument):
     """Tunes gates in a closed loop, with an AWG and a digitiser that are already open.
 
     ``pulses`` replaces shipped gates: for each gate name, mV in the shape (samples, 3).
-    ``history`` takes the iterations of an earlier run to go on from. Nothing is played until the
-    first ``step``, the AWG is off between steps, and ``close`` leaves both instruments open.
+    ``history`` takes the iterations of a run to go on with. A re-tune passes an earlier outcome's
+    pulses, and its estimates as ``earlier``. Nothing is played until the first ``step``, the AWG is
+    off between steps, and ``close`` leaves both instruments open.
     """
 
     def __init__(
@@ -42,9 +44,13 @@ class Calibrator(Instrument):
         seed: int | None = None,
         history: Iterable[Iteration] = (),
         keep_raw: bool = False,
+        earlier: Mapping[str, GateEstimate] | None = None,
     ) -> None:
         self._awg, self._digitiser = as_awg(awg), as_digitiser(digitiser)
         self._own_pulses, self._seed, self._keep_raw = pulses, seed, keep_raw
+        self.earlier = dict(earlier or {})
+        if unknown := self.earlier.keys() - (pulses or {}).keys():
+            raise BadInput(f"earlier speaks of {', '.join(sorted(unknown))}, but pulses does not.")
         self._prepare(setup or Setup(), list(history))
         super().__init__(name)
 
@@ -101,7 +107,7 @@ class Calibrator(Instrument):
         pulses, self.warnings = starting_gates(setup, self._own_pulses)
         rng = np.random.default_rng(None if self._seed is None else [self._seed, len(history)])
         rack = Rack(setup, self._awg, self._digitiser, rng, self._keep_raw)
-        self._solver = Solver(setup, rack, pulses, history)
+        self._solver = Solver(setup, rack, pulses, history, self.earlier)
 
     def _setting(self, key: str, label: str, allowed: validators.Validator[Any]) -> Any:
         def get() -> Any:

@@ -58,6 +58,13 @@ def error_vector(played: Complexes, ideal: Complexes) -> Floats:
     return np.einsum("kij,...ji->...k", PAULIS, generator).real / 4
 
 
+def principal(errors: Floats) -> Floats:
+    """The smallest p of the same operator. Like an angle, p is defined only up to whole turns."""
+    if errors @ errors < 1:
+        return errors
+    return error_vector(error_operator(errors)[0], np.eye(4, dtype=complex))
+
+
 def error_infidelity(errors: Floats) -> Floats:
     """Average infidelity of exp(−i Σ p_k τ_k) at any size of p; shape (..., 15) to (...)."""
     energies = np.linalg.eigvalsh(np.tensordot(errors, PAULIS, 1))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -40,6 +41,12 @@ class _Harvest:
     @property
     def shots_kept(self) -> int:
         return sum(group.labels.size for group in self.groups)
+
+
+def _give_up(fault: InstrumentFault, why: str) -> NoReturn:
+    if fault.kind in _DEVICE_FAULTS:
+        raise CalibrationFailed(f"{fault} {why}") from fault
+    raise InstrumentFault(fault.kind, f"{fault} {why}") from fault
 
 
 class Rack:
@@ -92,15 +99,19 @@ class Rack:
         self, request: Request, batch: Batch, harvest: _Harvest, reader: ThreadPoolExecutor
     ) -> None:
         first, failures = len(harvest.groups), 0
+        unmended: InstrumentFault | None = None
         while True:
             kept = len(harvest.groups)
             lost_before = harvest.shots_played - harvest.shots_kept
             affordable = (request.allowance - harvest.shots_played) // batch.group_labels.size
             groups = min(first + batch.groups - kept, affordable)
             if groups <= 0:
-                if kept == first:
-                    raise OutOfShots
-                return
+                if kept > first:
+                    return
+                # One fault at the very end of a run need not spoil what came before it.
+                if unmended and (failures > 1 or request.allowance >= self._setup.loop.max_shots):
+                    _give_up(unmended, "No shots of loop.max_shots were left to try again.")
+                raise OutOfShots
             try:
                 if failures:
                     self._awg.recover()
@@ -112,6 +123,7 @@ class Rack:
                 failures = 1 + (failures if len(harvest.groups) == kept else 0)
                 lost = harvest.shots_played - harvest.shots_kept - lost_before
                 self._note(fault, lost, failures)
+                unmended = fault
 
     def _note(self, fault: InstrumentFault, shots_set_aside: int, failures: int) -> None:
         log.warning("%s: %s (%d shots set aside)", fault.kind, fault, shots_set_aside)
@@ -119,10 +131,7 @@ class Rack:
         if fault.kind == "lost_lock":
             self._locked, self._locks_lost = False, self._locks_lost + 1
         if failures > self._setup.loop.max_retries:
-            message = f"{fault} This happened {failures} times in a row."
-            if fault.kind in _DEVICE_FAULTS:
-                raise CalibrationFailed(message) from fault
-            raise InstrumentFault(fault.kind, message) from fault
+            _give_up(fault, f"This happened {failures} times in a row.")
 
     def _upload(self, request: Request, batch: Batch) -> Acquisition:
         # A lock that keeps getting lost does not outlast the pauses, and each loss costs an upload.

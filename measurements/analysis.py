@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from gsc_lab.errors import BadInput
 from gsc_lab.estimate.linear import linear_inversion, syndrome
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
-from gsc_lab.loop.assessment import GateEstimate, assess
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.records import Iteration, Outcome, Verdict
 from gsc_lab.loop.tracker import Tracker, trial_data
 from gsc_lab.readout.counts import count, read_stored_groups
@@ -121,13 +121,14 @@ def _recounted(run: Run, thresholds: Sequence[float] | None) -> Iterator[Iterati
 
 def _by_likelihood(run: Run, recounted: list[Iteration]) -> tuple[list[Iteration], list[str]]:
     first = recounted[0]
-    tracker = Tracker(run.card, tuple(first.pulses), tuple(first.judgement.estimates))
+    gates, tuned = tuple(first.pulses), tuple(first.judgement.estimates)
+    tracker = Tracker(run.card, gates, tuned, run.header.earlier)
     iterations = [replace(it, judgement=tracker.update(it.request, it.counts)) for it in recounted]
     latest, exported = iterations[-1].judgement, recounted[-1].judgement.best_iteration
-    if latest.best_iteration == exported or tracker.belief is None:
+    if latest.best_iteration == exported:
         return iterations, []
     leakage = iterations[exported - 1].judgement.estimates["CNOT"].leakage
-    estimates = assess(tracker.belief, tracker.played[exported - 1], tracker.gauge, leakage)
+    estimates = tracker.assess(tracker.played[exported - 1], leakage)
     iterations[-1] = replace(
         iterations[-1], judgement=replace(latest, best_iteration=exported, best_estimates=estimates)
     )

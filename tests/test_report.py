@@ -186,6 +186,19 @@ def test_runs_are_compared_in_order_of_time(tmp_path):
     assert drift.pulse_moves_uV([load_run(wednesday)]) == {}
 
 
+def test_shot_noise_is_shown_as_a_limit_and_not_as_drift(tmp_path):
+    def within_noise(iteration):
+        estimate = iteration.judgement.estimates["CNOT"]
+        errors = np.sqrt(np.diag(estimate.covariance))
+        noise = {"CNOT": replace(estimate, errors=errors, upper_95=7.7e-3)}
+        return replace(iteration, judgement=replace(iteration.judgement, estimates=noise))
+
+    quiet = stored_with(tmp_path / "b", map(within_noise, STORED.iterations), None, identifier="b")
+    text = Page(command(FIXTURE, quiet, "--out", tmp_path / "drift")[1]["report"]).text
+    assert text.count("below") == 1 and "below 7.7e-03" in text
+    assert "below 7.7e-03" in Page(write_report(quiet)).text
+
+
 def test_bad_requests_exit_2_and_overwrite_nothing(tmp_path):
     archive = shutil.copy(FIXTURE, tmp_path / "old.h5")
     (tmp_path / "report.html").write_text("another run's", encoding="utf-8")

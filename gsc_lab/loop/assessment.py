@@ -1,7 +1,6 @@
 """From a posterior to the figures that users read: each gate's infidelity and its upper bound."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,43 +10,25 @@ from gsc_lab.gates import (
     PAULI_NAMES,
     PAULIS,
     error_infidelity,
+    principal,
 )
 from gsc_lab.loop.belief import Belief, Posterior
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.model.exchange import idle_tilts_rad
 from gsc_lab.model.fidelity import leakage
+from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagators
 from gsc_lab.protocol.identify import conjugation_directions, gauge_directions
 from gsc_lab.values import Floats, Pulses
 
 _MARGIN = 1.5
 """On the variance, for what the belief leaves out. Without it, too few bounds hold in dry runs."""
+_LEAST_COUNTED = 0.25
 _ERROR_DRAWS = 4000
 _MODEL_DRAWS = 48
 _RAMP_VARIANCE = 5e-6 / ERROR_COUNT
 """The ramps' steps and corners leave amplitudes of about 0.002 in the wrong states."""
 _TILT_AXES = PAULIS[[PAULI_NAMES.index("YI"), PAULI_NAMES.index("IY")]]
-
-
-@dataclass(frozen=True, eq=False)
-class GateEstimate:
-    errors: Floats
-    covariance: Floats
-    coherent_infidelity: float
-    """The posterior mean, leakage included."""
-    upper_95: float
-    leakage: float
-    """The part that comes from the fitted model, since counts cannot resolve it."""
-
-    @property
-    def uncertainty(self) -> float:
-        """The infidelity that would remain if the known error were taken out."""
-        return float(INFIDELITY_PER_SQUARED_ERROR * np.trace(self.covariance))
-
-    @property
-    def spread(self) -> float:
-        """The standard deviation of the coherent infidelity."""
-        variance = 4 * self.errors @ self.covariance @ self.errors + 2 * np.sum(self.covariance**2)
-        return float(INFIDELITY_PER_SQUARED_ERROR * np.sqrt(variance))
 
 
 def gauge_projector(gates: Sequence[str], tuned: int) -> Floats:
@@ -60,24 +41,20 @@ def gauge_projector(gates: Sequence[str], tuned: int) -> Floats:
 
 def without_gauge(posterior: Posterior, gauge: Floats) -> Posterior:
     keep = np.eye(len(gauge)) - gauge
-    return Posterior(keep @ posterior.mean, keep @ posterior.covariance @ keep)
+    return Posterior(keep @ posterior.mean, keep @ posterior.covariance @ keep.T)
 
 
 def assess(
-    belief: Belief, pulses: Pulses, gauge: Floats, unexplained_leakage: float = 0.0
+    belief: Belief, pulses: Pulses, posterior: Posterior, unexplained_leakage: float = 0.0
 ) -> dict[str, GateEstimate]:
     """For each tuned gate. ``unexplained_leakage`` is what the counts show of the CNOT's."""
-    posterior = without_gauge(belief.at(pulses), gauge)
-    models = [belief.family.model(draw) for draw in belief.mismatch_draws(_MODEL_DRAWS)]
-    tilts_rad = [idle_tilts_rad(model) - idle_tilts_rad(belief.family.nominal) for model in models]
+    models, tilts_rad = _plausible(belief)
     normals = np.random.default_rng(0).standard_normal((_ERROR_DRAWS, ERROR_COUNT))
     estimates = {}
     for index, (gate, pulse) in enumerate(pulses.items()):
         block = slice(index * ERROR_COUNT, (index + 1) * ERROR_COUNT)
-        errors = posterior.mean[block]
-        covariance = _MARGIN * posterior.covariance[block, block] + _unseen(
-            gate, np.array(tilts_rad)
-        )
+        errors = principal(posterior.mean[block])
+        covariance = _MARGIN * posterior.covariance[block, block] + _unseen(gate, tilts_rad)
         variances, axes = np.linalg.eigh(covariance)
         squares = ((axes.T @ errors + normals * np.sqrt(np.abs(variances))) ** 2).sum(axis=1)
         # Large errors cost less than 0.8 |p|².
@@ -95,6 +72,28 @@ def assess(
             leakage=float(leakages.mean()),
         )
     return estimates
+
+
+def without_allowances(
+    belief: Belief, estimates: Mapping[str, GateEstimate]
+) -> dict[str, Posterior]:
+    """What the counts behind these estimates said, so that ``assess`` adds nothing twice."""
+    posteriors = {}
+    for gate, estimate in estimates.items():
+        unseen = _unseen(gate, _plausible(belief)[1])
+        variances, axes = np.linalg.eigh(estimate.covariance - unseen)
+        # The other run may have allowed for less, so no direction keeps under a part of its own.
+        least = _LEAST_COUNTED * np.einsum("ji,jk,ki->i", axes, estimate.covariance, axes)
+        covariance = axes * np.maximum(variances, least) @ axes.T / _MARGIN
+        posteriors[gate] = Posterior(estimate.errors, covariance)
+    return posteriors
+
+
+def _plausible(belief: Belief) -> tuple[list[Model], Floats]:
+    """Models that the counts leave open, and how far their tilts are from the card's."""
+    models = [belief.family.model(draw) for draw in belief.mismatch_draws(_MODEL_DRAWS)]
+    tilts_rad = np.array([idle_tilts_rad(model) for model in models])
+    return models, tilts_rad - idle_tilts_rad(belief.family.nominal)
 
 
 def _unseen(gate: str, tilts_rad: Floats) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
-from gsc_lab.loop.assessment import GateEstimate
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.protocol.design import Design
 from gsc_lab.protocol.information import d2_times_n
@@ -12,6 +12,8 @@ from gsc_lab.setup import Setup
 
 _AMPLIFY_BELOW = 4e-3
 _SHOTS_PER_GATE_AT_FIRST = 3000
+_FIRST_CHECK_FACTOR = 4
+"""Enough to show that the error is still small, so that repeated gates can follow at once."""
 _GAIN_PER_ITERATION = 6.0
 _BOUND_PER_UNCERTAINTY = 2.6
 _VERIFICATION_SHARE = 0.03
@@ -51,10 +53,16 @@ class Budget:
         small = expected and max(gate.upper_95 for gate in expected.values()) < _AMPLIFY_BELOW
         return self.repertoire.fine if small and self.repertoire.fine else self.repertoire.coarse
 
-    def shots(self, design: Design, expected: Mapping[str, GateEstimate] | None) -> int:
-        """Enough to shrink the uncertainty severalfold, and no more than the target needs."""
+    def shots(
+        self, design: Design, expected: Mapping[str, GateEstimate] | None, only_checking: bool
+    ) -> int:
+        """Enough to shrink the uncertainty severalfold, and no more than the target needs.
+
+        A run that is ``only_checking`` good pulses has no steps to take on the way there.
+        """
         first = _SHOTS_PER_GATE_AT_FIRST * len(self.repertoire.tuned)
         if expected is None:
+            first *= _FIRST_CHECK_FACTOR if only_checking else 1
             return self._within_budget(min(first, self.remaining // 3))
         target = self.setup.loop.target_infidelity
         if max(gate.upper_95 for gate in expected.values()) < 0.95 * target:
@@ -63,6 +71,11 @@ class Budget:
         tuned, prepared = self.repertoire.tuned, self.setup.prepared
         d2 = _NUISANCE_COST * d2_times_n(design, _TYPICAL_READOUT, tuned, prepared)
         one_shot = INFIDELITY_PER_SQUARED_ERROR * ERROR_COUNT * d2
+        if only_checking and design is self.repertoire.fine:
+            enough = one_shot * _BOUND_PER_UNCERTAINTY / target if target else self.remaining
+            # Half is kept back, for the steps that an error would call for.
+            needs.append(min(enough - self.spent, self.remaining // 2))
+            return self._within_budget(int(max(*needs, first)))
         for gate in expected.values():
             lasting = gate.coherent_infidelity - gate.uncertainty
             at_target = max(target - 1.3 * lasting, target / 6) / _BOUND_PER_UNCERTAINTY

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.gates import IDEAL_GATES, error_vector
+from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, error_vector
 from gsc_lab.model.hamiltonian import COMPUTATIONAL
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagators
@@ -32,6 +32,8 @@ _VOUCHED_RESIDUAL_PER_NS = np.array([0.002, 0.004, 0.002])
 """More within a qubit would spoil rotations that were made for the model, as the counts show."""
 _COUPLING_NS = 7e-4
 _DIFFERENCE = 0.02
+_BRANCH_JUMP = 0.3
+"""p is a logarithm. For a gate that is far off it can jump by π/2 or more, which is no slope."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,12 @@ class Family:
         points = mismatch + _DIFFERENCE * np.eye(MISMATCH_COUNT + 1, MISMATCH_COUNT, -1)
         models = [self.model(point) for point in points]
         errors = np.array([errors_under(models, trial) for trial in trials])
-        return errors[:, 0], (errors[:, 1:] - errors[:, :1]).swapaxes(1, 2) / _DIFFERENCE
+        changes = (errors[:, 1:] - errors[:, :1]).reshape(
+            len(trials), MISMATCH_COUNT, -1, ERROR_COUNT
+        )
+        changes *= np.linalg.norm(changes, axis=-1, keepdims=True) < _BRANCH_JUMP
+        slopes = changes.reshape(len(trials), MISMATCH_COUNT, -1).swapaxes(1, 2) / _DIFFERENCE
+        return errors[:, 0], slopes
 
 
 def errors_under(models: list[Model], pulses: Pulses) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gsc_lab.estimate.likelihood import Health
-from gsc_lab.loop.assessment import GateEstimate
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.measuring import Counts, Incident, Request, Shots, Spent
 from gsc_lab.values import Pulses
 

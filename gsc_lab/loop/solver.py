@@ -1,13 +1,13 @@
 """The loop: step, measure, judge."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import replace
 
 from gsc_lab.errors import CalibrationFailed
-from gsc_lab.loop.assessment import assess
 from gsc_lab.loop.budget import Budget
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.probes import paper_step, sample_probes, useful_probes
 from gsc_lab.loop.records import Iteration, Outcome, Verdict
 from gsc_lab.loop.repertoire import Repertoire
@@ -27,15 +27,23 @@ _WORTH_PROBING = (2e-3, 0.35)
 
 
 class Solver:
-    """``history`` takes the iterations of an interrupted run, and is all that resuming needs."""
+    """``history`` takes the iterations of an interrupted run, and is all that resuming needs.
+
+    ``earlier`` has what another run knew of ``pulses``.
+    """
 
     def __init__(
-        self, setup: Setup, device: Device, pulses: Pulses, history: Iterable[Iteration] = ()
+        self,
+        setup: Setup,
+        device: Device,
+        pulses: Pulses,
+        history: Iterable[Iteration] = (),
+        earlier: Mapping[str, GateEstimate] | None = None,
     ) -> None:
         self.setup, self._device = setup, device
         self._repertoire = Repertoire.of(setup)
         self._start = {gate: pulses[gate] for gate in self._repertoire.gates}
-        self._tracker = Tracker(setup, self._repertoire.gates, self._repertoire.tuned)
+        self._tracker = Tracker(setup, self._repertoire.gates, self._repertoire.tuned, earlier)
         self.history: list[Iteration] = []
         self._unfinished: tuple[Spent, tuple[Incident, ...]] = Spent(), ()
         self._out_of_shots = False
@@ -52,7 +60,9 @@ class Solver:
     def verdict(self) -> Verdict | None:
         """None while there is more to do."""
         out_of_budget = self._out_of_shots or self._budget().exhausted
-        return self._failure or verdict(self.setup, self.history, out_of_budget)
+        return self._failure or verdict(
+            self.setup, self.history, out_of_budget, self._unfinished[1]
+        )
 
     def rebudget(self, setup: Setup) -> None:
         """Take new limits and a new target, under which a run that had ended may go on."""
@@ -118,7 +128,7 @@ class Solver:
         tuned = {gate: pulses[gate] for gate in self._repertoire.tuned}
         expected = None
         if belief is not None and not by_sample:
-            expected = assess(belief, tuned, self._tracker.gauge)
+            expected = self._tracker.assess(tuned)
         design, probes = budget.design(expected), []
         if by_sample:
             shots = budget.even_share()
@@ -128,7 +138,7 @@ class Solver:
             design, shots = self._repertoire.coarse, budget.probe_shots()
             probes = useful_probes(belief.model if belief else self.setup.believed, tuned)
         else:
-            shots = budget.shots(design, expected)
+            shots = budget.shots(design, expected, self._only_checking)
         fewest = fewest_shots(1 + len(probes), len(design.settings), self.setup.scanline)
         if 2 * fewest > budget.remaining:
             probes = []
@@ -136,6 +146,12 @@ class Solver:
         return design, Request(
             trials, design.settings, shots, budget.remaining, self.setup.prepared
         )
+
+    @property
+    def _only_checking(self) -> bool:
+        """Whether every pulse is expected to stay as it is."""
+        tracker = self._tracker
+        return len(tracker.hold.gates if self.history else tracker.earlier) == len(tracker.tuned)
 
     def _budget(self) -> Budget:
         return Budget(self.setup, self._repertoire, self.spent.shots, len(self.history))
@@ -152,7 +168,8 @@ class Solver:
         latest = self.history[-1]
         base = latest.number if latest.judgement.accepted else latest.judgement.best_iteration
         if not by_sample:
-            return damped_step(tracker.belief, tracker.played[base - 1], tracker.gauge, caution)
+            pulses = tracker.played[base - 1]
+            return damped_step(tracker.belief, pulses, tracker.gauge, caution, tracker.hold)
         probed = self.history[base - 1]
         if len(probed.request.trials) == 1:
             return probed.pulses
@@ -163,6 +180,8 @@ class Solver:
         if not self.history:
             return self.setup.loop.jacobian == "measured"
         probed = [len(iteration.request.trials) > 1 for iteration in self.history]
+        if self._only_checking:
+            return False
         if len(self.history) < 2 or any(probed[-2:]) or sum(probed) >= _MAX_PROBINGS:
             return False
         before, after = (

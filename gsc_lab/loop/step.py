@@ -9,6 +9,7 @@ import numpy as np
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.least_squares import bounded_levenberg_marquardt
 from gsc_lab.loop.belief import Belief
+from gsc_lab.loop.holding import Hold
 from gsc_lab.loop.knobs import free_samples, stubborn_errors
 from gsc_lab.synthesis.cost import gate_error, gate_terms
 from gsc_lab.values import Floats, Pulse, Pulses
@@ -26,16 +27,18 @@ _GAUGE_SLACK = 0.03
 _SEARCH_STEPS = 40
 
 
-def damped_step(belief: Belief, pulses: Pulses, gauge: Floats, caution: float) -> dict[str, Pulse]:
-    """New pulses for the tuned gates. ``caution`` multiplies the damping."""
-    errors = belief.at(pulses).mean
+def damped_step(
+    belief: Belief, pulses: Pulses, gauge: Floats, caution: float, hold: Hold
+) -> dict[str, Pulse]:
+    """New pulses for the tuned gates that are not held. ``caution`` multiplies the damping."""
+    errors, held = belief.at(pulses).mean, hold.gates
     # The gauge is fixed to the model's frame, loosely: chasing it would cost steps for nothing.
-    drift = gauge @ errors
-    errors = errors - drift * min(1.0, _GAUGE_SLACK / max(float(np.linalg.norm(drift)), 1e-12))
+    drift = hold.gauge(gauge) @ errors
+    slack = 1.0 if held else min(1.0, _GAUGE_SLACK / max(float(np.linalg.norm(drift)), 1e-12))
     return {
-        gate: _step_gate(belief, gate, pulse, error, caution)
+        gate: pulse if gate in held else _step_gate(belief, gate, pulse, error, caution)
         for (gate, pulse), error in zip(
-            pulses.items(), errors.reshape(-1, ERROR_COUNT), strict=False
+            pulses.items(), (errors - slack * drift).reshape(-1, ERROR_COUNT), strict=False
         )
     }
 

@@ -1,6 +1,6 @@
 """Turns each iteration's counts into a judgement. The same counts always give the same one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +12,10 @@ from gsc_lab.estimate.linear import syndrome
 from gsc_lab.estimate.noise_offsets import GateNoise
 from gsc_lab.estimate.wrong_loads import WrongLoads
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infidelity
-from gsc_lab.loop.assessment import GateEstimate, assess, gauge_projector, without_gauge
+from gsc_lab.loop.assessment import assess, gauge_projector, without_allowances, without_gauge
 from gsc_lab.loop.belief import Belief, Observation, Posterior
+from gsc_lab.loop.estimates import GateEstimate
+from gsc_lab.loop.holding import Hold
 from gsc_lab.loop.knobs import stubborn_errors
 from gsc_lab.loop.mismatch import MISMATCH_COUNT, Family
 from gsc_lab.loop.records import Judgement
@@ -41,10 +43,21 @@ def trial_data(request: Request, counts: Counts, trial: int = 0) -> Data:
 
 
 class Tracker:
-    """``gates`` lists the ``tuned`` ones first. A shallow copy is an independent tracker."""
+    """``gates`` lists the ``tuned`` ones first. A shallow copy is an independent tracker.
 
-    def __init__(self, setup: Setup, gates: tuple[str, ...], tuned: tuple[str, ...]) -> None:
+    ``earlier`` has what another run knew of the starting pulses.
+    """
+
+    def __init__(
+        self,
+        setup: Setup,
+        gates: tuple[str, ...],
+        tuned: tuple[str, ...],
+        earlier: Mapping[str, GateEstimate] | None = None,
+    ) -> None:
         self._setup, self.gates, self.tuned = setup, gates, tuned
+        self.earlier = {gate: each for gate, each in (earlier or {}).items() if gate in tuned}
+        self.hold = Hold({})
         self.gauge = gauge_projector(gates, len(tuned))
         self.belief: Belief | None = None
         self.played: tuple[Pulses, ...] = ()
@@ -86,9 +99,21 @@ class Tracker:
         self._observations += tuple(observed[::-1])
         least = _MEASURED_SLOPE_ERROR if loop.jacobian == "measured" else 0.0
         self.belief = Belief(self._observations, self.gates, family, mismatch, fixed, least)
+        if not self.played and not loop.probes_every_sample:
+            self.hold = Hold.of(trials[0], without_allowances(self.belief, self.earlier))
         self.played += (trials[0],)
         self._healths += (estimates[0].health,)
         return self._judge(self.belief, expectations[0], trial_data(request, counts))
+
+    def assess(self, pulses: Pulses, unexplained_leakage: float = 0.0) -> dict[str, GateEstimate]:
+        """Of any pulses of the tuned gates, in which the held ones are as they were."""
+        assert self.belief is not None
+        counted = without_gauge(self.belief.at(pulses), self.gauge)
+        estimates = assess(self.belief, pulses, self.hold.informed(counted), unexplained_leakage)
+        for gate, held in self.hold.gates.items():
+            limit = max(estimates[gate].upper_95, min(held.drift_limit(counted), 1.0))
+            estimates[gate] = replace(estimates[gate], upper_95=limit)
+        return estimates
 
     def _family(self, counts: Counts, pulses: Pulses) -> Family:
         self._gradients = np.concatenate([self._gradients, counts.gradients_per_ns])
@@ -112,7 +137,11 @@ class Tracker:
     def _expect(self, model: Model, pulses: Pulses, fixed_errors: Floats) -> Posterior:
         if self.belief is not None:
             return self.belief.at(pulses)
-        mean = np.append([gate_error(model, p, gate) for gate, p in pulses.items()], fixed_errors)
+        errors = [
+            self.earlier[gate].errors if gate in self.earlier else gate_error(model, pulse, gate)
+            for gate, pulse in pulses.items()
+        ]
+        mean = np.append(errors, fixed_errors)
         return Posterior(mean, np.eye(mean.size))
 
     def _data(self, request: Request, counts: Counts, trial: int) -> Data:
@@ -124,22 +153,25 @@ class Tracker:
     def _judge(self, belief: Belief, expected: Posterior, data: Data) -> Judgement:
         latest, health = len(self.played) - 1, self._healths[-1]
         posteriors = [without_gauge(belief.at(pulses), self.gauge) for pulses in self.played]
+        self.hold = self.hold.after(posteriors[-1], self.gauge, self._differing(0, latest))
         assessed: dict[int, dict[str, GateEstimate]] = {}
 
         def estimates(index: int) -> dict[str, GateEstimate]:
             if index not in assessed:
                 seen = self._healths[index].leakage - 4 * self._healths[index].leakage_error
-                assessed[index] = assess(belief, self.played[index], self.gauge, seen)
+                assessed[index] = self.assess(self.played[index], seen)
             return assessed[index]
 
         def infidelity(index: int) -> float:
             return sum(estimate.coherent_infidelity for estimate in estimates(index).values())
 
-        if latest and self._clearly_worse(latest, self._best, estimates):
+        moved = self._differing(self._best, latest)
+        if moved and self._clearly_worse(latest, self._best, estimates):
             self._rejected |= {latest}
         standing = [index for index in range(latest + 1) if index not in self._rejected]
         nearest = min(standing, key=lambda index: self._squared_error(posteriors[index]))
-        self._best = min({nearest, self._best, standing[-1]}, key=infidelity)
+        # The same pulses again are no rival to themselves.
+        self._best = min({nearest, self._best, standing[-1]}, key=infidelity) if moved else latest
 
         return Judgement(
             estimates=estimates(latest),
@@ -151,6 +183,10 @@ class Tracker:
             best_estimates=estimates(self._best),
             fixed_gate_infidelities=self._shown_errors(belief, posteriors[-1]),
         )
+
+    def _differing(self, one: int, other: int) -> list[str]:
+        first, second = self.played[one], self.played[other]
+        return [gate for gate in first if not np.array_equal(first[gate], second[gate])]
 
     def _shown_errors(self, belief: Belief, posterior: Posterior) -> dict[str, float]:
         """Each fixed gate's unexpected infidelity, less what the counts leave uncertain."""

@@ -4,44 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gsc_lab.loop.anchors import contradiction
+from gsc_lab.loop.failures import doubts, failure, unexplained
 from gsc_lab.loop.records import Iteration, Verdict
-from gsc_lab.readout.doubts import histogram_doubts
-from gsc_lab.scanline.feedback import locked_gradients_per_ns
+from gsc_lab.measuring import Incident
 from gsc_lab.setup import Setup
-from gsc_lab.values import QUBITS, Floats
 
-_HOPELESS_INFIDELITY = 0.55
-_GROSS_INFIDELITY = 0.3
-_BAD_ROTATION = 5e-4
-_DOUBTFUL_ROTATION = 5e-5
-_STALL_INFIDELITY = 1e-2
-_STALL_ITERATIONS = 4
-_POOR_FITS = 3
-_LOOSE_LOCK = 2.2
-_STRAY_GRADIENT = 1.8
-"""Both in units of the model's hyperfine noise."""
-_STRAY_SIGMAS = 2.0
-_LEAST_LOCK_SPREAD_PER_NS = 0.008
-_GROSS_CAUSES = (
-    "Look for a dead or swapped line, gradients of the wrong sign (model.gradients_per_ns), or an "
-    "exchange law or lines that differ from the card's. Gates suit only the card that they were "
-    "made for (gsc-lab synthesize)."
-)
-_TUNE_ALL = "Set loop.gates: all to calibrate them with the CNOT."
+_COSTLY_FAULTS = 0.2
+"""Of all shots. Beyond it, the faults and not the budget are why a run fell short."""
 
 
-def verdict(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> Verdict | None:
-    """None while the run should go on."""
+def verdict(
+    setup: Setup, history: Sequence[Iteration], out_of_budget: bool, late: Sequence[Incident] = ()
+) -> Verdict | None:
+    """None while the run should go on. ``late`` has the faults since the last iteration."""
     if not history:
         reason = "The shots ran out before one iteration was finished. Raise loop.max_shots."
         return Verdict("failed", reason) if out_of_budget else None
-    cause = _lock_failure(setup, history)
-    if not cause and (cause := _gate_failure(setup, history, out_of_budget)):
-        cause = _stray_gradient(setup, history) + cause
-    latest = history[-1].judgement
-    warnings = _warnings(history)
-    if cause:
+    latest, warnings = history[-1].judgement, doubts(history)
+    if cause := failure(setup, history, out_of_budget):
         return Verdict("failed", cause, warnings)
 
     bound = max(estimate.upper_95 for estimate in latest.best_estimates.values())
@@ -51,134 +31,32 @@ def verdict(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> 
     poor = [it for it in basis if it.judgement.health.poor]
     if bound <= target and not poor:
         reason = f"The 95 % upper bound, {bound:.1e}, meets the target of {target:.1e}."
-        return Verdict("converged", reason, warnings)
+        return Verdict("converged", reason + _kept(history), warnings)
     if not out_of_budget:
         return None
     if poor:
-        return Verdict("failed", _poor_fit(poor[0]), warnings)
+        return Verdict("failed", unexplained(setup, history, poor[0]), warnings)
     limit = "max_iterations" if len(history) >= setup.loop.max_iterations else "max_shots"
     reason = f"loop.{limit} is used up, with the 95 % upper bound at {bound:.1e}."
-    return Verdict("budget_spent", reason, warnings)
+    return Verdict("budget_spent", reason + _kept(history) + _lost_shots(history, late), warnings)
 
 
-def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
-    if not setup.scanline.dnp:
-        return "DNP is switched off, so nothing holds the gradients. Set scanline.dnp: true."
-    gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
-    errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
-    held = _held_per_ns(setup)
-    excess = gradients.var(axis=0) - np.mean(errors**2, axis=0)
-    qubit = np.argmax(excess / held**2)
-    if len(gradients) >= 5 and excess[qubit] > (_LOOSE_LOCK * held[qubit]) ** 2:
-        return (
-            f"{('b12', 'b34')[qubit]} wanders by {np.sqrt(excess[qubit]):.3f} rad/ns, "
-            f"where the DNP lock should hold it to {held[qubit]:.3f}. Check that DNP is on and "
-            "pumps, or raise model.hyperfine_noise_mT if the lock is as good as it gets."
-        )
-    return None
-
-
-def _stray_gradient(setup: Setup, history: Sequence[Iteration]) -> str:
-    """A gradient that is off spoils every gate, so it is the first thing to look at."""
-    gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
-    errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
-    misses = np.sqrt(np.mean((gradients - locked_gradients_per_ns(setup.model)) ** 2, axis=0))
-    # A poor sensor reads a gradient far off that is not.
-    allowed = np.hypot(_STRAY_GRADIENT * _held_per_ns(setup), _STRAY_SIGMAS * errors.mean(axis=0))
-    if np.all(misses < allowed):
-        return ""
-    return (
-        f"{('b12', 'b34')[misses.argmax()]} is {misses.max():.3f} rad/ns away from the model's. "
-        "First check that DNP is on and pumps. "
-    )
-
-
-def _held_per_ns(setup: Setup) -> Floats:
-    return np.maximum(setup.model.hyperfine_noise_per_ns[QUBITS], _LEAST_LOCK_SPREAD_PER_NS)
-
-
-def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> str | None:
-    first, latest = history[0], history[-1].judgement
-    if wrong := contradiction(first.request, first.counts.settings[0]):
-        return f"{wrong} {_GROSS_CAUSES}"
-    gate, estimate = max(latest.best_estimates.items(), key=lambda item: item[1].upper_95)
-    rotation, off = _worst_rotation(history[-1])
-    if off > _BAD_ROTATION:
-        if any(_grossly_off(iteration) for iteration in history):
-            return (
-                f"The counts are far from those of the gates meant. {_GROSS_CAUSES} Or else the "
-                f"single-qubit gates are badly tuned. {_TUNE_ALL}"
-            )
-        return (
-            f"The single-qubit gates are badly tuned: {rotation} is off by at least {off:.1e}, "
-            f"and the CNOT cannot be measured against that. {_TUNE_ALL} If they were made for this "
-            "card, the chip has an exchange law or lines that differ from the card's."
-        )
-    if estimate.coherent_infidelity > _HOPELESS_INFIDELITY:
-        return (
-            f"{gate} is off by {estimate.coherent_infidelity:.0%}, beyond what small steps can "
-            f"mend. {_GROSS_CAUSES}"
-        )
-    recent = history[-_POOR_FITS:]
-    if len(recent) == _POOR_FITS and all(it.judgement.health.poor for it in recent):
-        return f"{_poor_fit(history[-1])} {_GROSS_CAUSES}"
-    if _stalled(setup, history, out_of_budget):
-        return (
-            f"{gate} stays at an infidelity of {estimate.coherent_infidelity:.1e} and does not "
-            f"respond to the steps taken. {_GROSS_CAUSES}"
-            + (
-                " A measured Jacobian may need more shots."
-                if setup.loop.jacobian != "model"
-                else ""
-            )
-        )
-    return None
-
-
-def _grossly_off(iteration: Iteration) -> bool:
-    judgement = iteration.judgement
-    worst = max(estimate.coherent_infidelity for estimate in judgement.estimates.values())
-    return judgement.health.poor or worst > _GROSS_INFIDELITY
-
-
-def _stalled(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> bool:
-    best = [
-        max(e.coherent_infidelity for e in it.judgement.best_estimates.values()) for it in history
+def _kept(history: Sequence[Iteration]) -> str:
+    kept = [
+        gate
+        for gate, estimate in history[-1].judgement.estimates.items()
+        if np.array_equal(history[0].pulses[gate], history[-1].pulses[gate])
+        and not estimate.significant
     ]
-    known = max(
-        estimate.coherent_infidelity - estimate.uncertainty
-        for estimate in history[-1].judgement.best_estimates.values()
-    )
-    if known < _STALL_INFIDELITY or len(history) < 2:
-        return False
-    if out_of_budget:
-        return best[-1] > 0.7 * best[0] or (len(history) > _STALL_ITERATIONS and known > 0.05)
-    patient = setup.loop.jacobian == "measured" or len(history) <= _STALL_ITERATIONS
-    return not patient and best[-1] > 0.7 * best[-1 - _STALL_ITERATIONS]
+    if not kept:
+        return ""
+    return f" Left unchanged, for want of a clear error: {', '.join(kept)}."
 
 
-def _worst_rotation(iteration: Iteration) -> tuple[str, float]:
-    infidelities = iteration.judgement.fixed_gate_infidelities
-    return max(infidelities.items(), key=lambda item: item[1], default=("", 0.0))
-
-
-def _poor_fit(iteration: Iteration) -> str:
-    health = iteration.judgement.health
-    return (
-        f"The fit of iteration {iteration.number} is poor (χ² = {health.chi_squared:.0f} for "
-        f"{health.degrees_of_freedom:.0f} degrees of freedom): no set of fixed gates explains its "
-        "counts. Gates may leak, drift, or bleed into each other: give each of wiring.lines its "
-        "step_response, so that tails and reflections are predistorted. Ramps that are far "
-        "too slow or too fast (scanline.ramp_ns) do the same."
-    )
-
-
-def _warnings(history: Sequence[Iteration]) -> tuple[str, ...]:
-    warnings = [_poor_fit(it) for it in history if it.judgement.health.poor]
-    warnings += histogram_doubts(max(history, key=lambda it: it.spent.shots).counts.readout)
-    rotation, off = _worst_rotation(history[-1])
-    if _DOUBTFUL_ROTATION < off <= _BAD_ROTATION:
-        warnings.append(
-            f"{rotation} is off by at least {off:.1e}, which widens the CNOT's bound. {_TUNE_ALL}"
-        )
-    return tuple(warnings)
+def _lost_shots(history: Sequence[Iteration], late: Sequence[Incident]) -> str:
+    incidents = [*(incident for it in history for incident in it.incidents), *late]
+    lost = sum(incident.shots_set_aside for incident in incidents)
+    if not late and lost <= _COSTLY_FAULTS * sum(it.spent.shots for it in history):
+        return ""
+    costliest = late[-1] if late else max(incidents, key=lambda each: each.shots_set_aside)
+    return f" Faults cost {lost:,} shots: {costliest.message}"

@@ -1,4 +1,4 @@
-"""Whether two peaks and a decay tail describe the histograms well enough to trust F+ and F−."""
+"""What in the sensors' records gives reason to doubt a run."""
 
 import numpy as np
 from scipy.special import chdtrc
@@ -13,6 +13,17 @@ _FITTED = 6
 """The unknowns of ``fit_histogram``."""
 _MOST_MISPLACED = 0.002
 """Of the shots. Sound sensors leave up to half of this, and most stray peaks of 3 % far more."""
+
+
+def swap_doubts(readout: Readout) -> list[str]:
+    """Each qubit is known by its line, so nothing else shows that the two have changed places."""
+    (first, across), (back, second) = readout.contrast_V
+    if abs(first * second) >= abs(across * back):
+        return []
+    return [
+        "Each sensor sees mostly the other qubit. If the sensors' cables are swapped, that is "
+        "harmless. If the qubits' lines are, the CNOT's control and target are swapped too."
+    ]
 
 
 def histogram_doubts(readout: Readout) -> list[str]:

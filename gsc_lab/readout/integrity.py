@@ -104,8 +104,8 @@ def check_records(records: Records, labels: Integers, previous_labels: Integers 
         raise InstrumentFault(
             "no_contrast",
             f"The references do not tell singlet from triplet on qubit {margins.argmin() + 1}. "
-            "Look for a dead line, a detuned sensor, wrong operating_points, or an AWG that plays "
-            "a stale program.",
+            "Look for a dead line, a wrong amplitude or attenuation (wiring.lines), a detuned "
+            "sensor, wrong operating_points, or an AWG that plays a stale program.",
         )
 
 

@@ -9,7 +9,9 @@ import numpy as np
 from gsc_lab.model.parameters import ModelSettings
 from gsc_lab.values import QUBITS, Floats, Integers
 
-LOCK_RANGE_NS = (27.0, 40.0)
+_LOCK_RANGES_NS = ((27.0, 40.0), (20.0, 48.0), (10.0, 64.0))
+_LARGEST_MISSES_PER_NS = (0.005, 0.02, np.inf)
+"""The first range with a lock point this near serves. Below 60 MHz the narrowest may have none."""
 _CATCH_RANGES_NS = ((14.0, 21.0), (6.0, 11.0), (2.0, 4.0))
 
 
@@ -18,24 +20,30 @@ def locked_gradients_per_ns(model: ModelSettings) -> Floats:
     return np.abs(model.gradients_per_ns)[QUBITS]
 
 
-def feedback_samples(
-    model: ModelSettings, range_ns: tuple[float, float] = LOCK_RANGE_NS
-) -> Integers:
-    """For each qubit, the whole number of samples in the range that locks most exactly."""
-    shortest, longest = (max(1, round(end * model.sample_rate_GHz)) for end in range_ns)
-    samples = np.arange(shortest, longest + 1)
-    return samples[_misses_per_sample(model, samples[:, None]).argmin(axis=0)]
+def feedback_samples(model: ModelSettings) -> Integers:
+    """For each qubit, the whole number of samples that holds its gradient."""
+    choices = np.array([_most_exact(model, range_ns) for range_ns in _LOCK_RANGES_NS])
+    misses_per_ns = model.sample_rate_GHz * _misses_per_sample(model, choices)
+    return choices[np.argmax(misses_per_ns.T <= _LARGEST_MISSES_PER_NS, axis=1), [0, 1]]
 
 
 def relock_ladder(model: ModelSettings) -> list[Integers]:
     """Feedback samples from the widest catch to the tightest hold."""
     ladder = [feedback_samples(model)]
     for range_ns in _CATCH_RANGES_NS:
-        wider = feedback_samples(model, range_ns)
+        wider = _most_exact(model, range_ns)
         # A rung is of use only if it leaves the gradient well inside the next one's catch.
         hands_over = _misses_per_sample(model, wider) * ladder[0] < 0.6 * np.pi
-        ladder.insert(0, np.where(hands_over, wider, ladder[0]))
+        # The first lock point catches all from zero up. A shorter time would only drag b away.
+        has_lower = locked_gradients_per_ns(model) * ladder[0] / model.sample_rate_GHz > np.pi
+        ladder.insert(0, np.where(hands_over & has_lower, wider, ladder[0]))
     return ladder
+
+
+def _most_exact(model: ModelSettings, range_ns: tuple[float, float]) -> Integers:
+    shortest, longest = (max(1, round(end * model.sample_rate_GHz)) for end in range_ns)
+    samples = np.arange(shortest, longest + 1)
+    return samples[_misses_per_sample(model, samples[:, None]).argmin(axis=0)]
 
 
 def _misses_per_sample(model: ModelSettings, samples: Integers) -> Floats:

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from gsc_lab.estimate.likelihood import Health
-from gsc_lab.loop.assessment import GateEstimate
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.records import Iteration, Judgement
 from gsc_lab.measuring import Counts, Readout, Request, Shots
 from gsc_lab.protocol.design import Setting
@@ -125,10 +125,8 @@ def _read_request(group: h5py.Group) -> Request:
 
 def _write_judgement(group: h5py.Group, judgement: Judgement) -> None:
     put(group, "tuned_gate", list(judgement.estimates))
-    for prefix, estimates in (("", judgement.estimates), ("best_", judgement.best_estimates)):
-        for name in _ESTIMATE:
-            values = [getattr(estimates[gate], name) for gate in judgement.estimates]
-            put(group, prefix + name, values)
+    write_estimates(group, "", judgement.estimates)
+    write_estimates(group, "best_", {g: judgement.best_estimates[g] for g in judgement.estimates})
     _write_fields(group, _HEALTH, judgement.health)
     put(group, "syndrome", judgement.syndrome)
     put(group, "accepted", np.int8(judgement.accepted))
@@ -141,18 +139,24 @@ def _write_judgement(group: h5py.Group, judgement: Judgement) -> None:
 
 def _read_judgement(group: h5py.Group) -> Judgement:
     return Judgement(
-        estimates=_read_estimates(group, ""),
+        estimates=read_estimates(group, ""),
         health=Health(**_read_fields(group, _HEALTH)),
         syndrome=get(group, "syndrome"),
         accepted=bool(get(group, "accepted")),
         predicted=bool(get(group, "predicted")),
         best_iteration=get(group, "best_iteration"),
-        best_estimates=_read_estimates(group, "best_"),
+        best_estimates=read_estimates(group, "best_"),
         fixed_gate_infidelities=_by_gate(group, "fixed_gate", "fixed_gate_infidelity"),
     )
 
 
-def _read_estimates(group: h5py.Group, prefix: str) -> dict[str, GateEstimate]:
+def write_estimates(group: h5py.Group, prefix: str, estimates: dict[str, GateEstimate]) -> None:
+    """In the order of the group's ``tuned_gate``."""
+    for name in _ESTIMATE:
+        put(group, prefix + name, [getattr(estimate, name) for estimate in estimates.values()])
+
+
+def read_estimates(group: h5py.Group, prefix: str) -> dict[str, GateEstimate]:
     columns = {name: _by_gate(group, "tuned_gate", prefix + name) for name in _ESTIMATE}
     return {
         gate: GateEstimate(**{name: column[gate] for name, column in columns.items()})

@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.records import Iteration, Outcome, Verdict
 from gsc_lab.measuring import Incident, Spent
 from gsc_lab.values import Pulses
@@ -30,6 +31,8 @@ class Header:
     card: Card
     start: Pulses
     warnings: tuple[str, ...] = ()
+    earlier: dict[str, GateEstimate] = field(default_factory=dict)
+    """What the run that made the starting pulses knew of them."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import h5py
 from gsc_lab.loop.records import Status, Verdict
 from gsc_lab.model.time_steps import PUBLISHED_STEP_NS
 from measurements.archive.accounts import read_incidents, read_spent, write_accounts
+from measurements.archive.iteration_group import read_estimates, write_estimates
 from measurements.archive.layout import START, TRUE_FIGURES, pulse_variable
 from measurements.archive.run import Ending, Header, Leg, Source
 from measurements.archive.variables import attach_dimensions, get, new_group, put, storable
@@ -30,6 +31,9 @@ def write_header(file: h5py.File, header: Header) -> None:
     put(start, "gate", list(header.start))
     for gate, pulse in header.start.items():
         put(start, f"pulse_{gate}", pulse, pulse_variable(gate, by_trial=False))
+    if header.earlier:
+        put(start, "tuned_gate", list(header.earlier))
+        write_estimates(start, "", header.earlier)
     attach_dimensions(start)
 
 
@@ -43,6 +47,7 @@ def read_header(file: h5py.File) -> Header:
         card=_read_card(start),
         start={gate: get(start, f"pulse_{gate}") for gate in get(start, "gate")},
         warnings=_read_warnings(start),
+        earlier=read_estimates(start, "") if "tuned_gate" in start else {},
     )
 
 

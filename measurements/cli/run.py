@@ -29,7 +29,8 @@ def calibrate(
     """Close the loop. With no card, or a card with no station, it is a dry run."""
     from measurements.card import load_card
     from measurements.cli.terminal import exit_by_verdict, watching
-    from measurements.running.calibrate import calibrate, starting_from
+    from measurements.running.calibrate import calibrate
+    from measurements.running.retuning import starting_from
 
     card = load_card(card_file, overrides or ())
     if earlier is not None:

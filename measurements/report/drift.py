@@ -19,7 +19,8 @@ from measurements.plotting import (
     legend_on_top,
     new_figure,
 )
-from measurements.report.facts import longest_iteration
+from measurements.report.facts import longest_iteration, starting_estimate
+from measurements.report.infidelity_marks import draw_infidelities, limit_keys
 
 _MOST_LEGEND_ENTRIES = 8
 
@@ -51,19 +52,16 @@ def _cnot_changes_uV(runs: Sequence[Run]) -> dict[int, Pulse]:
 
 def _infidelity(runs: dict[int, Run], total: int) -> Figure:
     figure, ((axes,),) = new_figure(3.2)
-    for label, colour, estimates in (
-        ("At the start", GREY, [run.iterations[0].judgement.estimates for run in runs.values()]),
-        ("At the end", BLUE, [run.outcome.estimates for run in runs.values()]),
-    ):
-        mean, upper = np.array(
-            [(gates["CNOT"].coherent_infidelity, gates["CNOT"].upper_95) for gates in estimates]
-        ).T
-        bars = np.zeros_like(mean), np.maximum(upper - mean, 0)
-        axes.errorbar(list(runs), mean, bars, fmt="o-", c=colour, lw=1.2, capsize=3, label=label)
+    places = np.array(list(runs))
+    starts = [starting_estimate(run, "CNOT") for run in runs.values()]
+    limits = [not estimate.significant for estimate in starts]
+    draw_infidelities(axes, places - 0.06, starts, limits, GREY, "At the start", joined=False)
+    ends = [run.outcome.estimates["CNOT"] for run in runs.values()]
+    draw_infidelities(axes, places + 0.06, ends, [False] * len(ends), BLUE, "At the end")
     axes.set_ylabel("The CNOT's coherent infidelity")
     in_decades(axes)
     count_along(axes, "Run", total)
-    legend_on_top(figure, axes)
+    legend_on_top(figure, axes, limit_keys(any(limits)))
     return figure
 
 
@@ -72,7 +70,7 @@ def _starting_errors(runs: dict[int, Run]) -> Figure:
     places = np.arange(len(PAULI_NAMES))
     shifts = np.linspace(-0.4, 0.4, len(runs) + 2)[1:-1]
     for (number, style), shift in zip(_styles(list(runs)).items(), shifts, strict=True):
-        estimate = runs[number].iterations[0].judgement.estimates["CNOT"]
+        estimate = starting_estimate(runs[number], "CNOT")
         sigmas = np.sqrt(np.abs(np.diag(estimate.covariance)))
         axes.errorbar(places + shift, estimate.errors, sigmas, fmt="o", lw=1, **style)
     axes.axhline(0, color=GREY, lw=0.8)

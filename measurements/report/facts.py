@@ -4,12 +4,17 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import takewhile
 from typing import Any
 
+import numpy as np
+
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.records import Iteration
 from gsc_lab.measuring import Incident
 from instruments.awg import AwgLimits
 from instruments.models import AWG_LIMITS
+from measurements import wording
 from measurements.archive.run import Run
 from measurements.card import Card
 
@@ -45,6 +50,20 @@ def moment(time: datetime) -> str:
 def longest_iteration(run: Run) -> Iteration:
     """Its histograms say the most about the readout."""
     return max(run.iterations, key=lambda iteration: iteration.counts.references.sum())
+
+
+def starting_estimate(run: Run, gate: str) -> GateEstimate:
+    """From all the iterations before the pulse first moved."""
+    start = run.iterations[0].pulses[gate]
+    unmoved = takewhile(lambda it: np.array_equal(it.pulses[gate], start), run.iterations)
+    return list(unmoved)[-1].judgement.estimates[gate]
+
+
+def value_or_limit(estimate: GateEstimate) -> str:
+    """Shot noise alone makes an estimate large, so one that is no more than that is a limit."""
+    if estimate.significant:
+        return wording.small(estimate.coherent_infidelity)
+    return f"below {wording.small(estimate.upper_95)}"
 
 
 def readout_rows(run: Run) -> list[dict[str, str]]:

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import PAULI_NAMES
-from gsc_lab.loop.assessment import GateEstimate
+from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.records import Iteration
 from gsc_lab.model.response import seen_detuning_mV
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
@@ -30,7 +30,8 @@ from measurements.plotting import (
     legend_on_top,
     new_figure,
 )
-from measurements.report.facts import awg_limits, longest_iteration
+from measurements.report.facts import awg_limits, longest_iteration, starting_estimate
+from measurements.report.infidelity_marks import draw_infidelities, limit_keys
 from measurements.scanline_plot import scanline_figure
 from simulators.dry_run import DryRun
 
@@ -59,15 +60,17 @@ def figures(run: Run) -> Iterator[tuple[str, Figure]]:
 def _convergence(run: Run) -> Figure:
     figure, ((left, right),) = new_figure(3.7, 1, 2, top_in=0.65, width_ratios=[2, 1], wspace=0.17)
     numbers = np.arange(1, len(run.iterations) + 1)
-    gates = list(run.outcome.estimates)
+    gates, any_limit = list(run.outcome.estimates), False
     for index, (gate, colour) in enumerate(zip(gates, COLOURS, strict=False)):
         places = numbers + 0.07 * (index - (len(gates) - 1) / 2)
         estimates = [it.judgement.estimates[gate] for it in run.iterations]
-        mean, spread, upper = np.array(
-            [(e.coherent_infidelity, e.spread, e.upper_95) for e in estimates]
-        ).T
-        bars = np.minimum(spread, 0.8 * mean), np.maximum(upper - mean, 0)
-        left.errorbar(places, mean, bars, fmt="o-", c=colour, lw=1.2, capsize=2.5, label=gate)
+        start = run.iterations[0].pulses[gate]
+        limits = [
+            np.array_equal(it.pulses[gate], start) and not estimate.significant
+            for it, estimate in zip(run.iterations, estimates, strict=True)
+        ]
+        draw_infidelities(left, places, estimates, limits, colour, gate)
+        any_limit |= any(limits)
         truth = [(s.true_coherent_infidelities or {}).get(gate, np.nan) for s in run.stamps]
         left.plot(places, truth, "x", ms=6, c=colour if len(gates) > 1 else INK, zorder=3)
     keys = [Line2D([], [], c=INK, marker="x", ms=6, ls="", label="Truth")] if run.dry_run else []
@@ -80,15 +83,15 @@ def _convergence(run: Run) -> Figure:
         axes.set_title(title)
         in_decades(axes)
         count_along(axes, "Iteration", len(numbers))
-    legend_on_top(figure, left, keys)
+    legend_on_top(figure, left, keys + limit_keys(any_limit))
     return figure
 
 
 def _errors(run: Run) -> Figure:
-    before, after = run.iterations[0].judgement.estimates, run.outcome.estimates
+    after = run.outcome.estimates
     figure, grid = new_figure(1.3 + 1.25 * len(after), len(after), 2, top_in=0.35, wspace=0.18)
     for (left, right), gate in zip(grid, after, strict=True):
-        _draw_errors(left, before[gate], GREY)
+        _draw_errors(left, starting_estimate(run, gate), GREY)
         _draw_errors(right, after[gate], BLUE)
         left.set_ylabel(gate)
     grid[0, 0].set_title("Before")

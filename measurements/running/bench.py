@@ -56,6 +56,7 @@ def open_bench(run: Run, card: Card, dry_run: DryRun | None) -> Iterator[Bench]:
             seed=run.header.seed,
             history=run.iterations,
             keep_raw=card.archive.keep_raw,
+            earlier=run.header.earlier,
         )
         opened.callback(calibrator.close)
         yield Bench(station, awg, calibrator)

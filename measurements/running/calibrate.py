@@ -11,7 +11,6 @@ from pathlib import Path
 from gsc_lab.errors import BadInput
 from gsc_lab.starting import starting_gates
 from measurements.archive import layout
-from measurements.archive.reader import load_run
 from measurements.archive.run import Header, Run, Source
 from measurements.archive.writer import RunWriter
 from measurements.card import Card, load_card, starting_pulses
@@ -20,8 +19,8 @@ from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import now
 from measurements.running.leg import REFUSALS, RunningLeg
 from measurements.running.logs import log_file
+from measurements.running.retuning import earlier_estimates
 from measurements.running.watchers import Watcher
-from measurements.summary import exported_pulses
 from simulators.dry_run import DryRun
 
 log = logging.getLogger(__name__)
@@ -52,30 +51,13 @@ def calibrate(
             return RunningLeg(writer, card, began, interrupts, watcher or Watcher()).go()
 
 
-def starting_from(card: Card, earlier: Path) -> Card:
-    """The card of a re-tune. A dry run leaves the earlier CNOT unspoiled, unless told otherwise."""
-    run = load_run(earlier)
-    outcome, problem = run.outcome, None
-    if outcome.verdict.status == "failed":
-        problem = "that run failed, so its pulses cannot be trusted"
-    elif run.ending is None or not run.iterations:
-        problem = "that run is unfinished, and needs `gsc-lab resume` first"
-    elif exported_pulses(run.folder, outcome).keys() != outcome.pulses.keys():
-        problem = "the pulse files beside that archive are missing or changed"
-    if problem:
-        raise BadInput(f"--from {earlier}: {problem}. Any pulse files can be named under `pulses`.")
-    simulator = card.simulator
-    if "initial_infidelity" not in simulator.model_fields_set:
-        simulator = simulator.model_copy(update={"initial_infidelity": 0.0})
-    return card.model_copy(update={"pulses": run.folder.absolute(), "simulator": simulator})
-
-
 def _header(card: Card, seed: int, began: datetime) -> Header:
     pulses, warnings = starting_gates(card, starting_pulses(card))
     if card.station is None:
         pulses = DryRun(card, card.simulator, seed).spoil(pulses)
+    earlier = earlier_estimates(card, pulses)
     source: Source = "station" if card.station else "simulator"
-    return Header(str(uuid.uuid4()), began, source, seed, card, pulses, warnings)
+    return Header(str(uuid.uuid4()), began, source, seed, card, pulses, warnings, earlier)
 
 
 @contextmanager

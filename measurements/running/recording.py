@@ -104,7 +104,8 @@ class Recording:
         if self._writer is None:
             # Not before now, since the calibrator's parameters are free until its first step.
             start, warnings = history[0].pulses if history else {}, self._calibrator.warnings
-            header = Header(str(uuid.uuid4()), self._began, "script", None, card, start, warnings)
+            identifier, earlier = str(uuid.uuid4()), self._calibrator.earlier
+            header = Header(identifier, self._began, "script", None, card, start, warnings, earlier)
             self._writer = self._opened.enter_context(RunWriter.create(self.folder, header))
         if self._keeper is None or card != self._writer.run.card:
             began = now() if self._keeper else self._began

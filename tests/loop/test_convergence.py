@@ -155,21 +155,3 @@ def test_a_histogram_with_a_third_peak_is_warned_of(default_run):
     history = [replace(it, counts=counts) if it is longest else it for it in solver.history]
     assert not any("histogram" in warning for warning in outcome.verdict.warnings)
     assert "histogram of qubit 2 poorly" in " ".join(verdict(chip.card, history, True).warnings)
-
-
-@pytest.mark.parametrize(
-    ("keys", "cause"),
-    [
-        ({"simulator__faults": "dead_line"}, "dead"),
-        ({"simulator__gradients_per_ns": [1, 7, 1]}, "wrong sign"),
-        ({"simulator__gradients_per_ns": [-1, 7, -1]}, "wrong sign"),
-        ({"simulator__faults": "dnp_off", "scanline__relock_ms": 100}, "DNP"),
-        ({"scanline__dnp": False}, "DNP"),
-        ({"simulator__detuning_gain": [1.05, 1, 0.95]}, "loop.gates: all"),
-    ],
-    ids=str,
-)
-def test_a_hopeless_case_fails_with_its_cause(keys, cause):
-    ending = finish(device(**keys).solver()).verdict
-    assert ending.status == "failed"
-    assert cause in ending.reason

@@ -1,5 +1,7 @@
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -7,8 +9,10 @@ from qcodes.dataset import connect, load_by_id
 
 import measurements.report
 from gsc_lab.files.pulse_file import read_pulse
+from measurements import analyze
 from measurements.archive.reader import load_run, load_shots
-from measurements.card import Card
+from measurements.card import Card, load_card
+from measurements.running import retuning
 from simulators.dry_run import DryRun
 from simulators.rack import emulated_instruments
 
@@ -126,6 +130,29 @@ def test_a_re_tune_starts_where_the_earlier_run_ended(finished, short_run, tmp_p
         finished.json["truth"]["CNOT"]["coherent_infidelity"]
     )
     assert load_shots(run, 1) is None
+    known = load_run(finished.folder).outcome.estimates["CNOT"]
+    np.testing.assert_array_equal(run.header.earlier["CNOT"].covariance, known.covariance)
+    assert analyze(run).reproduced
+
+
+def test_a_spoiled_pulse_gets_no_credit_from_its_run(finished, short_run, tmp_path):
+    short_run("loop.max_iterations=1", f"pulses={finished.folder}")
+    assert load_run(tmp_path / "run").header.earlier == {}
+
+
+def test_a_dry_re_tune_meets_the_same_lab_chip(finished):
+    lab = load_card(None, ["simulator.device=lab"])
+    earlier = load_run(finished.folder)
+    header, legs = replace(earlier.header, card=lab), (replace(earlier.legs[0], card=lab),)
+    with patch.object(retuning, "load_run", lambda _: replace(earlier, header=header, legs=legs)):
+        assert retuning.starting_from(lab, finished.folder).simulator.device_seed == 5
+
+
+def test_a_lasting_fault_on_a_small_budget_exits_3_with_its_name(short_run):
+    fault = "simulator.faults={kind: no_trigger, at: 1, lasting: true}"
+    done = short_run("loop.max_shots=2000", fault)
+    assert done.code == 3
+    assert "trigger" in done.json["reason"] and "Raise" not in done.json["reason"]
 
 
 def test_a_hopeless_run_exits_1_even_if_its_report_fails(short_run, command, monkeypatch, tmp_path):

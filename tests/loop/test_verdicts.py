@@ -1,0 +1,78 @@
+"""A run that goes wrong names the real cause."""
+
+import numpy as np
+import pytest
+
+from instruments.errors import InstrumentFault
+from tests.devices import device, finish
+
+
+def attenuated(*decibels):
+    lines = [{"channel": n, "attenuation_dB": each} for n, each in enumerate(decibels, 1)]
+    return {"simulator__wiring": {"lines": lines}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"simulator__faults": "dead_line"}, "as if the line of detuning 23 were dead"),
+        ({"simulator__gradients_per_ns": [1, 7, 1]}, "wrong sign"),
+        ({"simulator__gradients_per_ns": [-1, 7, -1]}, "wrong sign"),
+        ({"simulator__faults": "dnp_off", "scanline__relock_ms": 100}, "DNP"),
+        ({"scanline__dnp": False}, "DNP"),
+        ({"simulator__detuning_gain": [1.05, 1, 0.95]}, "loop.gates: all"),
+        (attenuated(40.915, 40.915, 40.915), "as if every line had 0.9 dB more attenuation"),
+        (attenuated(40.5, 40, 40), "as if the line of detuning 12 had 0.5 dB more attenuation"),
+        (attenuated(34, 34, 34), "amplitude or attenuation"),
+        ({"simulator__j0_per_ns": 1.4}, "as if every exchange were 1.4"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_hopeless_case_fails_with_its_cause(keys, cause):
+    ending = finish(device(**keys).solver()).verdict
+    assert ending.status == "failed"
+    assert cause in ending.reason
+
+
+def test_a_chip_that_differs_in_every_way_gets_no_single_cause():
+    ending = finish(device(simulator__device="lab").solver()).verdict
+    assert ending.status == "failed"
+    assert "as if" not in ending.reason and "exchange law" in ending.reason
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_dead_line_leaves_estimates_that_follow_the_truth(seed):
+    chip = device(seed, simulator__faults="dead_line", loop__max_shots=20_000)
+    solver = chip.solver()
+    outcome = finish(solver)
+    truths = [chip.truth(iteration.pulses)["CNOT"] for iteration in solver.history]
+    for iteration, true in zip(solver.history, truths, strict=True):
+        estimate = iteration.judgement.estimates["CNOT"]
+        assert np.abs(estimate.errors).max() < np.pi / 2
+        assert estimate.coherent_infidelity == pytest.approx(true, abs=0.08)
+    assert truths[outcome.best_iteration - 1] < min(truths) + 0.04
+
+
+@pytest.mark.parametrize("kind", ["no_trigger", "overflow", "sensor_saturation"])
+@pytest.mark.parametrize("shots", [2000, 5000])
+def test_a_lasting_fault_is_named_however_few_shots_there_are(kind, shots):
+    fault = {"kind": kind, "lasting": True, "at": 1}
+    chip = device(simulator__faults=fault, loop__max_shots=shots)
+    with chip.dry_run.rack() as instruments, pytest.raises(InstrumentFault) as raised:
+        finish(chip.solver(instruments))
+    assert raised.value.kind == kind
+
+
+def test_a_budget_that_went_on_faults_says_so():
+    chip = device(simulator__faults={"kind": "no_trigger", "at": 2}, loop__max_shots=5000)
+    with chip.dry_run.rack() as instruments:
+        ending = finish(chip.solver(instruments)).verdict
+    assert ending.status == "budget_spent"
+    assert "Faults cost" in ending.reason and "trigger" in ending.reason
+
+
+def test_swapped_lines_are_warned_of():
+    swapped = {"lines": [{"channel": 3}, {"channel": 2}, {"channel": 1}]}
+    for wiring, warned in ((swapped, True), (None, False)):
+        ending = finish(device(simulator__wiring=wiring, loop__max_shots=2000).solver()).verdict
+        assert any("other qubit" in warning for warning in ending.warnings) == warned

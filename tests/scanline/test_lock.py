@@ -1,0 +1,42 @@
+"""The DNP lock at the gradients that labs use, 30 to 60 MHz, and above."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gsc_lab.model.parameters import Model
+from gsc_lab.scanline.feedback import relock_ladder
+from tests.devices import device
+
+
+def per_ns(frequency_MHz):
+    return 2e-3 * np.pi * frequency_MHz
+
+
+@given(st.floats(25, 100), st.sampled_from([1, 1.2, 2.4]))
+@settings(max_examples=200, derandomize=True, deadline=None)
+def test_the_feedback_locks_where_the_card_says(frequency_MHz, rate_GHz):
+    gradient = per_ns(frequency_MHz)
+    ladder = relock_ladder(Model(gradients_per_ns=(gradient, 7, -1), sample_rate_GHz=rate_GHz))
+    time_ns = ladder[-1][0] / rate_GHz
+    lock_points = (np.pi / 2 + 2 * np.pi * np.arange(12)) / time_ns
+    assert np.abs(lock_points - gradient).min() < 0.013
+
+
+@pytest.mark.parametrize("frequency_MHz", [30, 42, 50, 60])
+def test_a_low_gradient_holds_and_a_slip_is_read_and_mended(frequency_MHz):
+    gradient = per_ns(frequency_MHz)
+    chip = device(
+        own_gates=True,
+        model__gradients_per_ns=[gradient, 7, -1],
+        scanline__relock_ms=300,
+        simulator__faults={"kind": "lost_lock", "at": 3},
+    )
+    rack = chip.rack()
+    rack.measure(chip.request([""], 2000))  # Only the first upload relocks unasked.
+    counts = rack.measure(chip.request([""], 60_000)).counts
+    (incident,) = rack.settle_accounts()[1]
+    slipped = float(incident.message.split("reads ")[1].split()[0])
+    assert slipped == pytest.approx(gradient + 0.19, abs=0.06)
+    assert counts.gradients_per_ns[:, 0].mean() == pytest.approx(gradient, abs=0.01)
