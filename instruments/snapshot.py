@@ -1,12 +1,21 @@
 """A station's settings, small enough to store with every run."""
 
 import logging
-import math
+from collections.abc import Iterator
 from typing import Any
 
-from qcodes.instrument import Instrument, InstrumentBase
+import pyvisa
+from qcodes.instrument import (
+    ChannelTuple,
+    Instrument,
+    InstrumentBase,
+    IPInstrument,
+    VisaInstrument,
+)
 from qcodes.parameters import ParameterBase
 from qcodes.station import Station
+
+from instruments.plain import plain
 
 log = logging.getLogger(__name__)
 
@@ -22,41 +31,67 @@ def compact_snapshot(station: Station) -> dict[str, Any]:
 
 
 def instrument_snapshot(instrument: Instrument) -> dict[str, Any]:
-    """Reading ends at the first failure, so that a dead instrument costs one time-out."""
+    """A parameter that cannot be read is listed under ``unread``, with the cause.
+
+    Reading ends only once the connection is dead, since each further try would cost a time-out.
+    """
     values: dict[str, Any] = {}
     snapshot = {
         "driver": f"{type(instrument).__module__}.{type(instrument).__qualname__}",
-        "metadata": _plain(instrument.metadata),
+        "metadata": plain(instrument.metadata),
         "parameters": values,
     }
-    for name, parameter in _parameters(instrument).items():
+    unanswered = 0
+    for name, parameter in _parameters(instrument, "", {id(instrument)}):
         try:
-            values[name] = _value(parameter)
+            # The parameter's own snapshot knows when reading would start a measurement, and
+            # ``True`` means the same to every supported QCoDeS.
+            values[name] = plain(parameter.snapshot(update=True)["value"])
+            unanswered = 0
         except Exception as error:  # noqa: BLE001  Drivers raise anything.
-            log.warning("The snapshot of %s ends at %s: %s", instrument.name, name, error)
-            return snapshot | {"unread_from": name}
+            log.warning("The snapshot of %s lacks %s: %r", instrument.name, name, error)
+            snapshot.setdefault("unread", {})[name] = repr(error)
+            unanswered += isinstance(error, pyvisa.Error | OSError)
+            if unanswered > 1 and _is_cut_off(instrument):
+                return snapshot | {"unread_from": name}
     return snapshot
 
 
-def _value(parameter: ParameterBase) -> Any:
-    # Through the parameter's own snapshot, which knows when reading would start a measurement.
-    return _plain(parameter.snapshot(update=True)["value"])
+def _is_cut_off(instrument: Instrument) -> bool:
+    """An instrument also stays silent when it is asked about an option that it lacks."""
+    if not isinstance(instrument, VisaInstrument | IPInstrument):
+        return False
+    try:
+        return not instrument.get_idn().get("vendor")
+    except Exception:  # noqa: BLE001
+        return True
 
 
-def _parameters(module: InstrumentBase, prefix: str = "") -> dict[str, ParameterBase]:
-    found = {
-        prefix + name: parameter
-        for name, parameter in module.parameters.items()
-        if parameter.gettable and parameter.snapshot_value and not parameter.snapshot_exclude
-    }
-    for name, submodule in module.instrument_modules.items():
-        found |= _parameters(submodule, f"{prefix}{name}.")
-    return found
+def _parameters(
+    module: InstrumentBase, prefix: str, seen: set[int]
+) -> Iterator[tuple[str, ParameterBase]]:
+    for name, parameter in module.parameters.items():
+        has_value = parameter.gettable or parameter.cache.timestamp is not None
+        if has_value and parameter.snapshot_value and not parameter.snapshot_exclude:
+            yield prefix + name, parameter
+    for name, submodule in _submodules(module, seen):
+        if id(submodule) not in seen:
+            seen.add(id(submodule))
+            yield from _parameters(submodule, f"{prefix}{name}.", seen)
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, float) and math.isfinite(value):
-        return float(value)
-    return value if value is None or isinstance(value, int) else str(value)
+def _submodules(module: InstrumentBase, seen: set[int]) -> Iterator[tuple[str, InstrumentBase]]:
+    """Channel lists come last, so that a channel with a name of its own goes by that."""
+    yield from module.instrument_modules.items()
+    for name, channels in module.submodules.items():
+        if isinstance(channels, ChannelTuple):
+            unseen = [channel for channel in channels if id(channel) not in seen]
+            if unseen and _is_snapshotable(channels):
+                yield from ((f"{name}.{channel.short_name}", channel) for channel in unseen)
+
+
+def _is_snapshotable(channels: ChannelTuple[Any]) -> bool:
+    try:
+        return channels.snapshot(update=False)["snapshotable"]
+    except Exception:  # noqa: BLE001  Only a list that is snapshotable asks its channels.
+        return True
