@@ -11,6 +11,8 @@ from gsc_lab.values import QUBITS, Floats, Pulse
 from instruments.awg import AwgLimits
 from instruments.models import AWG_LIMITS
 
+LEAST_CLEARANCE_MV = 0.01
+"""Operating points that lie closer than this are one and the same."""
 _LONGEST_COMPENSATION = 2_000_000
 _COMPENSATION_REACH = 0.4
 """Of the way to the next operating point: the compensation must neither pump nor load."""
@@ -50,7 +52,10 @@ def round_to_dac(setup: Setup, limits: AwgLimits, pulse: Pulse) -> Pulse:
     nearest = rounded(pulse)
     margin = np.abs(to_mV).sum(axis=0) * (0.5 + 1e-6)
     if np.any(2 * margin >= highest - lowest):
-        raise BadInput("One DAC step spans the whole detuning range. Check wiring.lines.")
+        raise BadInput(
+            "One DAC step spans the whole detuning range. Check that amplitude_Vpp in "
+            "wiring.lines is in V, attenuation_dB in dB, and model.detuning_range_mV in mV."
+        )
     inward = rounded(np.clip(pulse, lowest + margin, highest - margin))
     outside = np.any((nearest < lowest) | (nearest > highest), axis=1, keepdims=True)
     return np.where(outside, inward, nearest)
@@ -68,13 +73,13 @@ def _area_compensation(setup: Setup, excursion_mV: Floats) -> Floats:
     points = setup.operating_points
     others = np.array([points.pump_mV, points.load_singlet_mV, points.load_triplet_mV])
     clearance_mV = np.abs(others - points.readout_mV)[:, QUBITS].min()
-    if clearance_mV < 0.01:
+    if clearance_mV < LEAST_CLEARANCE_MV:
         raise BadInput("A bias tee needs operating_points that differ from the readout point.")
     area = excursion_mV.sum(axis=0)
     samples = max(1, int(np.ceil(np.abs(area).max() / (_COMPENSATION_REACH * clearance_mV))))
     if samples > _LONGEST_COMPENSATION:
         raise BadInput(
             f"Cancelling a pulse's charge on the bias tees would take {samples:,} samples. "
-            "Check the units of operating_points and of the pulses."
+            "Check that operating_points and the pulses are in mV, not µV."
         )
     return np.tile(-area / samples, (samples, 1))

@@ -1,42 +1,26 @@
 """The AlazarTech ATS9440."""
 
 import ctypes
-import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from qcodes.instrument_drivers.AlazarTech import AlazarTechATS9440
 
+from instruments.alazar import settings
 from instruments.alazar.buffers import Averager, BufferHistory, DmaBuffer
-from instruments.alazar.timing import RecordTiming, record_timing
+from instruments.alazar.timing import (
+    USUAL_RATE_HZ,
+    check_numbers,
+    record_timing,
+    timing_problems,
+)
+from instruments.delegates import is_rescaled, objections
 from instruments.digitiser import Acquisition, Records
-from instruments.errors import InstrumentFault, ProgramRefused
+from instruments.errors import InstrumentFault, ProgramRefused, StationError
 from instruments.metadata import seconds_from_metadata
 
 _TIMED_OUT, _OVERFLOWED = 579, 582
-_MOST_BUFFERS = 16
-_WAIT_MARGIN_S = 1.0
-_DISPUTED_RATE_HZ = 125_000_000
-
-_TRANSFER_SETTINGS = {
-    "mode": "NPT",
-    "external_startcapture": "ENABLED",
-    "interleave_samples": "ENABLED",
-    "enable_record_headers": "DISABLED",
-    "alloc_buffers": "DISABLED",
-    "get_processed_data": "DISABLED",
-    "transfer_offset": 0,
-}
-# Ranges, coupling, clock, channel pair, trigger source and level stay as the lab set them.
-_TRIGGER_SETTINGS = {
-    "trigger_operation": "TRIG_ENGINE_OP_J",
-    "trigger_engine1": "TRIG_ENGINE_J",
-    "trigger_engine2": "TRIG_ENGINE_K",
-    "trigger_slope1": "TRIG_SLOPE_POSITIVE",
-    # Any other value makes the board trigger itself when no trigger comes.
-    "timeout_ticks": 0,
-}
 
 
 class Ats9440:
@@ -44,31 +28,49 @@ class Ats9440:
 
     def __init__(self, instrument: AlazarTechATS9440) -> None:
         self.instrument = instrument
+        self._handle = _board_handle(instrument)
         self._rearm_time_s = seconds_from_metadata(instrument, "rearm_time_s")
         self._history = BufferHistory()
         self._dma_buffers: list[DmaBuffer] = []
+        self._sync_is_due = True
 
     def check_acquisition(self, acquisition: Acquisition) -> None:
-        self._ranges_V()
-        self._timing(acquisition)
+        problems = [
+            *settings.setting_problems(self.instrument),
+            *self.misfits(acquisition).values(),
+        ]
+        if problems:
+            raise ProgramRefused("\n".join(problems))
+
+    def misfits(self, acquisition: Acquisition) -> dict[str, str]:
+        """By subject, what of this acquisition the board or the lab's validators do not allow."""
+        board, rate_hz = self.instrument, USUAL_RATE_HZ
+        check_numbers(acquisition)
+        with suppress(ProgramRefused):  # An unusable clock must not hide the other problems.
+            rate_hz = settings.sample_rate_hz(board)
+        found = timing_problems(acquisition, rate_hz, self._rearm_time_s)
+        timing = None if "window" in found else record_timing(acquisition, rate_hz)
+        needed = settings.trigger_settings(timing) | settings.transfer_settings(acquisition, timing)
+        for name, value in needed.items():
+            if is_rescaled(board.parameters[name]):
+                causes = ["it has a scale or an offset, which would falsify that"]
+            else:
+                causes = list(objections(board, name, value))
+            if causes:
+                found[name] = f"The run sets {name} of {board.name} to {value}, but {causes[0]}."
+        return found
 
     def record(self, acquisition: Acquisition, start: Callable[[], None]) -> Records:
-        board, ranges_V, timing = self.instrument, self._ranges_V(), self._timing(acquisition)
+        self.check_acquisition(acquisition)
+        board = self.instrument
+        timing = record_timing(acquisition, settings.sample_rate_hz(board))
+        ranges_V = [settings.input_range_V(board, n) for n in settings.sensor_inputs(board)]
         buffers = acquisition.records // acquisition.records_per_buffer
-        transfer = _TRANSFER_SETTINGS | {
-            "samples_per_record": timing.samples,
-            "records_per_buffer": acquisition.records_per_buffer,
-            "buffers_per_acquisition": buffers,
-            "allocated_buffers": min(buffers, _MOST_BUFFERS),
-            "buffer_timeout": math.ceil(1e3 * (acquisition.duration_s + _WAIT_MARGIN_S)),
-        }
         averager = Averager(board, acquisition, timing.samples, ranges_V, self._history, start)
-        self._change(_TRIGGER_SETTINGS | {"trigger_delay": timing.delay_samples})
-        usual = self._change(transfer)
+        self._change(settings.trigger_settings(timing))
+        usual = self._change(settings.transfer_settings(acquisition, timing))
         try:
-            # Syncing restarts the clock and may switch relays, so it is done only when needed.
-            if not board._parameters_synced:
-                board.sync_settings_to_card()
+            self._sync()
             with self._own_buffers():
                 return board.acquire(acquisition_controller=averager)  # type: ignore[arg-type]
         except RuntimeError as error:
@@ -76,49 +78,26 @@ class Ats9440:
                 raise
             raise self._fault(error, averager.buffers_done, buffers) from error
         finally:
-            # The lab's own acquisitions would misread buffers that are laid out our way.
-            self._change(usual)
+            # The lab's own acquisitions would misread buffers that are laid out our way. A
+            # default of the stock driver may lie outside the lab's limits, and then stays away.
+            self._change({n: was for n, was in usual.items() if not any(objections(board, n, was))})
 
-    def _change(self, settings: Mapping[str, object]) -> dict[str, object]:
+    def _change(self, wanted: Mapping[str, object]) -> dict[str, object]:
         """Set what differs, and return what it was."""
         parameters = self.instrument.parameters
-        now = {name: parameters[name]() for name in settings}
-        before = {name: value for name, value in now.items() if value != settings[name]}
+        now = {name: parameters[name]() for name in wanted}
+        before = {name: value for name, value in now.items() if value != wanted[name]}
         for name in before:
-            parameters[name](settings[name])
+            parameters[name](wanted[name])
         return before
 
-    def _ranges_V(self) -> list[float]:
-        board = self.instrument
-        pair = board.channel_selection()
-        if len(pair) != 2:
-            raise ProgramRefused(
-                f"{board.name} must record two channels, one for each sensor, "
-                f"but its channel_selection is {pair}."
-            )
-        return [board.parameters[f"channel_range{'ABCD'.index(line) + 1}"]() for line in pair]
-
-    def _timing(self, acquisition: Acquisition) -> RecordTiming:
-        board = self.instrument
-        source = board.clock_source()
-        rate_hz = {
-            "INTERNAL_CLOCK": board.sample_rate(),
-            "EXTERNAL_CLOCK_10MHz_REF": board.external_sample_rate(),
-        }.get(source)
-        if not isinstance(rate_hz, int | float):
-            raise ProgramRefused(
-                f"The sample rate of {board.name} is unknown with clock_source {source}. Use "
-                "INTERNAL_CLOCK with sample_rate, or EXTERNAL_CLOCK_10MHz_REF with "
-                "external_sample_rate."
-            )
-        if source != "INTERNAL_CLOCK":
-            rate_hz /= board.decimation()
-        elif rate_hz == _DISPUTED_RATE_HZ:
-            raise ProgramRefused(
-                f"QCoDeS and the vendor's headers disagree on how to set {board.name} to 125 MS/s. "
-                "Use 100 MS/s."
-            )
-        return record_timing(acquisition, rate_hz, self._rearm_time_s)
+    def _sync(self) -> None:
+        """Syncing restarts the clock and may switch relays, so it is done only when needed."""
+        parameters = self.instrument.parameters.values()
+        self._sync_is_due |= not all(getattr(each, "synced_to_card", True) for each in parameters)
+        if self._sync_is_due:
+            self.instrument.sync_settings_to_card()
+            self._sync_is_due = False
 
     @contextmanager
     def _own_buffers(self) -> Iterator[None]:
@@ -131,7 +110,7 @@ class Ats9440:
             fits = spare and spare[-1].size_bytes == n_bytes
             buffer = spare.pop() if fits else DmaBuffer(n_bytes)
             self._dma_buffers.append(buffer)
-            board.api.post_async_buffer(board._handle, ctypes.c_void_p(buffer.addr), n_bytes)
+            board.api.post_async_buffer(self._handle, ctypes.c_void_p(buffer.addr), n_bytes)
             return buffer
 
         vars(board)["allocate_and_post_buffer"] = allocate_and_post
@@ -154,7 +133,7 @@ class Ats9440:
             return InstrumentFault(
                 "digitiser_error", f"{board.name} failed: {error}. Check its settings and driver."
             )
-        if done == 0 and not board.api.triggered(board._handle):
+        if done == 0 and not board.api.triggered(self._handle):
             return InstrumentFault(
                 "no_trigger",
                 f"{board.name} saw no trigger. Check the cable from marker 1 of the first AWG "
@@ -171,3 +150,13 @@ class Ats9440:
             f"{board.name} missed a trigger, so records cannot be matched to pulses. "
             "Check the trigger cable, trigger_level1 and rearm_time_s.",
         )
+
+
+def _board_handle(board: AlazarTechATS9440) -> int:
+    """Posting our own buffers needs it, and QCoDeS has no public way to it."""
+    if (handle := vars(board).get("_handle")) is None:
+        raise StationError(
+            f"The driver of {board.name} holds no handle to its board. It is closed, or comes "
+            "from a QCoDeS that is newer than gsc-lab supports."
+        )
+    return handle

@@ -8,7 +8,8 @@ from gsc_lab.scanline.programs import acquisition_for
 from gsc_lab.values import Floats
 from instruments.awg import Program
 from instruments.output import program_size
-from measurements.check.plan import Plan, Stage
+from measurements.check.plan import Plan
+from measurements.check.stages import Stage
 
 
 def plan_figures(plan: Plan) -> dict[str, Any]:

@@ -1,40 +1,22 @@
-"""The programs that a run would upload, compiled and put through the gate for all output."""
+"""All that a run would refuse, found with no instrument, or else the plan of what it would play."""
 
-import itertools
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.errors import BadInput
-from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.loop.solver import Solver
-from gsc_lab.measuring import Incident, Measurement, Request, Spent
-from gsc_lab.scanline.electronics import line_volts, round_to_dac
-from gsc_lab.scanline.layout import Batch, lay_out
-from gsc_lab.scanline.predistortion import line_filter
-from gsc_lab.scanline.programs import acquisition_for, scanline_program
-from gsc_lab.scanline.stages import gate_pulse
+from gsc_lab.scanline.programs import acquisition_for
 from gsc_lab.starting import starting_gates
+from gsc_lab.synthesis.shipped import shipped_gates
 from gsc_lab.values import Floats, Pulses
-from instruments.alazar.timing import record_timing
 from instruments.awg import AwgLimits, Program
+from instruments.digitiser import Acquisition
 from instruments.output import check_program
 from measurements.card import Card, starting_pulses
+from measurements.check import card_problems, voltages
+from measurements.check.findings import Findings
 from measurements.check.rack_facts import RackFacts, rack_facts
+from measurements.check.stages import Stage, compile_stages
 from simulators.dry_run import DryRun
-
-_SQLITE_HEADER = b"SQLite format 3"
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """One iteration's request, and a program for each of its uploads."""
-
-    design: str
-    request: Request
-    batches: list[Batch]
-    programs: list[Program]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,100 +31,105 @@ class Plan:
 
 
 def plan_run(card: Card, seed: int = 0) -> Plan:
-    """Raises what ``calibrate`` would raise before its first upload. Opens no instrument."""
-    _check_database(card.archive.qcodes_database)
-    rack, rng = rack_facts(card), np.random.default_rng(seed)
-    pulses, warnings = starting_gates(card, starting_pulses(card))
-    if card.station is None:
-        pulses = DryRun(card, card.simulator, seed).spoil(pulses)
-    design, first = Solver(card, _UnpluggedRack(card, rack.awg_limits), pulses).next_request()
-    stages = [_compiled(card, rack, design.name, first, rng, relock=True)]
-    repertoire, relock = Repertoire.of(card), card.scanline.always_relock
-    for design in filter(None, (repertoire.coarse, repertoire.fine)):
-        later = replace(
-            first, trials=first.trials[:1], settings=design.settings, shots=first.allowance
-        )
-        stages.append(_compiled(card, rack, design.name, later, rng, relock))
-    reach_V = _reach_V(card, stages)
-    doubts = (*warnings, *rack.warnings, *_reach_warnings(card, reach_V))
-    return Plan(card, rack.awg_limits, stages, reach_V, doubts)
+    """Raises every problem that ``calibrate`` would meet before its first upload, as one."""
+    findings = Findings([*card_problems.unit_slips(card), *card_problems.point_problems(card)])
+    limits, stages = _examine(card, None, seed, findings)
+    reach_V = voltages.reach_V(card, stages)
+    doubts = (*card_problems.idle_limits(card, limits), *voltages.reach_warnings(card, reach_V))
+    return Plan(card, limits, stages, reach_V, (*findings.warnings, *doubts))
 
 
-@dataclass(frozen=True)
-class _UnpluggedRack:
-    """Enough of a ``Device`` for the solver to say what it would ask first."""
-
-    card: Card
-    limits: AwgLimits
-
-    def playable(self, pulses: Pulses) -> Pulses:
-        return {gate: round_to_dac(self.card, self.limits, pulse) for gate, pulse in pulses.items()}
-
-    def measure(self, request: Request) -> Measurement:
-        raise RuntimeError("A check plays nothing.")
-
-    def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
-        return Spent(), ()
+def check_before_starting(card: Card) -> None:
+    """A dry run is spared the compiling: it meets those problems on the simulated rack."""
+    if card.station is not None:
+        plan_run(card)
+    else:
+        slips, points = card_problems.unit_slips(card), card_problems.point_problems(card)
+        Findings([*slips, *points, *card_problems.window_problems(card)]).refuse_if_any()
 
 
-def _check_database(path: Path | None) -> None:
-    """Without opening it as a database, which would write to it."""
-    if path is None or (path.parent.is_dir() and not path.exists()):
-        return
-    if path.is_file():
-        with path.open("rb") as file:
-            if file.read(len(_SQLITE_HEADER)) in (_SQLITE_HEADER, b""):
-                return
-    raise BadInput(
-        f"archive.qcodes_database: {path} cannot be used. Name a QCoDeS database, or a new file "
-        "in a folder that exists."
+def check_before_resuming(card: Card, start: Pulses) -> None:
+    """The station file may have changed. The wiring and the points cannot, so they stand."""
+    _examine(card, start, 0, Findings())
+
+
+def _examine(
+    card: Card, start: Pulses | None, seed: int, findings: Findings
+) -> tuple[AwgLimits, list[Stage]]:
+    findings.problems += card_problems.database_problems(card.archive.qcodes_database)
+    of_gates, stages = Findings(), []
+    with rack_facts(card, findings) as rack:
+        limits = rack.awg_limits
+        findings.problems += card_problems.line_problems(card, limits)
+        findings.problems += card_problems.window_problems(card)
+        findings.problems += (wrong_rate := list(card_problems.rate_problems(card, limits)))
+        if not wrong_rate:
+            pulses = _gates(card, start, seed, findings, of_gates)
+            with findings.noting():
+                stages = compile_stages(_with_sound_amplitudes(card), limits, pulses, seed)
+        programs = [program for stage in stages for program in stage.programs]
+        _check_programs(card, rack, programs, findings)
+    # Last, because new gates take long to make, and mending the rest may change them.
+    findings.problems += of_gates.problems
+    findings.warnings[:0] = of_gates.warnings
+    findings.refuse_if_any()
+    return limits, stages
+
+
+def _gates(
+    card: Card, start: Pulses | None, seed: int, findings: Findings, of_gates: Findings
+) -> Pulses:
+    """Gates that only idle take the place of any that do not fit, so that the rest is checked."""
+    idle_mV = card.model.idle_mV
+    pulses = {gate: np.full_like(pulse, idle_mV) for gate, pulse in shipped_gates().items()}
+    with of_gates.noting():
+        pulses, warnings = starting_gates(card, start or starting_pulses(card))
+        of_gates.warnings += warnings
+    if card.station is None and not any(card_problems.point_problems(card)):
+        with findings.noting():
+            dry_run = DryRun(card, card.simulator, seed)
+            return pulses if of_gates.problems else dry_run.spoil(pulses)
+    return pulses
+
+
+def _with_sound_amplitudes(card: Card) -> Card:
+    """An amplitude that is refused already must not stop the rest from being compiled."""
+    lines = tuple(
+        line.model_copy(update={"amplitude_Vpp": 1.0})
+        if "amplitude_Vpp" in line.unit_slips()
+        else line
+        for line in card.wiring.lines
+    )
+    return card.model_copy(update={"wiring": card.wiring.model_copy(update={"lines": lines})})
+
+
+def _check_programs(
+    card: Card, rack: RackFacts, programs: list[Program], findings: Findings
+) -> None:
+    misfits: dict[str, str] = {}
+    for program in programs:
+        misfits = rack.program_misfits(program) | misfits
+    if not any(card_problems.window_problems(card)):
+        for acquisition in [acquisition_for(card, each) for each in programs] or [_one_line(card)]:
+            misfits = rack.record_misfits(acquisition) | misfits
+    findings.problems += misfits.values()
+    if programs and not _voltages_are_meaningless(card):
+        findings.problems += voltages.voltage_problems(card, programs)
+    if not findings.problems:
+        with findings.noting():
+            for program in programs:
+                check_program(program, rack.awg_limits)
+
+
+def _one_line(card: Card) -> Acquisition:
+    """For a card that does not compile: a scanline whose triggers come as slowly as need be."""
+    scanline = card.scanline
+    window_s = 1e-6 * (scanline.readout_us - scanline.readout_delay_us)
+    return Acquisition(
+        scanline.shots, scanline.shots, window_s, 1e-6 * scanline.readout_delay_us, 1.0, 0.0
     )
 
 
-def _compiled(
-    card: Card,
-    rack: RackFacts,
-    design: str,
-    request: Request,
-    rng: np.random.Generator,
-    relock: bool,
-) -> Stage:
-    limits = rack.awg_limits
-    batches = lay_out(request, card.scanline, limits.max_elements, rng)
-    programs = []
-    for batch in batches:
-        program = scanline_program(card, limits, request, batch, relock=relock)
-        check_program(program, limits)
-        if rack.digitiser_rate_hz:
-            record_timing(acquisition_for(card, program), rack.digitiser_rate_hz, rack.rearm_time_s)
-        programs.append(program)
-        relock = card.scanline.always_relock
-    return Stage(design, request, batches, programs)
-
-
-def _reach_V(card: Card, stages: list[Stage]) -> Floats:
-    """Voltages are linear in the detunings, so the corners of the range are what to try."""
-    pulses = stages[0].request.trials[0]
-    longest = max(
-        sum(len(pulses[gate]) for gate in setting.gates)
-        for stage in stages
-        for setting in stage.request.settings
-    )
-    peaks_V = [
-        np.abs(line_volts(card, gate_pulse(card, [np.tile(corner, (longest, 1))]))).max(axis=1)
-        for corner in itertools.product(card.model.detuning_range_mV, repeat=3)
-    ]
-    # Predistortion overshoots most for a pulse that swings with the signs of its filter's taps.
-    swings_V = np.abs(np.linalg.pinv(card.wiring.detuning_mV_per_V)).sum(axis=1)
-    swings_V *= np.ptp(card.model.detuning_range_mV)
-    later_taps = [line_filter(line, card.model.sample_rate_GHz)[1:] for line in card.wiring.lines]
-    return np.max(peaks_V, axis=0) + swings_V * [np.abs(taps).sum() for taps in later_taps]
-
-
-def _reach_warnings(card: Card, reach_V: Floats) -> list[str]:
-    return [
-        f"Channel {line.channel}: gates within model.detuning_range_mV can ask for {peak_V:.4g} V, "
-        f"but it allows ±{allowed_V:.4g} V. A later step may be refused, which ends the run."
-        for line, peak_V in zip(card.wiring.lines, reach_V, strict=True)
-        if peak_V > (allowed_V := min(line.limit_V, line.amplitude_Vpp / 2))
-    ]
+def _voltages_are_meaningless(card: Card) -> bool:
+    slips = (key.endswith(("bias_tee_us", "cross_capacitance")) for key in card.wiring.unit_slips())
+    return any(slips) or any(card_problems.point_problems(card))

@@ -15,6 +15,7 @@ from measurements.archive.reader import load_run
 from measurements.archive.run import Header, Run, Source
 from measurements.archive.writer import RunWriter
 from measurements.card import Card, load_card, starting_pulses
+from measurements.check.plan import check_before_starting
 from measurements.folders import new_output_folder
 from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import now
@@ -46,6 +47,7 @@ def calibrate(
         raise BadInput(f"A seed lies between 0 and 2**63 - 1, which {seed} does not.")
     with Interrupts.held() as interrupts:
         with interrupts.allowed():
+            check_before_starting(card)
             header = _header(card, secrets.randbits(32) if seed is None else seed, began)
         with _new_run(None if out is None else Path(out), header) as writer:
             log.info("Began with the seed %d on the %s.", header.seed, header.source)

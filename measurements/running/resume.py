@@ -8,12 +8,13 @@ from gsc_lab.errors import BadInput
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
 from measurements.card import Card, load_card
+from measurements.check.plan import check_before_resuming
 from measurements.running.completion import complete_folder, is_complete
 from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import now
 from measurements.running.leg import RunningLeg
 from measurements.running.logs import log_file
-from measurements.running.standing import loop_has_ended
+from measurements.running.standing import loop_has_ended, standing_verdict
 from measurements.running.watchers import Watcher
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,9 @@ def resume(
                 f"{run.folder} was measured with a script's own instruments. Name them with "
                 "--set station=FILE, or give run.iterations to a Calibrator as its history."
             )
+        if card.station and standing_verdict(run, card, run.iterations) is None:
+            with interrupts.allowed():
+                check_before_resuming(card, run.header.start)
         with log_file(run.folder):
             log.info("Resumed after iteration %d. %s", len(run.iterations), " ".join(overrides))
             return RunningLeg(writer, card, began, interrupts, watcher).go()

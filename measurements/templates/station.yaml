@@ -6,11 +6,13 @@ instruments:
     # Replace this with the AWG's VISA address, of the form TCPIP0::<host>::<port>::SOCKET.
     address: PUT-THE-VISA-ADDRESS-HERE
     init:
-      terminator: "\n"
+      terminator: "\n"  # Keep the double quotes.
       timeout: 60  # Seconds to wait for a reply.
       visalib: "@py"  # Delete this line to use the VISA library that is installed.
       metadata:
         load_timeout_s: 300  # Seconds to wait for an uploaded program to load.
+    # A run that would break a limit on a parameter is refused before it connects.
+    # parameters: {ch1.amp: {limits: [0.02, 1.0]}}
   digitiser:
     type: qcodes.instrument_drivers.AlazarTech.AlazarTechATS9440
     init:

@@ -5,10 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from qcodes.instrument_drivers.AlazarTech import dll_wrapper
 from qcodes.instrument_drivers.AlazarTech.ats_api import AlazarATSAPI
-from qcodes.instrument_drivers.AlazarTech.constants import API_SUCCESS, Capability
+from qcodes.instrument_drivers.AlazarTech.constants import (
+    API_SUCCESS,
+    ERROR_CODES,
+    Capability,
+    ReturnCode,
+)
+from qcodes.instrument_drivers.AlazarTech.utils import TraceParameter
+from qcodes.parameters import ParameterBase
 
+from instruments.alazar.timing import REFERENCE_DECIMATIONS, REFERENCE_RATES_HZ
 from simulators.alazar.board import FAILED, Board, BoardError, Capture
 
 _HANDLE, _ATS9440, _BITS, _MEMORY_SAMPLES = 1, 16, 14, 2**27
@@ -65,16 +72,20 @@ class SimulatedAtsApi(AlazarATSAPI):
         }
 
     def _sync_dll_call(self, c_name: str, *args: Any) -> Any:
-        arguments = tuple(dll_wrapper._normalize_params(*args))
+        """QCoDeS's one way to the DLL. Its own simulated board replaces this method too."""
+        arguments = [arg.cache.raw_value if isinstance(arg, ParameterBase) else arg for arg in args]
         if c_name in self._values:
             return self._values[c_name](*arguments)
         try:
             _require(c_name in self._actions)
             self._actions[c_name](*arguments)
         except BoardError as error:
-            # The stock wrapper words the error, so that drivers see the text that a lab would.
-            dll_wrapper._check_error_code(error.code, type(c_name, (), {}), arguments)
-        dll_wrapper._mark_params_as_updated(*args)
+            # Worded as by the stock wrapper, so that drivers see the text that a lab would.
+            meaning = ERROR_CODES[ReturnCode(error.code)]
+            raise RuntimeError(f"error {error.code}: {meaning} from function {c_name}") from None
+        for arg in args:
+            if isinstance(arg, TraceParameter):
+                arg._set_updated()
         return API_SUCCESS
 
     def _channel_info(self, handle: int, memory: Any, bits: Any) -> None:
@@ -85,6 +96,7 @@ class SimulatedAtsApi(AlazarATSAPI):
 
     def _set_clock(self, handle: int, source: int, rate: int, edge: int, decimation: int) -> None:
         if source == _TEN_MHZ_REFERENCE:
+            _require(rate in REFERENCE_RATES_HZ and decimation in REFERENCE_DECIMATIONS)
             self._rate_hz = rate / decimation
         else:
             _require(source == _INTERNAL_CLOCK and rate in _RATES_HZ)

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from qcodes.parameters import DelegateParameter
+from qcodes.validators import Enum, Numbers
 from scipy import stats
 
 from instruments.digitiser import Digitiser
@@ -113,12 +115,97 @@ def test_impossible_acquisitions_are_refused_without_starting_the_awg(rack):
         ("sample_rate", 125_000_000, "125 MS/s"),
         ("channel_selection", "A", "two channels"),
         ("clock_source", "FAST_EXTERNAL_CLOCK", "unknown"),
+        ("clock_source", "EXTERNAL_CLOCK_10MHz_REF", "external_sample_rate must be"),
+        ("trigger_source1", "DISABLE", "must trigger on the AWG's marker"),
+        ("trigger_source1", "CHANNEL_B", "which is a sensor"),
     ],
 )
 def test_unusable_board_settings_are_named(rack, name, value, cause):
     rack.digitiser.instrument.parameters[name](value)
     with pytest.raises(ProgramRefused, match=cause):
         rack.digitiser.check_acquisition(acquisition(shots()))
+
+
+def with_reference(board, rate_hz, decimation):
+    board.clock_source("EXTERNAL_CLOCK_10MHz_REF")
+    board.sample_rate("UNDEFINED")
+    board.external_sample_rate(rate_hz)
+    board.decimation(decimation)
+
+
+@pytest.mark.parametrize("rate_hz", [100_000_000, 125_000_000])
+@pytest.mark.parametrize("decimation", [1, 2, 5, 10])
+def test_a_10_mhz_reference_gives_eight_rates(rack, rate_hz, decimation):
+    with_reference(rack.digitiser.instrument, rate_hz, decimation)
+    slow = replace(shots(), sample_rate_hz=1e8)
+    window = {"window_s": 320 * decimation / rate_hz, "delay_s": 0, "trigger_spacing_s": 80e-6}
+    records = measure(rack, slow, keep_raw=True, **window)
+    assert records.raw.shape[2] == 320
+    assert records.mean_V[:4, 0] == pytest.approx(LEVELS_V, abs=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("rate_hz", "decimation"), [(80_000_000, 1), (50_000_000, 1), (100_000_000, 4)]
+)
+def test_driver_and_board_refuse_any_other_rate_with_a_reference(rack, rate_hz, decimation):
+    board = rack.digitiser.instrument
+    with_reference(board, rate_hz, decimation)
+    with pytest.raises(ProgramRefused, match="decimation 1, 2, 5 or 10"):
+        rack.digitiser.record(acquisition(shots()), pytest.fail)
+    with pytest.raises(RuntimeError, match="error 513"):
+        board.sync_settings_to_card()
+
+
+@pytest.mark.parametrize(
+    ("name", "validator"),
+    [
+        ("trigger_delay", Numbers(0, 4)),
+        ("samples_per_record", Numbers(512, 2048)),
+        ("records_per_buffer", Numbers(5, 10)),
+        ("buffer_timeout", Numbers(0, 1000)),
+        ("interleave_samples", Enum("DISABLED")),
+        ("trigger_slope1", Enum("TRIG_SLOPE_NEGATIVE")),
+    ],
+)
+def test_the_labs_validators_refuse_before_anything_is_set(rack, name, validator):
+    board = rack.digitiser.instrument
+    board.parameters[name].add_validator(validator)
+    before = {key: each.cache.get(False) for key, each in board.parameters.items()}
+    with pytest.raises(ProgramRefused, match=f"{name} is limited"):
+        rack.digitiser.check_acquisition(acquisition(shots()))
+    with pytest.raises(ProgramRefused, match=f"{name} is limited"):
+        rack.digitiser.record(acquisition(shots()), pytest.fail)
+    assert before == {key: each.cache.get(False) for key, each in board.parameters.items()}
+
+
+def test_a_delegates_validator_binds_in_its_own_unit(rack):
+    board = rack.digitiser.instrument
+    delay = board.add_parameter(
+        "delay_ns", DelegateParameter, source=board.trigger_delay, scale=0.1, vals=Numbers(0, 80)
+    )
+    rack.digitiser.check_acquisition(acquisition(shots()))
+    delay.vals = Numbers(0, 79)
+    with pytest.raises(ProgramRefused, match="delay_ns is limited"):
+        rack.digitiser.check_acquisition(acquisition(shots()))
+
+
+def test_a_default_outside_the_labs_limits_is_not_put_back(rack):
+    board = rack.digitiser.instrument
+    board.samples_per_record.add_validator(Numbers(256, 512))
+    assert measure(rack, shots()).mean_V[:4, 0] == pytest.approx(LEVELS_V, abs=2e-3)
+    assert (board.samples_per_record(), board.interleave_samples()) == (384, "DISABLED")
+
+
+def test_the_board_is_synced_only_after_a_change(rack, monkeypatch):
+    board, syncs = rack.digitiser.instrument, []
+    measure(rack, shots())
+    sync = board.sync_settings_to_card
+    monkeypatch.setattr(board, "sync_settings_to_card", lambda: syncs.append(sync()))
+    measure(rack, shots())
+    assert not syncs
+    board.channel_range1(2)
+    measure(rack, shots())
+    assert len(syncs) == 1
 
 
 def test_a_board_that_listens_elsewhere_sees_no_trigger(rack):

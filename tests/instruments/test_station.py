@@ -1,4 +1,3 @@
-import json
 import socket
 import threading
 from contextlib import closing, nullcontext
@@ -6,16 +5,16 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
+import qcodes
 from qcodes.instrument import Instrument
 from qcodes.instrument_drivers.AlazarTech import AlazarTechATS9440
 from qcodes.instrument_drivers.tektronix import TektronixAWG5014
 
 from instruments.adapt import as_awg, as_digitiser
 from instruments.errors import InstrumentFault, ProgramRefused, StationError
-from instruments.snapshot import compact_snapshot, instrument_snapshot
 from instruments.station import open_station
 from simulators.faults import FaultSchedule
-from simulators.rack import AWG_NAME, DIGITISER_NAME, emulated_instruments, simulated_rack
+from simulators.rack import emulated_instruments, simulated_rack
 from tests.instruments.parts import acquisition, measure, shots
 
 TEMPLATE = (files("measurements") / "templates" / "station.yaml").read_text(encoding="utf-8")
@@ -61,6 +60,7 @@ def test_the_template_reaches_nothing_as_it_is(tmp_path):
         ("  awg:", "  tek:", "no instrument is named awg. It has: tek, digitiser"),
         ("    parameters:", "    paramters:", "digitiser.*paramters"),
         ('terminator: "\\n"', "", "needs terminator"),
+        ('terminator: "\\n"', "terminator: \\n", "in double quotes"),
         ("AlazarTechATS9440", "AlazarTechATS9441", "AlazarTechATS9441"),
         ("channel_range1:", "channel_rnage1:", "channel_rnage1"),
         ("{initial_value: AB}", "{initial_value: XY}", "XY"),
@@ -138,27 +138,22 @@ def test_a_users_open_instruments_are_used_and_left_open(hardware):
         awg.make_safe()
 
 
-def test_the_snapshot_is_small_and_current(rack):
-    measure(rack, shots(amplitude_Vpp=0.9))
-    snapshot = compact_snapshot(rack.station)["instruments"]
-    assert len(json.dumps(snapshot, allow_nan=False)) < 12_000
-    awg, digitiser = snapshot[AWG_NAME], snapshot[DIGITISER_NAME]
-    assert "unread_from" not in awg and not rack.emulator.errors
-    assert 0.9 in (awg["parameters"].get(name) for name in ("ch2.amp", "ch2.awg_amplitude"))
-    assert digitiser["parameters"]["IDN"]["model"] == "ATS9440"
-    assert digitiser["parameters"]["channel_range1"] == 4
+def test_parameters_are_set_in_the_order_of_the_file(tmp_path, hardware):
+    text = filled_in(hardware).replace(
+        "  digitiser:",
+        "    parameters: {'channels[0].amp': {initial_value: 0.3}, ch1.amp: {initial_value: 0.2}}\n"
+        "  digitiser:",
+    )
+    with opened(tmp_path, text) as (_, awg, _):
+        assert awg.instrument.ch1.amp() == 0.2
 
 
-def test_the_snapshot_starts_no_measurement():
-    with closing(Instrument("meter")) as meter:
-        meter.add_parameter("trace", get_cmd=pytest.fail, snapshot_get=False)
-        assert instrument_snapshot(meter)["parameters"]["trace"] is None
-
-
-def test_the_snapshot_of_a_dead_instrument_ends_early(open_rack):
-    stock = open_rack().awg.instrument
-    stock.visa_handle.close()
-    assert "unread_from" in instrument_snapshot(stock)
+def test_the_users_monitor_and_default_station_are_left_alone(tmp_path, hardware, monkeypatch):
+    monkeypatch.setitem(qcodes.config["station"], "use_monitor", True)
+    monkeypatch.setattr(qcodes.station, "Monitor", lambda *_: pytest.fail("It was restarted."))
+    before = qcodes.Station.default
+    with opened(tmp_path, filled_in(hardware)):
+        assert qcodes.Station.default is before
 
 
 def test_racks_follow_one_another_repeatably_and_leave_no_threads(chip):

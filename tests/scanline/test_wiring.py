@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from gsc_lab.errors import CalibrationFailed
+from gsc_lab.errors import BadInput, CalibrationFailed
 from gsc_lab.protocol.named import load_design
+from measurements.card import load_card
 from tests.devices import device
 
 SEQUENCES = load_design("joint").sequences[::8]
@@ -41,3 +42,16 @@ def test_wiring_on_the_card_is_compensated(name):
 @pytest.mark.parametrize("name", WIRINGS)
 def test_wiring_that_the_card_leaves_out_spoils_the_gates(name):
     assert worst_deviation(simulator__wiring=WIRINGS[name]) > 0.08
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "hint"),
+    [
+        ("attenuation_dB", -40, "positive number"),
+        ("delay_ns", 2000, "not ps"),
+        ("rise_time_ns", 1.5e-9, "not in s"),
+    ],
+)
+def test_a_number_out_of_range_is_refused_with_its_likely_unit(key, value, hint):
+    with pytest.raises(BadInput, match=f"{key}.*{hint}"):
+        load_card(None, [f"wiring.lines={lines(**{key: [value] * 3})}"])
