@@ -128,7 +128,7 @@ class TestLimits:
             (parameters("ch1.amp: {offset: -1, limits: [0, 1.5]}"), "ch1.amp"),
             (parameters("ch2.offset: {limits: [0.1, 0.2]}"), "ch2.offset"),
             (parameters("ch2.state: {limits: [0, 0.5]}"), "ch2.state"),
-            (parameters("ch4.state: {limits: [0.5, 1]}"), "ch4.state"),
+            (parameters("ch3.state: {limits: [0.5, 1]}"), "ch3.state"),
             (parameters("clock_freq: {limits: [1e7, 5e8]}"), "clock_freq"),
             (parameters("sequence_length: {limits: [0, 100]}"), "sequence_length"),
             (added("gate: {source: ch1.amp, scale: 100, limits: [0, 0.005]}"), "ch1.amp"),

@@ -44,10 +44,9 @@ def _settings(card: Card, limits: AwgLimits) -> Iterator[tuple[str, Any, str]]:
             yield f"{channel}.{_AMPLITUDE[model]}", line.amplitude_Vpp, f"from {key}"
             yield f"{channel}.offset", 0, "which is the readout point"
             yield f"{channel}.state", 1, "to play"
+            yield f"{channel}.state", 0, "to leave the output off"
             if model == "AWG5208":
                 yield f"{channel}.resolution", _BITS_WITH_A_MARKER, "to leave a bit for the marker"
-    for number in range(1, limits.channels + 1):
-        yield f"ch{number}.state", 0, "to leave the outputs off"
 
 
 def _problems(awg: TrialSetup, name: str, setting: Any, origin: str) -> list[str]:

@@ -10,6 +10,8 @@ from instruments.station_file import terminator_problems
 from measurements.check.drivers import Driver
 from measurements.check.findings import Findings
 
+_LIKENESS_OF_A_TYPO = 0.85
+
 
 def check_visa_init(driver: Driver, findings: Findings) -> None:
     init, where = driver.init, driver.where
@@ -44,25 +46,27 @@ def board_init_problems(driver: Driver) -> Iterator[str]:
         yield _must_be(driver, "dll_path", "a path")
 
 
-def sound_metadata(driver: Driver, key: str, findings: Findings) -> dict[str, float]:
-    """The one key of the metadata that a run reads, if it is there and can be used."""
+def sound_metadata(driver: Driver, keys: list[str], findings: Findings) -> dict[str, float]:
+    """Of the times that a run reads from the metadata, those that are given and can be used."""
     metadata = driver.init.get("metadata") or {}
     if not isinstance(metadata, dict):
         findings.problems.append(_must_be(driver, "metadata", "lines of 'key: value'"))
         return {}
-    if (value := metadata.get(key)) is None:
-        for typed in difflib.get_close_matches(key, [str(k) for k in metadata if k != key], 1, 0.8):
-            findings.warnings.append(
-                f"{driver.where}: the metadata {typed} is not read. Is {key} meant?"
+    sound = {}
+    for key, value in metadata.items():
+        if key not in keys:
+            for near in difflib.get_close_matches(str(key), keys, 1, _LIKENESS_OF_A_TYPO):
+                findings.warnings.append(
+                    f"{driver.where}: the metadata {key} is not read. Is {near} meant?"
+                )
+        elif _is_positive(value):
+            sound[key] = value
+        elif value is not None:
+            findings.problems.append(
+                f"{driver.where}: init.metadata.{key} must be a positive number of seconds, "
+                f"not {value!r}."
             )
-        return {}
-    if not _is_positive(value):
-        findings.problems.append(
-            f"{driver.where}: init.metadata.{key} must be a positive number of seconds, "
-            f"not {value!r}."
-        )
-        return {}
-    return {key: value}
+    return sound
 
 
 def _is_positive(value: object) -> bool:

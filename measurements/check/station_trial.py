@@ -45,7 +45,7 @@ class StationTrial:
         if driver is None or driver.stock is None:
             return self._limits_of_unknown(driver), lambda program: {}
         limits = AWG_LIMITS[_MODELS[driver.stock]]
-        sound_metadata(driver, "load_timeout_s", findings)
+        sound_metadata(driver, ["load_timeout_s", "end_timeout_s"], findings)
         check_visa_init(driver, findings)
         if driver.is_built_as_stock:
             limits = self._with_channels(driver, limits)
@@ -61,7 +61,7 @@ class StationTrial:
         if driver is None or driver.stock is None:
             findings.warnings.append(unknown)
             return lambda acquisition: {}
-        metadata = sound_metadata(driver, "rearm_time_s", findings)
+        metadata = sound_metadata(driver, ["rearm_time_s"], findings)
         board: Any = stand_in(driver.stock, metadata=metadata)
         setup = self._set_up(driver, board)
 
