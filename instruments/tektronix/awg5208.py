@@ -9,7 +9,7 @@ from instruments.output import DacProgram
 from instruments.scpi import Reply
 from instruments.tektronix.adapter import Signature, TektronixAwg
 from instruments.tektronix.names import ContentNames
-from instruments.tektronix.seqx_file import seqx_file, subsequence_name
+from instruments.tektronix.seqx_file import seqx_file
 
 _DAC_BITS = 15
 _ONWARD = ("NEXT", "END")
@@ -58,7 +58,7 @@ class Awg5208(TektronixAwg):
             )
 
     def _signature(self, program: DacProgram, names: ContentNames) -> Signature:
-        table, main, rows = program.table, names.sequence, subsequence_name(names)
+        table, main, rows = program.table, names.sequence, names.subsequence
         last = table.segments.size
         repeats: Reply = ("ONCE", "1") if table.repeats == 1 else table.repeats
         outline: dict[str, Reply] = {

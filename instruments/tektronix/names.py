@@ -12,6 +12,10 @@ class ContentNames:
     """For each segment, a name on each output. Equal waveforms share a name."""
     sequence: str
 
+    @property
+    def subsequence(self) -> str:
+        return f"{self.sequence}_rows"
+
 
 def content_names(program: DacProgram) -> ContentNames:
     distinct: dict[tuple[bytes, bytes], int] = {}

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -38,17 +39,42 @@ def test_qcodes_reads_our_setup_file(tmp_path):
     assert program_size(program).upload_bytes == pytest.approx(len(content), rel=0.2)
 
 
-def test_our_sequence_table_is_the_one_that_qcodes_writes():
+def unzipped(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {path: archive.read(path) for path in archive.namelist()}
+
+
+def undated(content):
+    return re.sub(rb"<Timestamp>[^<]*", b"", content)
+
+
+def test_our_sequence_file_is_the_one_that_qcodes_writes():
     limits = AWG_LIMITS["AWG5208"]
-    checked = to_dac(shots([0.1, 0.2, 0.1, 0.2, 0.3, 0.1]), limits)
-    names = content_names(checked)
-    with zipfile.ZipFile(io.BytesIO(seqx_file(checked, names, limits.full_scale_code))) as archive:
-        ours = archive.read(f"Sequences/{names.sequence}_rows.sml").decode()
-    steps, none = [names.waveforms[index] for index in checked.table.segments], [0] * 12
-    stock = TektronixAWG5208._makeSMLFile(
-        none, [1] * 12, none, none, none, steps, f"{names.sequence}_rows", 3
-    )
-    assert re.sub("<Timestamp>.*", "", ours) == re.sub("<Timestamp>.*", "", stock)
+    checked = to_dac(replace(shots([0.1, -0.2]), order=np.array([0, 2, 2, 1, 0])), limits)
+    names, segments = content_names(checked), checked.table.segments
+    ours = unzipped(seqx_file(checked, names, limits.full_scale_code))
+
+    def stock_file(name, loops, segments):
+        none, scale = [0] * len(loops), limits.full_scale_code
+        data = [
+            [np.array([checked.codes[n][row] / scale, checked.triggers[n]]) for n in segments]
+            for row in range(3)
+        ]
+        return unzipped(
+            TektronixAWG5208.makeSEQXFile(none, loops, none, none, none, data, [2] * 3, name)
+        )
+
+    def unnamed(table):
+        return re.sub(rb'<AssetName>[^<]*|offset="\d+"', b"", undated(table))
+
+    stock = stock_file(names.subsequence, [1, 2, 1, 1], segments)
+    table = f"Sequences/{names.subsequence}.sml"
+    assert unnamed(ours[table]) == unnamed(stock[table])
+    assert ours[table].startswith(b'<DataFile offset="%09d"' % len(ours[table]))
+    for step, segment in enumerate(segments, 1):
+        waveform = ours[f"Waveforms/{names.waveforms[segment][0]}.wfmx"]
+        assert undated(waveform) == undated(stock[f"Waveforms/wfmch1pos{step}.wfmx"])
+    assert ours["setup.xml"] == stock_file(names.sequence, [1], [0])["setup.xml"]
 
 
 def load_with_stock_driver(rack, samples=2400, loops=(2, 1), go_to=(0, 0), waits=(0, 0)):
