@@ -68,7 +68,7 @@ class Awg(Protocol):
     def limits(self) -> AwgLimits: ...
 
     def upload(self, program: Program) -> None:
-        """Load a program, or raise ``ProgramRefused`` before anything is sent."""
+        """Load a program, or raise ``ProgramRefused`` before anything is changed."""
 
     def play(self) -> None:
         """Start the loaded program from its beginning, and return at once."""
@@ -77,7 +77,10 @@ class Awg(Protocol):
         """Return when the program has ended. If it overruns, stop it and raise."""
 
     def make_safe(self) -> None:
-        """Stop and switch the outputs off, reconnecting if that is what it takes."""
+        """Stop and switch the outputs off, reconnecting if that is what it takes.
+
+        An output that someone else switched on, and that may be biasing the chip, stays on.
+        """
 
     def recover(self) -> None:
         """After a fault: reconnect, drop stale replies, make safe and forget what was loaded."""

@@ -2,7 +2,7 @@
 
 
 class ProgramRefused(ValueError):
-    """A program breaks a voltage limit or an instrument's limits. None of it was played."""
+    """A program breaks a limit, or would disturb the lab's set-up. None of it was played."""
 
 
 class InstrumentFault(RuntimeError):

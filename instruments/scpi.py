@@ -13,24 +13,43 @@ Expected = Mapping[str, Reply]
 """Queries, each with the reply that it should get."""
 
 _MOST_STALE_REPLIES = 100
-_MOST_ERRORS = 8
+_MOST_ERRORS, _MOST_QUOTED = 64, 8
+_UNANSWERED_S = 5.0
+_FIELD = re.compile(r'(?:[^;"]|"[^"]*")+')
 
 
 class ScpiLink:
     def __init__(self, transport: Transport) -> None:
         self._transport = transport
-        self._name = transport.name
+        self.name = transport.name
         self._in_step = True
 
-    def ask(self, *commands: str) -> list[str]:
-        """Send commands and queries as one message, and return the queries' replies."""
+    @property
+    def timeout_s(self) -> float:
+        return self._transport.timeout_s
+
+    def ask(self, *queries: str) -> list[str]:
+        """Send queries that cannot fail as one message, and return their replies."""
         with self._exchange():
-            self._transport.send(_message(commands))
+            self._transport.send(_message(queries))
             reply = self._read_line()
-            fields = re.findall(r'(?:[^;"]|"[^"]*")+', reply)
-            if len(fields) != sum("?" in command for command in commands):
-                raise self._out_of_step(reply, ";".join(commands))
+            if len(fields := _FIELD.findall(reply)) != len(queries):
+                raise self._out_of_step(reply, ";".join(queries))
         return fields
+
+    def ask_if_known(self, *queries: str) -> dict[str, str]:
+        """The replies to those queries that get one. The errors that the others cause are read."""
+        if not queries:
+            return {}
+        reply = self._reply_if_any(queries)
+        if reply is not None and len(queries) == 1:
+            return {queries[0]: reply}
+        if len(fields := _FIELD.findall(reply or "")) == len(queries):
+            return dict(zip(queries, fields, strict=True))
+        self._read_errors()
+        if len(queries) == 1:
+            return {}
+        return {query: alone for query in queries for alone in self.ask_if_known(query).values()}
 
     def ask_numbers(self, *queries: str) -> list[float]:
         replies = self.ask(*queries)
@@ -49,40 +68,58 @@ class ScpiLink:
                 raise self._out_of_step((opening + digits + size).decode("latin-1"), query)
             return self._transport.read_bytes(int(size) + 1)[:-1]
 
-    def complete(self, *commands: str) -> None:
-        """Send commands and wait until the instrument has carried them out."""
-        if (reply := self.ask(*commands, "*OPC?")[0]) != "1":
-            raise self._out_of_step(reply, "*OPC?")
+    def complete(self, *commands: str, timeout_s: float | None = None) -> None:
+        """Send each command, and wait until the instrument has carried it out."""
+        timeout_s = timeout_s or self.timeout_s
+        for command in commands:
+            if not self._completes(command, timeout_s):
+                raise self._silent(timeout_s)
 
     def complete_load(self, command: str, timeout_s: float | None) -> None:
-        timeout_s = timeout_s or self._transport.timeout_s
-        with self._exchange():
-            self._transport.send(_message((command, "*OPC?")))
-            reply = self._transport.read_line(timeout_s)
-            if reply is None:
-                raise InstrumentFault(
-                    "slow_load",
-                    f"{self._name} had not loaded the program after {timeout_s:g} s. If it needs "
-                    "longer, raise load_timeout_s in its metadata in the station file.",
-                )
-            if reply != "1":
-                raise self._out_of_step(reply, "*OPC?")
+        timeout_s = timeout_s or self.timeout_s
+        if not self._completes(command, timeout_s):
+            raise self.slow_load(timeout_s)
+
+    def slow_load(self, timeout_s: float) -> InstrumentFault:
+        return InstrumentFault(
+            "slow_load",
+            f"{self.name} had not loaded the program after {timeout_s:g} s. If it needs "
+            "longer, raise load_timeout_s in its metadata in the station file.",
+        )
 
     def send_block(self, command: str, data: bytes) -> None:
         size = str(len(data))
         with self._exchange():
             self._transport.send(f"{command},#{len(size)}{size}".encode("ascii") + data + b"\n")
 
+    def shows(self, expected: Expected) -> bool:
+        return all(map(_matches, self.ask(*expected), expected.values()))
+
     def expect(self, expected: Expected, kind: str, remedy: str) -> None:
         for (query, wanted), reply in zip(expected.items(), self.ask(*expected), strict=True):
             if not _matches(reply, wanted):
                 right = " or ".join(wanted) if isinstance(wanted, tuple) else wanted
                 raise InstrumentFault(
-                    kind, f"{self._name} answers {query} with {reply}, not {right}. {remedy}"
+                    kind, f"{self.name} answers {query} with {reply}, not {right}. {remedy}"
                 )
 
     def check_errors(self, kind: str, refused: str) -> None:
         """Read the error queue, and raise if anything is in it."""
+        if errors := self._read_errors():
+            raise InstrumentFault(
+                kind,
+                f"{self.name} refused {refused}: {'; '.join(errors[:_MOST_QUOTED])}. "
+                "Look at its screen, and check its free memory and disk space.",
+            )
+
+    def reconnect(self) -> None:
+        """Start afresh, and read past any replies that earlier queries left behind."""
+        self._in_step = False
+        self._transport.reopen()
+        self._unread_replies()
+        self._in_step = True
+
+    def _read_errors(self) -> list[str]:
         errors = []
         for _ in range(_MOST_ERRORS):
             [reply] = self.ask("SYSTem:ERRor?")
@@ -91,23 +128,40 @@ class ScpiLink:
             if int(code[1]) == 0:
                 break
             errors.append(reply)
-        if errors:
-            raise InstrumentFault(
-                kind,
-                f"{self._name} refused {refused}: {'; '.join(errors)}. "
-                "Look at its screen, and check its free memory and disk space.",
-            )
+        return errors
 
-    def reconnect(self) -> None:
-        """Start afresh, and read past any replies that earlier queries left behind."""
-        self._in_step = False
-        self._transport.reopen()
+    def _completes(self, command: str, timeout_s: float) -> bool:
+        """A message of its own for each, because a command that fails may take the rest with it.
+
+        Also, ``*OPC?`` waits for only one of the commands that run in the background.
+        """
+        with self._exchange():
+            self._transport.send(_message((command,)))
+            self._transport.send(_message(("*OPC?",)))
+            if (reply := self._transport.read_line(timeout_s)) not in ("1", None):
+                raise self._out_of_step(str(reply), "*OPC?")
+        self._in_step = reply is not None
+        return self._in_step
+
+    def _reply_if_any(self, queries: tuple[str, ...]) -> str | None:
+        with self._exchange():
+            self._transport.send(_message(queries))
+            if not self._transport.is_socket:
+                # Here a second query would cancel the first, so only waiting can tell.
+                return self._transport.read_line(min(self.timeout_s, _UNANSWERED_S))
+            if len(replies := self._unread_replies()) > 1:
+                raise self._out_of_step(replies[0], ";".join(queries))
+        return replies[0] if replies else None
+
+    def _unread_replies(self) -> list[str]:
+        """All that come before the answer to a query whose answer is unmistakable."""
         self._transport.send(_message(("*OPC?", "*IDN?")))
-        for _ in range(_MOST_STALE_REPLIES):
-            if re.match(r"1;[A-Za-z][^,]*,", reply := self._read_line()):
-                self._in_step = True
-                return
-        raise self._out_of_step(reply, "*IDN?")
+        replies: list[str] = []
+        while not re.match(r"1;[A-Za-z][^,;]*,", reply := self._read_line()):
+            if len(replies) == _MOST_STALE_REPLIES:
+                raise self._out_of_step(reply, "*IDN?")
+            replies.append(reply)
+        return replies
 
     @contextmanager
     def _exchange(self) -> Iterator[None]:
@@ -119,27 +173,31 @@ class ScpiLink:
         self._in_step = True
 
     def _read_line(self) -> str:
-        timeout_s = self._transport.timeout_s
+        timeout_s = self.timeout_s
         if (reply := self._transport.read_line(timeout_s)) is None:
-            raise InstrumentFault(
-                "lost_connection",
-                f"{self._name} did not answer within {timeout_s:g} s. Check its network cable "
-                "and its screen, or raise its timeout in the station file.",
-            )
+            raise self._silent(timeout_s)
         return reply
+
+    def _silent(self, timeout_s: float) -> InstrumentFault:
+        return InstrumentFault(
+            "lost_connection",
+            f"{self.name} did not answer within {timeout_s:g} s. Check its network cable "
+            "and its screen, or raise its timeout in the station file.",
+        )
 
     def _out_of_step(self, reply: str, query: str) -> InstrumentFault:
         self._in_step = False
         return InstrumentFault(
             "leftover_replies",
-            f"{self._name} answered {reply[:60]!r} to {query[:60]!r}, so its replies are out of "
+            f"{self.name} answered {reply[:60]!r} to {query[:60]!r}, so its replies are out of "
             "step. Check that no other program is talking to it.",
         )
 
 
 def _message(commands: tuple[str, ...]) -> bytes:
     rooted = (command if command.startswith("*") else f":{command}" for command in commands)
-    return (";".join(rooted).removeprefix(":") + "\n").encode("ascii")
+    # As replies are decoded, so that a folder's name goes back as it came.
+    return (";".join(rooted).removeprefix(":") + "\n").encode("latin-1")
 
 
 def _matches(reply: str, wanted: Reply) -> bool:

@@ -26,7 +26,7 @@ class Transport:
         self._instrument = instrument
         self.name = instrument.name
         with self._faults_named():
-            self._is_socket = isinstance(self._handle, TCPIPSocket)
+            self.is_socket = isinstance(self._handle, TCPIPSocket)
             self._timeout_ms = self._handle.timeout
             self._send_without_delay()
 
@@ -76,7 +76,7 @@ class Transport:
             handle.timeout, handle.read_termination = self._timeout_ms, terminator
             self._send_without_delay()
             # A new socket is already clear, and pyvisa-py never ends clearing a closed one.
-            if not self._is_socket:
+            if not self.is_socket:
                 handle.clear()
 
     @property

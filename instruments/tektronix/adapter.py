@@ -1,52 +1,82 @@
 """The AWG contract on a Tektronix instrument: all that its models have in common."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import VisaInstrument
 
 from instruments.awg import AwgLimits, Program
-from instruments.errors import InstrumentFault
+from instruments.driver_limits import Demand, DriverLimits, StockRanges
+from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.metadata import seconds_from_metadata
-from instruments.output import DacProgram, peak_volts, to_dac
+from instruments.output import DacProgram, to_dac
 from instruments.scpi import Expected, ScpiLink
+from instruments.tektronix.changes import gentle_changes
+from instruments.tektronix.kept import KeptSettings
 from instruments.tektronix.names import ContentNames, content_names
+from instruments.tektronix.outputs import Outputs, state_demand
+from instruments.tektronix.read_back import MEDDLING, OFFSET, check_samples, check_voltages
 from instruments.transport import Transport
+from instruments.waiting import comes_true, now_s
 
 FOLDER = r"C:\Users\OEM\Documents"
+CURRENT_FOLDER = "MMEMory:CDIRectory"
 
-_VOLTAGE_STEP_V = 1e-3
-_OVERRUN_S = 0.25
-_POLL_S = 0.005
-_READ_BACK_SAMPLES = 10_000
-_MEDDLING = "Check that no other program, and nobody at the front panel, is using it."
+_COUPLING = "INSTrument:COUPle:SOURce?"
 
-Signature = tuple[Expected, Expected]
-"""In two stages, because a query about a step that does not exist gets no reply."""
+Signature = tuple[Expected, ...]
+"""In stages, because a query about a step that does not exist gets no reply."""
 
 
 class TektronixAwg(ABC):
     """Wraps an open stock driver, which stays usable and is never closed from here."""
 
     limits: AwgLimits
+    _stock_ranges: ClassVar[StockRanges]
+    _usual_end_timeout_s: ClassVar[float]
+    """How long after a program's end the model may still report that it plays."""
 
     def __init__(self, instrument: VisaInstrument) -> None:
         self.instrument = instrument
         self._name = instrument.name
         self._load_timeout_s = seconds_from_metadata(instrument, "load_timeout_s")
+        self._end_timeout_s = (
+            seconds_from_metadata(instrument, "end_timeout_s") or self._usual_end_timeout_s
+        )
         self._link = ScpiLink(Transport(instrument))
+        self._driver_limits = DriverLimits(instrument, self._stock_ranges)
+        self._outputs = Outputs(self._link, self.limits.channels, self._driver_limits, self._bias)
+        self._kept = KeptSettings(self._link)
         self._loaded: tuple[DacProgram, Signature] | None = None
         self._due_s = 0.0
-        self.may_be_live = False
+        self._seen_playing = False
+        self._hands_off = False
+        """Whether the last upload or play ended before it had found the instrument free to use."""
+
+    @property
+    def may_be_live(self) -> bool:
         """Whether it was told to play, and has not been made safe since."""
+        return bool(self._outputs.switched_on)
+
+    @abstractmethod
+    def _levels(self, program: DacProgram) -> dict[str, Demand]:
+        """The sample rate, amplitudes and offsets, by SCPI header."""
+
+    @abstractmethod
+    def _modes(self, program: DacProgram) -> list[Demand]:
+        """What else a load sets that the stock driver has a parameter for."""
+
+    @abstractmethod
+    def _check_set_up(self, program: DacProgram) -> None:
+        """Raise if the model cannot play as it is set up, or a load could harm. Only reads."""
 
     @abstractmethod
     def _load(self, program: DacProgram, names: ContentNames) -> None:
-        """Replace all waveforms and the sequence, and set the clock, amplitudes and offsets."""
+        """Load the waveforms and sequence, set the levels and modes, and keep all the rest."""
 
     @abstractmethod
     def _signature(self, program: DacProgram, names: ContentNames) -> Signature:
@@ -60,17 +90,31 @@ class TektronixAwg(ABC):
     def _decode(self, samples: bytes) -> NDArray[np.integer]:
         """Signed DAC codes from a waveform that was read back."""
 
+    def _bias(self, channel: int) -> str | None:
+        """What steady voltage this channel puts out while it is on, in words."""
+        [offset_V] = self._link.ask_numbers(f"{OFFSET.format(channel)}?")
+        return f"an offset of {offset_V:g} V" if offset_V else None
+
     def upload(self, program: Program) -> None:
+        self._hands_off = True
         checked = to_dac(program, self.limits)
-        names = content_names(checked)
-        self._loaded = None
+        self._check_driver_limits(checked)
+        self._check_free(checked)
+        changes = gentle_changes(self._link, self._driver_limits, self._levels(checked))
+        self._hands_off, self._loaded, self._outputs.used = False, None, _channels(checked)
         self.make_safe()
         self._link.complete("*CLS")
-        self._load(checked, names)
+        names = content_names(checked)
+        try:
+            for change in changes:
+                change.carry_out(self._link, self._patience_s)
+            self._load(checked, names)
+        finally:
+            self._forget_drivers_values()
         signature = self._signature(checked, names)
         self._check_signature(signature, "The upload did not take.")
-        self._check_samples(checked, names)
-        self._check_voltages(checked)
+        check_samples(self._link, checked, names, self._decode)
+        check_voltages(self._link, checked, self.limits)
         self._link.check_errors("refused_upload", "the upload")
         self._loaded = checked, signature
 
@@ -78,53 +122,76 @@ class TektronixAwg(ABC):
         if self._loaded is None:
             raise InstrumentFault("no_program", f"{self._name} holds no program. Upload one first.")
         program, signature = self._loaded
-        used = [output.channel for output in program.outputs]
+        used = _channels(program)
         with self._safe_after_a_fault():
+            self._hands_off = True
+            self._check_driver_limits(program)
+            on = self._outputs.on()
+            self._outputs.refuse_others(on, used)
+            self._outputs.refuse_bias(on - self._outputs.switched_on)
+            self._hands_off = False
             self._link.complete("*CLS", "AWGControl:STOP")
             self._check_signature(signature, "It has changed since the upload.")
-            self._check_voltages(program)
-            self.may_be_live = True
-            states = self._output_states(used)
+            check_voltages(self._link, program, self.limits)
+            self._outputs.switched_on |= used
             # Switching an output can make the instrument load its sequence all over again.
-            if self._link.ask_numbers(*states) != list(states.values()):
-                self._switch_outputs(used)
-                self._link.expect(states, "wrong_setting", _MEDDLING)
+            if on != used:
+                self._outputs.switch_on(used - on)
+                self._forget_drivers_values()
+                self._check_outputs(used)
             self._link.complete("AWGControl:RUN")
-            self._due_s = time.monotonic() + program.duration_s
+            self._due_s, self._seen_playing = now_s() + program.duration_s, False
             self._link.check_errors("refused_run", "to run")
 
     def wait_until_done(self) -> None:
         with self._safe_after_a_fault():
-            while True:
-                # Timed before asking, so that a slow reply is not taken for an overrun.
-                now_s = time.monotonic()
-                if self._link.ask_numbers("AWGControl:RSTate?") == [0]:
-                    return
-                if self._loaded is not None and self._rests_at_end(self._loaded[0]):
-                    self._link.complete("AWGControl:STOP")
-                    return
-                if now_s > self._due_s + _OVERRUN_S:
-                    raise InstrumentFault(
-                        "runaway",
-                        f"{self._name} kept playing after its program should have ended. "
-                        "Check its run mode, and that nothing drives its event input.",
-                    )
-                time.sleep(_POLL_S)
+            if not comes_true(self._has_ended, self._due_s + self._end_timeout_s):
+                raise InstrumentFault(
+                    "runaway",
+                    f"{self._name} kept playing for {self._end_timeout_s:g} s after its program "
+                    "should have ended. Check its run mode, and that nothing drives its event "
+                    "input. If it only reports late, raise end_timeout_s in its metadata.",
+                )
 
     def make_safe(self) -> None:
+        # After a refusal, stopping or switching would be the very harm that was refused.
+        if self._hands_off and not self.may_be_live:
+            return
         try:
-            self._stop_and_switch_off()
+            self._outputs.stop_and_switch_off()
         except InstrumentFault:
             self._link.reconnect()
-            self._stop_and_switch_off()
+            self._outputs.stop_and_switch_off()
+        self._forget_drivers_values()
 
     def recover(self) -> None:
         self._loaded = None
         self._link.reconnect()
         self.make_safe()
 
+    @property
+    def _patience_s(self) -> float:
+        """For a command that the instrument works on in the background."""
+        return max(self._load_timeout_s or 0, self._link.timeout_s)
+
+    def _check_driver_limits(self, program: DacProgram) -> None:
+        states = (state_demand(n, state) for n in sorted(_channels(program)) for state in (1, 0))
+        self._driver_limits.check([*self._levels(program).values(), *self._modes(program), *states])
+
+    def _check_free(self, program: DacProgram) -> None:
+        on, used = self._outputs.on(), _channels(program)
+        self._outputs.refuse_others(on, used)
+        self._outputs.refuse_bias(on & used)
+        coupling = self._link.ask_if_known(_COUPLING).get(_COUPLING, "").strip().upper()
+        if coupling in ("PAIR", "ALL"):
+            raise ProgramRefused(
+                f"The channels of {self._name} are coupled ({coupling}), so setting one would "
+                "change others. Switch channel coupling off."
+            )
+        self._check_set_up(program)
+
     def _send_and_load(self, file_name: str, content: bytes, load_command: str) -> None:
-        self._link.complete(f'MMEMory:CDIRectory "{FOLDER}"')
+        self._link.complete(f'{CURRENT_FOLDER} "{FOLDER}"')
         self._link.check_errors("refused_upload", "to prepare for an upload")
         # One name for every upload, so that files do not pile up. The first finds none to delete.
         self._link.complete(f'MMEMory:DELete "{file_name}"', "*CLS")
@@ -132,65 +199,31 @@ class TektronixAwg(ABC):
         self._link.check_errors("refused_upload", "the program's file")
         self._link.complete_load(f'{load_command} "{FOLDER}\\{file_name}"', self._load_timeout_s)
         self._link.check_errors("refused_upload", "to load the program")
+        self._kept.put_back()
 
-    def _stop_and_switch_off(self) -> None:
+    def _has_ended(self) -> bool:
+        if self._link.ask_numbers("AWGControl:RSTate?") == [0]:
+            return True
+        if self._loaded is None or not self._rests_at_end(self._loaded[0]):
+            return False
         self._link.complete("AWGControl:STOP")
-        self._switch_outputs([])
-        idle = {"AWGControl:RSTate?": 0, **self._output_states([])}
-        self._link.expect(idle, "runaway", "Switch its outputs off at the front panel.")
-        self.may_be_live = False
-        self.instrument.invalidate_cache()
+        return True
 
-    def _switch_outputs(self, on: list[int]) -> None:
-        states = self._output_states(on).items()
-        self._link.complete(*(query.replace("?", f" {state}") for query, state in states))
-
-    def _output_states(self, on: list[int]) -> dict[str, int]:
-        channels = range(1, self.limits.channels + 1)
-        return {f"OUTPut{channel}:STATe?": int(channel in on) for channel in channels}
+    def _check_outputs(self, used: set[int]) -> None:
+        if (on := self._outputs.on()) != used:
+            raise InstrumentFault(
+                "wrong_setting",
+                f"{self._name} has outputs {sorted(on)} on, not {sorted(used)}. {MEDDLING}",
+            )
 
     def _check_signature(self, signature: Signature, meaning: str) -> None:
         for stage in signature:
-            self._link.expect(stage, "stale_program", f"{meaning} {_MEDDLING}")
+            self._link.expect(stage, "stale_program", f"{meaning} {MEDDLING}")
 
-    def _check_samples(self, program: DacProgram, names: ContentNames) -> None:
-        """Reading everything back would double the upload, so take each output's largest."""
-        peaks = {index: np.abs(codes).max(axis=1) for index, codes in program.codes.items()}
-        for row, output in enumerate(program.outputs):
-            index = max(peaks, key=lambda index: peaks[index][row])
-            sent, name = program.codes[index][row, :_READ_BACK_SAMPLES], names.waveforms[index][row]
-            held = self._link.ask_block(f'WLISt:WAVeform:DATA? "{name}",0,{sent.size}')
-            if not np.array_equal(self._decode(held), sent):
-                raise InstrumentFault(
-                    "stale_program",
-                    f"{self._name} holds other samples for channel {output.channel} than were "
-                    f"sent. {_MEDDLING}",
-                )
-
-    def _check_voltages(self, program: DacProgram) -> None:
-        """The limits once more, on the DAC codes at the instrument's own amplitude and offset."""
-        queries = (
-            f"SOURce{output.channel}:VOLTage:LEVel:IMMediate:{setting}?"
-            for output in program.outputs
-            for setting in ("AMPLitude", "OFFSet")
-        )
-        read_back = np.reshape(self._link.ask_numbers(*queries), (-1, 2))
-        for output, peak_code, (amplitude_Vpp, offset_V) in zip(
-            program.outputs, program.peak_codes, read_back, strict=True
-        ):
-            found = (
-                f"Channel {output.channel} of {self._name} reads back {amplitude_Vpp:g} Vpp and "
-                f"an offset of {offset_V:g} V, not {output.amplitude_Vpp:g} Vpp and 0 V"
-            )
-            peak_V = peak_volts(peak_code, amplitude_Vpp, offset_V, self.limits)
-            if not peak_V <= output.limit_V:
-                raise InstrumentFault(
-                    "over_limit",
-                    f"{found}. It would reach {peak_V:.7g} V, beyond the limit of "
-                    f"±{output.limit_V:.7g} V. {_MEDDLING}",
-                )
-            if max(abs(amplitude_Vpp - output.amplitude_Vpp), abs(offset_V)) >= _VOLTAGE_STEP_V:
-                raise InstrumentFault("wrong_setting", f"{found}. {_MEDDLING}")
+    def _forget_drivers_values(self) -> None:
+        """Or the lab's next ramp would start from a value that is no longer true."""
+        if VisaInstrument.is_valid(self.instrument):
+            self.instrument.invalidate_cache()
 
     @contextmanager
     def _safe_after_a_fault(self) -> Iterator[None]:
@@ -202,3 +235,7 @@ class TektronixAwg(ABC):
             if isinstance(error, InstrumentFault) and error.kind == "lost_connection":
                 raise InstrumentFault("lost_connection_in_run", str(error)) from error
             raise
+
+
+def _channels(program: DacProgram) -> set[int]:
+    return {int(output.channel) for output in program.outputs}

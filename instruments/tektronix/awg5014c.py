@@ -1,43 +1,83 @@
 """The Tektronix AWG5014C."""
 
-import time
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from instruments.driver_limits import Demand, StockRanges
+from instruments.errors import ProgramRefused
 from instruments.models import AWG_LIMITS
 from instruments.output import DacProgram
-from instruments.tektronix.adapter import Signature, TektronixAwg
-from instruments.tektronix.awg_file import CODE_MASK, ZERO_CODE, Settings, awg_file
+from instruments.tektronix.adapter import CURRENT_FOLDER, Signature, TektronixAwg
+from instruments.tektronix.awg_file import CODE_MASK, ZERO_CODE, awg_file
+from instruments.tektronix.awg_settings import headers_to_keep, kept_records
 from instruments.tektronix.names import ContentNames
-
-_KEPT_SOURCES = {
-    "CLOCK_SOURCE": "AWGControl:CLOCk:SOURce?",
-    "REFERENCE_SOURCE": "SOURce1:ROSCillator:SOURce?",
-}
-_KEPT_LEVELS = {
-    "CHANNEL_SKEW_{}": "SOURce{}:SKEW?",
-    "MARKER1_HIGH_{}": "SOURce{}:MARKer1:VOLTage:LEVel:IMMediate:HIGH?",
-    "MARKER1_LOW_{}": "SOURce{}:MARKer1:VOLTage:LEVel:IMMediate:LOW?",
-    "MARKER1_SKEW_{}": "SOURce{}:MARKer1:DELay?",
-    "DC_OUTPUT_LEVEL_{}": "AWGControl:DC{}:VOLTage:OFFSet?",
-}
-_FILTER_CODES = {20e6: 1, 100e6: 3}
-_NO_FILTER = 10
+from instruments.tektronix.read_back import AMPLITUDE, OFFSET
+from instruments.waiting import now_s
 
 
 class Awg5014C(TektronixAwg):
     """The ``Awg`` contract on a stock ``TektronixAWG5014``."""
 
     limits = AWG_LIMITS["AWG5014C"]
+    _stock_ranges: ClassVar[StockRanges] = {
+        "clock_freq": (1e6, 1.2e9),
+        "amp": (0.02, 4.5),
+        "offset": (-2.25, 2.25),
+    }
+    _usual_end_timeout_s = 0.25
+
+    def _levels(self, program: DacProgram) -> dict[str, Demand]:
+        levels = {"SOURce1:FREQuency": Demand("clock_freq", program.sample_rate_hz, "Hz")}
+        for output in program.outputs:
+            n = output.channel
+            levels[AMPLITUDE.format(n)] = Demand(f"ch{n}.amp", float(output.amplitude_Vpp), "Vpp")
+            levels[OFFSET.format(n)] = Demand(f"ch{n}.offset", 0.0, "V")
+        return levels
+
+    def _modes(self, program: DacProgram) -> list[Demand]:
+        return [
+            Demand("run_mode", "SEQ"),
+            Demand("trigger_mode", "SEQ"),
+            Demand("sequence_length", _rows(program), "rows"),
+        ]
+
+    def _bias(self, channel: int) -> str | None:
+        return "Add Input" if self._adds_input(channel) else super()._bias(channel)
+
+    def _adds_input(self, channel: int) -> bool:
+        [feed] = self._link.ask(f"SOURce{channel}:COMBine:FEED?")
+        return "ESIG" in feed.upper()
+
+    def _check_set_up(self, program: DacProgram) -> None:
+        for output in program.outputs:
+            if self._adds_input(output.channel):
+                raise ProgramRefused(
+                    f"Channel {output.channel} of {self._name} has Add Input on. A run would "
+                    "switch that signal on and off with the output, and limit_V cannot bound it. "
+                    "Add the bias after the AWG, or switch Add Input off when that is safe."
+                )
+        queries = (f"AWGControl:DC{n}:VOLTage:OFFSet?" for n in range(1, self.limits.channels + 1))
+        is_on, *levels_V = self._link.ask_numbers("AWGControl:DC:STATe?", *queries)
+        if is_on and any(levels_V):
+            raise ProgramRefused(
+                f"The DC outputs of {self._name} are on, at "
+                f"{', '.join(f'{level_V:g}' for level_V in levels_V)} V, and may be biasing the "
+                "chip. A setup file cannot say that they stay on while it loads. Take the bias "
+                "from another source, or switch them off yourself when that is safe."
+            )
 
     def _load(self, program: DacProgram, names: ContentNames) -> None:
-        content = awg_file(program, names, self._settings_to_keep())
+        """Loading a setup resets whatever it does not name, so it names the lab's own choices."""
+        used = [output.channel for output in program.outputs]
+        required, optional = headers_to_keep(used)
+        replies = self._kept.read(required, [*optional, CURRENT_FOLDER])
+        content = awg_file(program, names, kept_records(replies, used))
         self._send_and_load("gsc_lab.awg", content, "AWGControl:SREStore")
 
     def _signature(self, program: DacProgram, names: ContentNames) -> Signature:
-        table = program.table
-        last = table.segments.size * table.repeats
+        table, last = program.table, _rows(program)
         outline: dict[str, str | float] = {
             "AWGControl:RMODe?": "SEQ",
             "SOURce1:FREQuency?": program.sample_rate_hz,
@@ -56,9 +96,9 @@ class Awg5014C(TektronixAwg):
         return outline, expected
 
     def _rests_at_end(self, program: DacProgram) -> bool:
-        if time.monotonic() < self._due_s:
+        if now_s() < self._due_s:
             return False
-        last = program.table.segments.size * program.table.repeats
+        last = _rows(program)
         # Several looks, because a sequence that goes round and round also passes its last row.
         looks = (self._link.ask_numbers("AWGControl:SEQuencer:POSition?") for _ in range(3))
         return all(position == [last] for position in looks)
@@ -67,19 +107,6 @@ class Awg5014C(TektronixAwg):
         words = np.frombuffer(samples, "<u2", count=len(samples) // 2)
         return (words & CODE_MASK).astype(int) - ZERO_CODE
 
-    def _settings_to_keep(self) -> Settings:
-        """Loading a setup resets whatever it does not name, so it names the lab's own choices."""
-        sources = zip(_KEPT_SOURCES, self._link.ask(*_KEPT_SOURCES.values()), strict=True)
-        kept: dict[str, int | float] = {
-            record: 1 if source.startswith("INT") else 2 for record, source in sources
-        }
-        for channel in range(1, self.limits.channels + 1):
-            filter_hz, direct, *levels = self._link.ask_numbers(
-                f"OUTPut{channel}:FILTer:FREQuency?",
-                f"AWGControl:DOUTput{channel}:STATe?",
-                *(query.format(channel) for query in _KEPT_LEVELS.values()),
-            )
-            kept[f"ANALOG_FILTER_{channel}"] = _FILTER_CODES.get(filter_hz, _NO_FILTER)
-            kept[f"ANALOG_DIRECT_OUTPUT_{channel}"] = int(direct)
-            kept |= zip((record.format(channel) for record in _KEPT_LEVELS), levels, strict=True)
-        return kept
+
+def _rows(program: DacProgram) -> int:
+    return program.table.segments.size * program.table.repeats

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from instruments.models import AWG_LIMITS
 from instruments.output import DacProgram
 from instruments.tektronix.names import ContentNames
 
@@ -33,16 +34,14 @@ def awg_file(program: DacProgram, names: ContentNames, kept: Settings) -> bytes:
         "SAMPLING_RATE": program.sample_rate_hz,
         "RUN_MODE": _SEQUENCE_MODE,
         "RUN_STATE": _STOPPED,
-        **kept,
     }
+    for channel in range(1, AWG_LIMITS["AWG5014C"].channels + 1):
+        settings[f"CHANNEL_STATE_{channel}"] = 0
+        settings[f"ANALOG_METHOD_{channel}"] = _AMPLITUDE_AND_OFFSET
     for output in program.outputs:
-        settings |= {
-            f"CHANNEL_STATE_{output.channel}": 0,
-            f"ANALOG_METHOD_{output.channel}": _AMPLITUDE_AND_OFFSET,
-            f"ANALOG_AMPLITUDE_{output.channel}": float(output.amplitude_Vpp),
-            f"ANALOG_OFFSET_{output.channel}": 0.0,
-            f"EXTERNAL_ADD_{output.channel}": 0,
-        }
+        settings[f"ANALOG_AMPLITUDE_{output.channel}"] = float(output.amplitude_Vpp)
+        settings[f"ANALOG_OFFSET_{output.channel}"] = 0.0
+    settings |= kept
     head = (
         _record(name, struct.pack("<d" if isinstance(value, float) else "<h", value))
         for name, value in settings.items()

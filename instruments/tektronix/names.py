@@ -1,6 +1,7 @@
 """Names made from a program's content, so that any one that is read back identifies it."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 
 from instruments.output import DacProgram
@@ -15,6 +16,10 @@ class ContentNames:
     @property
     def subsequence(self) -> str:
         return f"{self.sequence}_rows"
+
+
+def is_content_name(name: str) -> bool:
+    return re.fullmatch(r"g[0-9a-f]{11}(_rows|_\d+)?", name) is not None
 
 
 def content_names(program: DacProgram) -> ContentNames:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from instruments.models import AWG_LIMITS
-from simulators.awg.emulator import AMPLITUDE, OFFSET, OUTPUT, AwgEmulator
+from simulators.awg.emulator import AMPLITUDE, COUPLING, OFFSET, OUTPUT, AwgEmulator
 from simulators.awg.memory import Memory, Samples, Step
 from simulators.awg.scpi import (
     Choice,
@@ -12,6 +12,7 @@ from simulators.awg.scpi import (
     ScpiError,
     Setting,
     Switch,
+    Value,
     quoted,
     whole_number,
 )
@@ -34,6 +35,7 @@ _SETTINGS: dict[str, Setting] = {
     _MODE: Choice("AWG", "FGEN"),
     _RATE: Number(2.5e9, *_LIMITS.sample_rate_range_hz),
     _ALL_OFF: Switch(),
+    COUPLING: Choice("NONE", "PAIR", "ALL"),
     _RESOLUTION: Number(16, 12, 16),
     f"{_MARKER_LEVEL}:HIGH": Number(1.0, -0.5, 1.75),
     f"{_MARKER_LEVEL}:LOW": Number(0.0, -0.3, 1.55),
@@ -57,9 +59,20 @@ _SETTINGS: dict[str, Setting] = {
 
 
 class Awg5208Emulator(AwgEmulator):
+    """It is slow by the query and not by the second, so that being slow takes no time."""
+
     limits = _LIMITS
     driver = "qcodes.instrument_drivers.tektronix.TektronixAWG5208"
     rests_at_end = True
+    options: tuple[str, ...] = ("25", "DC", "HV", "SEQ")
+    end_lag = 1
+    """How many ``SCSTep?`` queries of a run do not yet show its end."""
+    start_lag = 0
+    """How many before those still show the end of the run before."""
+    assignment_lag = 0
+    """How many ``CASSet?`` queries a channel takes to get its track. It cannot play until then."""
+    clock_overlaps = False
+    """Whether a new sample rate takes until it is waited for, and fails commands meanwhile."""
 
     def __init__(self, play: Callable[[Playback], None], faults: FaultSchedule) -> None:
         step = "SLISt:SEQuence:STEP#"
@@ -68,7 +81,8 @@ class Awg5208Emulator(AwgEmulator):
             "[:SOURce#]:CASSet?": self._assignment,
             "[:SOURce#]:CASSet:SEQuence": self._assign,
             "[:SOURce#]:CASSet:CLEar": self._clear,
-            "[:SOURce#]:SCSTep?": lambda channel: quoted("End" if self._resting else "1"),
+            "[:SOURce#]:SCSTep?": self._current_step,
+            _RATE: self._set_rate,
             "WLISt:LIST?": lambda: quoted(",".join(self.memory.waveforms)),
             "WLISt:WAVeform:DELete": lambda name: self._delete(self.memory.waveforms, name),
             "SLISt:SEQuence:DELete": lambda name: self._delete(self.memory.sequences, name),
@@ -81,9 +95,40 @@ class Awg5208Emulator(AwgEmulator):
         }
         super().__init__(_SETTINGS, commands, play, faults)
         self._assigned: dict[int, tuple[str, int]] = {}
+        self._queries_until_assigned: dict[int, int] = {}
+        self._step_queries = 0
+        self._pending_rate: str | None = None
+
+    def _execute(self, header: str, arguments: list[str | bytes]) -> Value | bytes | None:
+        if self._pending_rate and not header.startswith("*") and not header.endswith("?"):
+            raise ScpiError(-221, "the clock is still changing")
+        return super()._execute(header, arguments)
+
+    def _set_rate(self, rate: str) -> None:
+        _SETTINGS[_RATE].parse(rate)
+        self._pending_rate = rate
+        if not self.clock_overlaps:
+            self._finish_background_work()
+
+    def _finish_background_work(self) -> None:
+        rate, self._pending_rate = self._pending_rate, None
+        if rate:
+            self._set(_RATE, rate)
+
+    def _run(self) -> None:
+        self._step_queries = 0
+        super()._run()
+
+    def _current_step(self, channel: int) -> str:
+        self._step_queries += 1
+        stale = self.runs > 1 and self._step_queries <= self.start_lag
+        ended = self._resting and self._step_queries > self.start_lag + self.end_lag
+        return quoted("End" if stale or ended else "1")
 
     def _load(self, name: str) -> None:
         """What is already loaded under the same name stays."""
+        if "SEQ" not in self.options:
+            raise ScpiError(-221, "the sequencing option is not installed")
         if (content := self._open_file(name)) is not None:
             self.memory.waveforms = content.waveforms | self.memory.waveforms
             self.memory.sequences = content.sequences | self.memory.sequences
@@ -128,6 +173,7 @@ class Awg5208Emulator(AwgEmulator):
         first = self._sequence(name)[0]
         tracks = len((self._sequence(first.assets[0])[0] if first.nested else first).assets)
         self._assigned[channel] = name, whole_number(track, 1, tracks)
+        self._queries_until_assigned[channel] = self.assignment_lag
         self._changed()
 
     def _clear(self, channel: int) -> None:
@@ -135,6 +181,9 @@ class Awg5208Emulator(AwgEmulator):
         self._changed()
 
     def _assignment(self, channel: int) -> str:
+        if self._queries_until_assigned.get(channel):
+            self._queries_until_assigned[channel] -= 1
+            return quoted("")
         return quoted(",".join(map(str, self._assigned.get(channel, ()))))
 
     def _parse(self, content: bytes) -> Memory:
@@ -144,12 +193,14 @@ class Awg5208Emulator(AwgEmulator):
         return (samples.codes / self.limits.full_scale_code).astype("<f4").tobytes()
 
     def _routing(self) -> tuple[str, dict[int, int], float]:
-        sequences = {name for name, _ in self._assigned.values()}
-        if self.setting(_MODE) != "AWG" or len(sequences) != 1:
-            raise ScpiError(-221, "the channels need tracks of one sequence")
-        self.memory.check(self.limits)  # Waveforms may have been deleted since the load.
         on = () if self.setting(_ALL_OFF) else self.outputs_on
-        tracks = {n: track - 1 for n, (_, track) in self._assigned.items() if n in on}
+        ready = {n: a for n, a in self._assigned.items() if not self._queries_until_assigned[n]}
+        heard = {n: asset for n, asset in ready.items() if n in on}
+        sequences = {name for name, _ in (heard or ready).values()}
+        if self.setting(_MODE) != "AWG" or len(sequences) != 1:
+            raise ScpiError(-221, "the channels that are on need tracks of one sequence")
+        self.memory.check(self.limits)  # Waveforms may have been deleted since the load.
+        tracks = {n: track - 1 for n, (_, track) in heard.items()}
         if any(self.setting(_RESOLUTION, n) != _BITS_WITH_ONE_MARKER for n in tracks):
             raise ScpiError(-221, "the emulator plays only 15 bits and one marker")
         return sequences.pop(), tracks, float(self.setting(_RATE))

@@ -21,6 +21,7 @@ from simulators.signals import Playback
 OUTPUT = "OUTPut#[:STATe]"
 AMPLITUDE = "[:SOURce#]:VOLTage[:LEVel][:IMMediate][:AMPLitude]"
 OFFSET = "[:SOURce#]:VOLTage[:LEVel][:IMMediate]:OFFSet"
+COUPLING = "INSTrument:COUPle:SOURce"
 
 _UPLOAD_FAULTS: tuple[FaultKind, ...] = (
     "stale_program",
@@ -41,6 +42,7 @@ class AwgEmulator(ScpiInstrument, ABC):
     """The stock QCoDeS class that talks to it."""
     rests_at_end: bool
     """Whether it counts as running after its sequence has ended, until it is stopped."""
+    options: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -51,6 +53,7 @@ class AwgEmulator(ScpiInstrument, ABC):
     ) -> None:
         shared: dict[str, Handler] = {
             "*IDN?": lambda: f"TEKTRONIX,{self.limits.model},EMULATED,FV:0",
+            "*OPT?": lambda: ",".join(self.options) or "0",
             "*RST": lambda: self._restore(Memory()),
             "AWGControl:RUN[:IMMediate]": self._run,
             "AWGControl:STOP[:IMMediate]": self._stop,
@@ -95,9 +98,12 @@ class AwgEmulator(ScpiInstrument, ABC):
 
     def respond(self, message: str, block: bytes | None = None) -> bytes:
         with self._lock:
-            self._extra_reply, self._too_late = b"", False
+            self._extra_reply = b""
             reply = super().respond(message, block)
-            return b"" if self._too_late else self._extra_reply + reply
+            if reply and self._too_late:
+                self._too_late = False
+                return b""
+            return self._extra_reply + reply
 
     @abstractmethod
     def _parse(self, content: bytes) -> Memory:

@@ -26,13 +26,15 @@ class ScpiInstrument:
         self.errors: deque[str] = deque()
         self.messages = 0
         """How many it has received."""
+        self.drops_rest_after_error = False
+        """Whether a command that fails takes the rest of its message with it, as SCPI allows."""
         self._lock = threading.RLock()
         self._settings, self._channels = settings, channels
         self._values: dict[tuple[str, tuple[int, ...]], Value] = {}
         handlers: dict[str, Handler] = {
             "*CLS": lambda: self.errors.clear(),
-            "*OPC?": lambda: 1,
-            "*WAI": lambda: None,
+            "*OPC?": self._operation_complete,
+            "*WAI": lambda: self._finish_background_work(),
             "SYSTem:ERRor[:NEXT]?": self._next_error,
             "SYSTem:ERRor:CODE[:NEXT]?": lambda: self._next_error().partition(",")[0],
             **commands,
@@ -55,6 +57,8 @@ class ScpiInstrument:
                     reply = self._execute(header, [*arguments, *data])
                 except ScpiError as error:
                     self._queue(error)
+                    if self.drops_rest_after_error:
+                        break
                 else:
                     replies += [] if reply is None else [reply_bytes(reply)]
         return b";".join(replies) + b"\n" if replies else b""
@@ -65,6 +69,13 @@ class ScpiInstrument:
 
     def _changed(self) -> None:
         """Called after a setting has taken a new value."""
+
+    def _finish_background_work(self) -> None:
+        """Called when the host waits for it."""
+
+    def _operation_complete(self) -> int:
+        self._finish_background_work()
+        return 1
 
     def _set(self, header: str, *arguments: int | str) -> None:
         suffixes = tuple(argument for argument in arguments if isinstance(argument, int))

@@ -3,10 +3,11 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
+from instruments import waiting
 from instruments.models import AWG_LIMITS
 from simulators.faults import Fault, FaultSchedule
 from simulators.rack import emulated_instruments, simulated_rack
-from tests.instruments.parts import EchoChip
+from tests.instruments.parts import Clock, EchoChip
 
 
 @pytest.fixture(params=AWG_LIMITS)
@@ -21,13 +22,22 @@ def chip():
 
 
 @pytest.fixture
+def clock(monkeypatch):
+    """The AWG drivers' waits take no real time."""
+    monkeypatch.setattr(waiting, "time", clock := Clock())
+    return clock
+
+
+@pytest.fixture
 def open_rack(chip):
     with ExitStack() as opened:
 
         def open_one(model="AWG5014C", chip=chip, **fault):
             faults = FaultSchedule([Fault(**fault)] if fault else [])
             rng = np.random.default_rng(0)
-            return opened.enter_context(simulated_rack(chip, faults, rng, model))
+            rack = opened.enter_context(simulated_rack(chip, faults, rng, model))
+            rack.emulator.drops_rest_after_error = True
+            return rack
 
         yield open_one
 

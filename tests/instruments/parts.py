@@ -29,6 +29,18 @@ class EchoChip:
         return SensorSignals(times_s, np.append(0, times_s), levels_V, self.noise)
 
 
+class Clock:
+    """Stands in for the ``time`` module, and moves only when it is slept on."""
+
+    now_s = 0.0
+
+    def monotonic(self):
+        return self.now_s
+
+    def sleep(self, duration_s):
+        self.now_s += duration_s
+
+
 def played_volts(playback):
     """Shape (channels, samples), and the marker."""
     waveforms = [playback.waveforms[index] for index in playback.order]
@@ -74,6 +86,26 @@ def measure(rack, program, **changes):
     return records
 
 
+def run(awg, program):
+    awg.upload(program)
+    awg.play()
+    awg.wait_until_done()
+
+
+def commands_heard(emulator):
+    """A list that gets each command from now on, in capitals. Queries change nothing."""
+    heard, execute = [], emulator._execute
+
+    def listening(header, arguments):
+        if not header.endswith("?"):
+            words = [word for word in arguments if isinstance(word, str)]
+            heard.append(" ".join([header.removeprefix(":"), *words]))
+        return execute(header, arguments)
+
+    emulator._execute = listening
+    return heard
+
+
 def front_panel(rack, message):
     """Talk to the AWG behind its driver's back."""
-    return rack.emulator.respond(message).decode().strip()
+    return rack.emulator.respond(message).decode("latin-1").strip()

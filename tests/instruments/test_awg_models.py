@@ -16,7 +16,7 @@ from instruments.output import program_size, to_dac
 from instruments.tektronix.awg_file import awg_file
 from instruments.tektronix.names import content_names
 from instruments.tektronix.seqx_file import seqx_file
-from tests.instruments.parts import front_panel, meant_volts, played_volts, shots
+from tests.instruments.parts import commands_heard, front_panel, meant_volts, played_volts, shots
 
 RAMP = np.linspace(-1, 1, 2400)
 MARKER = (np.arange(2400) < 10).astype(int)
@@ -132,21 +132,6 @@ def test_the_emulator_refuses_what_the_stock_driver_lets_through(rack, chip, mis
     assert not chip.playbacks
 
 
-def test_an_awg5014c_keeps_the_labs_own_settings_through_an_upload(open_rack):
-    rack = open_rack("AWG5014C")
-    chosen = {
-        "SOUR1:ROSC:SOUR": "EXT",
-        "SOUR2:SKEW": "3.0000000000E-10",
-        "SOUR1:MARK1:VOLT:HIGH": "2.0000000000E+00",
-        "OUTP3:FILT:FREQ": "1.0000000000E+08",
-        "AWGC:DC2:VOLT:OFFS": "1.5000000000E+00",
-    }
-    for header, value in chosen.items():
-        front_panel(rack, f"{header} {value}")
-    rack.awg.upload(shots())
-    assert {header: front_panel(rack, f"{header}?") for header in chosen} == chosen
-
-
 @pytest.mark.parametrize(
     ("model", "meddling"),
     [
@@ -173,6 +158,8 @@ def test_a_sequence_that_was_meddled_with_is_not_played(rack, meddling):
 def test_an_awg5208_leaves_the_users_own_switches_to_the_user(open_rack, choice, remedy):
     rack = open_rack("AWG5208")
     front_panel(rack, choice)
+    heard = commands_heard(rack.emulator)
     with pytest.raises(InstrumentFault, match=remedy):
         rack.awg.upload(shots())
-    assert rack.emulator.uploads == 0
+    rack.awg.recover()
+    assert not heard

@@ -20,7 +20,7 @@ def measures_rightly(rack, level_V):
 
 
 @pytest.mark.parametrize(("model", "kind"), CASES)
-def test_a_fault_is_named_each_time_and_the_rack_recovers(open_rack, model, kind):
+def test_a_fault_is_named_each_time_and_the_rack_recovers(open_rack, clock, model, kind):
     rack = open_rack(model, kind=kind, at=2, times=1 if kind == "slow_load" else 2)
     assert measures_rightly(rack, 0.1)
     for _ in range(1 if kind == "slow_load" else 2):
@@ -49,6 +49,13 @@ def test_an_extra_trigger_shifts_every_later_record(open_rack):
     read_V = measure(rack, shots(levels_V, repeats=1)).mean_V[:, 0]
     first = np.flatnonzero(np.abs(read_V - levels_V) > 5e-3)[0]
     assert read_V[first:] == pytest.approx(levels_V[first - 1 : -1], abs=2e-3)
+
+
+def test_a_closed_socket_is_noticed_without_a_time_out(open_rack):
+    """This rests on the insides of pyvisa-py, so it shows when they have changed."""
+    with pytest.raises(InstrumentFault, match="is lost") as fault:
+        open_rack(kind="lost_connection", at=1).awg.upload(shots())
+    assert isinstance(fault.value.__cause__, EOFError | ConnectionError)
 
 
 def test_an_awg_that_falls_silent_costs_a_time_out_and_no_more(rack, monkeypatch):

@@ -1,0 +1,174 @@
+"""The limits that a lab has put on a QCoDeS driver's parameters.
+
+Files and raw commands go round those parameters, so QCoDeS cannot enforce them for us.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qcodes.instrument import InstrumentBase
+from qcodes.parameters import DelegateParameter, ParameterBase
+from qcodes.station import Station
+from qcodes.validators import Numbers, Validator
+
+from instruments.errors import ProgramRefused
+
+StockRanges = Mapping[str, tuple[float, float]]
+"""By a parameter's short name, the range that the stock driver gives it."""
+
+
+@dataclass(frozen=True)
+class Demand:
+    parameter: str
+    """Its path in the driver, as in ``ch1.amp``."""
+    value: float | str
+    """As the instrument takes it, whatever the parameter's scale and offset."""
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How gently a setting is to be changed."""
+
+    step: float | None = None
+    """The largest change at once, in the instrument's own unit."""
+    before_s: float = 0.0
+    after_s: float = 0.0
+
+
+class DriverLimits:
+    """Looks at the driver anew each time, since a notebook may add a limit at any moment.
+
+    A stock driver's own validators are left out. They describe the hardware, less well than
+    ``AwgLimits`` does, and in the wrong unit once the lab has set a scale.
+    """
+
+    def __init__(self, instrument: InstrumentBase, stock_ranges: StockRanges) -> None:
+        self._instrument, self._stock_ranges = instrument, stock_ranges
+
+    def check(self, demands: Iterable[Demand]) -> None:
+        if breaches := self.breaches(demands):
+            remedy = "Change the wiring or the sample rate to fit, or change the limit."
+            raise ProgramRefused(" ".join([*breaches, remedy]))
+
+    def breaches(self, demands: Iterable[Demand]) -> list[str]:
+        """For each parameter that objects, a sentence on its first objection."""
+        delegates = self._delegates()
+        found: dict[int, str] = {}
+        for demand in demands:
+            for parameter, value, scale in self._views(demand, delegates):
+                if id(parameter) not in found and (limit := self._objection(parameter, value)):
+                    found[id(parameter)] = _breach(parameter, value, scale, limit, demand)
+        return list(found.values())
+
+    def pace(self, demand: Demand) -> Pace:
+        views = [(view, scale) for view, _, scale in self._views(demand, self._delegates())]
+        return Pace(
+            step=min((view.step * abs(scale) for view, scale in views if view.step), default=None),
+            before_s=max((view.inter_delay for view, _ in views), default=0.0),
+            after_s=max((view.post_delay for view, _ in views), default=0.0),
+        )
+
+    def _views(
+        self, demand: Demand, delegates: list[DelegateParameter]
+    ) -> Iterator[tuple[ParameterBase, Any, Any]]:
+        """The parameter and all that delegate to it, each with its value and its overall scale."""
+        *modules, name = demand.parameter.split(".")
+        module: Any = self._instrument
+        for each in modules:
+            module = getattr(module, "submodules", {}).get(each)
+        stock = getattr(module, "parameters", {}).get(name)
+        pending = [] if stock is None else [(stock, demand.value, 1.0)]
+        while pending:
+            parameter, raw, scale = pending.pop(0)
+            value, scale = _as_seen(parameter, raw), scale * (parameter.scale or 1)
+            yield parameter, value, scale
+            pending += [(each, value, scale) for each in delegates if each.source is parameter]
+
+    def _delegates(self) -> list[DelegateParameter]:
+        """A parameter does not know its delegates, so they are sought where labs keep them."""
+        station = Station.default.components.values() if Station.default else ()
+        found = {
+            id(parameter): parameter
+            for component in (self._instrument, *station)
+            for parameter in _parameters(component)
+            if isinstance(parameter, DelegateParameter)
+        }
+        # One in the middle of a chain may be kept nowhere else.
+        for delegate in list(found.values()):
+            while isinstance(source := delegate.source, DelegateParameter):
+                delegate = found[id(source)] = source
+        return list(found.values())
+
+    def _objection(self, parameter: ParameterBase, value: Any) -> Validator[Any] | None:
+        for validator in self._labs_validators(parameter):
+            if not any(_accepts(validator, spelling) for spelling in _spellings(value)):
+                return validator
+        return None
+
+    def _labs_validators(self, parameter: ParameterBase) -> tuple[Validator[Any], ...]:
+        validators = parameter.validators
+        if isinstance(parameter, DelegateParameter) and parameter.source is not None:
+            # It lists its source's too, which apply on the source's scale.
+            return validators[: len(validators) - len(parameter.source.validators)]
+        if validators and _is_stock(validators[0], self._stock_ranges.get(parameter.short_name)):
+            return validators[1:]
+        return validators
+
+
+def _parameters(component: object) -> Iterator[object]:
+    if isinstance(component, ParameterBase):
+        yield component
+    elif isinstance(component, InstrumentBase):
+        # A closed instrument has lost these attributes.
+        yield from getattr(component, "parameters", {}).values()
+        for module in getattr(component, "submodules", {}).values():
+            for each in [module] if isinstance(module, InstrumentBase) else module:
+                yield from _parameters(each)
+
+
+def _is_stock(validator: Validator[Any], stock_range: tuple[float, float] | None) -> bool:
+    if type(validator) is Numbers:
+        return (validator.min_value, validator.max_value) == stock_range
+    return type(validator).__module__.startswith("qcodes.instrument_drivers.")
+
+
+def _as_seen(parameter: Any, raw: Any) -> Any:
+    """What one would set the parameter to: QCoDeS sends value * scale + offset."""
+    if not isinstance(raw, str) and (parameter.scale or parameter.offset):
+        # Rounded, so that a value right at a limit does not fail in its last bit.
+        raw = float(f"{(raw - (parameter.offset or 0)) / (parameter.scale or 1):.12g}")
+    mapped = (parameter.val_mapping or {}).items()
+    return next((value for value, sent in mapped if sent in (raw, str(raw))), raw)
+
+
+def _spellings(value: Any) -> list[Any]:
+    """A validator may insist on a type, which is no limit on the value."""
+    if not isinstance(value, int | float) or value % 1:
+        return [value]
+    return [float(value), int(value), *([bool(value)] if value in (0, 1) else [])]
+
+
+def _accepts(validator: Validator[Any], value: Any) -> bool:
+    try:
+        validator.validate(value)
+    except Exception:  # noqa: BLE001  A lab's own validator may raise anything.
+        return False
+    return True
+
+
+def _breach(parameter: Any, value: Any, scale: float, limit: Validator[Any], demand: Demand) -> str:
+    needed, unit = _quantity(demand.value, demand.unit), demand.unit
+    if scale != 1 or value != demand.value:
+        unit = parameter.unit
+        needed = f"{_quantity(value, unit)}, which is {needed} at the instrument"
+    allowed = f"{limit!r} {unit}".strip()
+    if type(limit) is Numbers:
+        allowed = f"{limit.min_value:.7g} to {_quantity(limit.max_value, unit)}"
+    path = ".".join(parameter.name_parts)
+    return f"{path} would be set to {needed}, but its driver limits it to {allowed}."
+
+
+def _quantity(value: Any, unit: str) -> str:
+    return (f"{value:.7g} {unit}" if isinstance(value, float) else f"{value} {unit}").strip()
