@@ -104,6 +104,8 @@ class Calibrator(Instrument):
         return {"vendor": None, "model": "gsc-lab calibrator", "serial": None, "firmware": None}
 
     def _prepare(self, setup: Setup, history: list[Iteration]) -> None:
+        if not history and (slips := setup.wiring.unit_slips()):
+            raise BadInput("\n".join(f"wiring.{key} {slip}" for key, slip in slips.items()))
         pulses, self.warnings = starting_gates(setup, self._own_pulses)
         rng = np.random.default_rng(None if self._seed is None else [self._seed, len(history)])
         rack = Rack(setup, self._awg, self._digitiser, rng, self._keep_raw)

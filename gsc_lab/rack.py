@@ -192,11 +192,15 @@ class Rack:
 
     @contextmanager
     def _timed(self, cost: Callable[[float], Spent]) -> Iterator[None]:
-        began = time.perf_counter()
+        began, refused = time.perf_counter(), False
         try:
             yield
+        except ProgramRefused:
+            refused = True
+            raise
         finally:
-            self._spent += cost(time.perf_counter() - began)
+            if not refused:
+                self._spent += cost(time.perf_counter() - began)
 
     @contextmanager
     def _safe_afterwards(self) -> Iterator[None]:
@@ -213,7 +217,9 @@ class Rack:
 
     def _make_safe_despite_faults(self) -> None:
         try:
-            self._awg.make_safe()
+            # An AWG that has played nothing for us may be playing for the lab.
+            if getattr(self._awg, "may_be_live", True):
+                self._awg.make_safe()
         except InstrumentFault as fault:
             # The first cause is the one to report, and the program ends by itself.
             log.error("The AWG could not be switched off. Check it by hand. %s", fault)

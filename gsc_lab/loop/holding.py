@@ -97,7 +97,7 @@ class Hold:
         )
 
     def gauge(self, projector: Floats) -> Floats:
-        """Onto the gauge too, but so that what is left of the errors falls on the gates that move."""
+        """Onto the gauge too, but so that the errors that are left fall on the gates that move."""
         weights = np.full(len(projector), _MOVING_WEIGHT)
         for held in self.gates.values():
             weights[held.places] = 1

@@ -28,7 +28,8 @@ class Bench:
 
     def make_safe(self) -> None:
         try:
-            self.awg.make_safe()
+            if getattr(self.awg, "may_be_live", True):
+                self.awg.make_safe()
         except InstrumentFault as fault:
             log.error("The AWG could not be switched off. Check it by hand. %s", fault)
 

@@ -60,6 +60,7 @@ def test_a_limit_on_a_notebooks_driver_binds_the_calibrator(rack):
         amplitude(rack, 2).vals = Numbers(0.02, 0.3)
         with pytest.raises(ProgramRefused, match=r"ch2\.\w+ .* 1 Vpp.* 0\.02 to 0\.3 Vpp"):
             calibrator.step()
+        assert calibrator.outcome().spent.uploads == 0
     assert not heard
 
 

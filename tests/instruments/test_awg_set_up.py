@@ -197,6 +197,21 @@ def test_the_calibrator_leaves_a_biased_and_running_awg_as_it_is(rack):
     assert rack.emulator.running and rack.emulator.outputs_on == (1, 4)
 
 
+def test_ctrl_c_before_the_first_upload_leaves_the_labs_run_alone(rack, monkeypatch):
+    def interrupt(*arguments, **options):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("gsc_lab.rack.scanline_program", interrupt)
+    front_panel(rack, "OUTP4 ON")
+    rack.emulator.running = True
+    with (
+        closing(Calibrator("gsc", rack.awg.instrument, rack.digitiser)) as calibrator,
+        pytest.raises(KeyboardInterrupt),
+    ):
+        calibrator.step()
+    assert rack.emulator.running and rack.emulator.outputs_on == (4,)
+
+
 @pytest.mark.parametrize("played", [False, True])
 def test_an_output_that_goes_on_later_stops_the_run_and_stays_on(rack, played):
     run(rack.awg, shots()) if played else rack.awg.upload(shots())
