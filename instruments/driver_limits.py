@@ -9,9 +9,9 @@ from typing import Any
 
 from qcodes.instrument import InstrumentBase
 from qcodes.parameters import DelegateParameter, ParameterBase
-from qcodes.station import Station
 from qcodes.validators import Numbers, Validator
 
+from instruments.delegates import accepts, delegates_near, own_validators, unscaled
 from instruments.errors import ProgramRefused
 
 StockRanges = Mapping[str, tuple[float, float]]
@@ -54,7 +54,7 @@ class DriverLimits:
 
     def breaches(self, demands: Iterable[Demand]) -> list[str]:
         """For each parameter that objects, a sentence on its first objection."""
-        delegates = self._delegates()
+        delegates = delegates_near(self._instrument)
         found: dict[int, str] = {}
         for demand in demands:
             for parameter, value, scale in self._views(demand, delegates):
@@ -63,7 +63,10 @@ class DriverLimits:
         return list(found.values())
 
     def pace(self, demand: Demand) -> Pace:
-        views = [(view, scale) for view, _, scale in self._views(demand, self._delegates())]
+        views = [
+            (view, scale)
+            for view, _, scale in self._views(demand, delegates_near(self._instrument))
+        ]
         return Pace(
             step=min((view.step * abs(scale) for view, scale in views if view.step), default=None),
             before_s=max((view.inter_delay for view, _ in views), default=0.0),
@@ -86,46 +89,19 @@ class DriverLimits:
             yield parameter, value, scale
             pending += [(each, value, scale) for each in delegates if each.source is parameter]
 
-    def _delegates(self) -> list[DelegateParameter]:
-        """A parameter does not know its delegates, so they are sought where labs keep them."""
-        station = Station.default.components.values() if Station.default else ()
-        found = {
-            id(parameter): parameter
-            for component in (self._instrument, *station)
-            for parameter in _parameters(component)
-            if isinstance(parameter, DelegateParameter)
-        }
-        # One in the middle of a chain may be kept nowhere else.
-        for delegate in list(found.values()):
-            while isinstance(source := delegate.source, DelegateParameter):
-                delegate = found[id(source)] = source
-        return list(found.values())
-
     def _objection(self, parameter: ParameterBase, value: Any) -> Validator[Any] | None:
         for validator in self._labs_validators(parameter):
-            if not any(_accepts(validator, spelling) for spelling in _spellings(value)):
+            if not accepts(validator, value):
                 return validator
         return None
 
     def _labs_validators(self, parameter: ParameterBase) -> tuple[Validator[Any], ...]:
-        validators = parameter.validators
-        if isinstance(parameter, DelegateParameter) and parameter.source is not None:
-            # It lists its source's too, which apply on the source's scale.
-            return validators[: len(validators) - len(parameter.source.validators)]
+        validators = own_validators(parameter)
+        if isinstance(parameter, DelegateParameter):
+            return validators
         if validators and _is_stock(validators[0], self._stock_ranges.get(parameter.short_name)):
             return validators[1:]
         return validators
-
-
-def _parameters(component: object) -> Iterator[object]:
-    if isinstance(component, ParameterBase):
-        yield component
-    elif isinstance(component, InstrumentBase):
-        # A closed instrument has lost these attributes.
-        yield from getattr(component, "parameters", {}).values()
-        for module in getattr(component, "submodules", {}).values():
-            for each in [module] if isinstance(module, InstrumentBase) else module:
-                yield from _parameters(each)
 
 
 def _is_stock(validator: Validator[Any], stock_range: tuple[float, float] | None) -> bool:
@@ -135,27 +111,10 @@ def _is_stock(validator: Validator[Any], stock_range: tuple[float, float] | None
 
 
 def _as_seen(parameter: Any, raw: Any) -> Any:
-    """What one would set the parameter to: QCoDeS sends value * scale + offset."""
-    if not isinstance(raw, str) and (parameter.scale or parameter.offset):
-        # Rounded, so that a value right at a limit does not fail in its last bit.
-        raw = float(f"{(raw - (parameter.offset or 0)) / (parameter.scale or 1):.12g}")
+    """What one would set the parameter to."""
+    raw = unscaled(parameter, raw)
     mapped = (parameter.val_mapping or {}).items()
     return next((value for value, sent in mapped if sent in (raw, str(raw))), raw)
-
-
-def _spellings(value: Any) -> list[Any]:
-    """A validator may insist on a type, which is no limit on the value."""
-    if not isinstance(value, int | float) or value % 1:
-        return [value]
-    return [float(value), int(value), *([bool(value)] if value in (0, 1) else [])]
-
-
-def _accepts(validator: Validator[Any], value: Any) -> bool:
-    try:
-        validator.validate(value)
-    except Exception:  # noqa: BLE001  A lab's own validator may raise anything.
-        return False
-    return True
 
 
 def _breach(parameter: Any, value: Any, scale: float, limit: Validator[Any], demand: Demand) -> str:
