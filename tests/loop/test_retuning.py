@@ -47,17 +47,13 @@ def test_a_real_drift_is_mended(tuned, drift_mV):
 
 
 def test_only_the_gates_that_are_off_move():
-    chip = device(
-        loop__gates="all",
-        loop__max_shots=40_000,
-        simulator__initial_infidelity=0,
-        simulator__detuning_offset_mV=[0, 0, 0.05],
-    )
+    """Part of the CNOT's error looks like a gauge, which must not be charged to the others."""
+    chip = device(loop__gates="all", loop__max_shots=40_000, simulator__detuning_offset_mV=[0] * 3)
     solver = chip.solver()
     outcome = finish(solver)
     start = solver.history[0].pulses
     moved = {gate for gate in start if not np.array_equal(start[gate], outcome.pulses[gate])}
-    assert {"X2", "Y2"} <= moved and not moved & {"X1", "Y1"}
+    assert moved == {"CNOT"} and chip.truth(outcome.pulses)["CNOT"] < 2e-3
 
 
 def test_the_limit_on_a_size_is_that_of_random_draws():
