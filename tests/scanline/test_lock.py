@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 
 from gsc_lab.model.parameters import Model
 from gsc_lab.scanline.feedback import relock_ladder
+from gsc_lab.scanline.stages import before_gates
 from tests.devices import device
 
 
@@ -40,3 +42,19 @@ def test_a_low_gradient_holds_and_a_slip_is_read_and_mended(frequency_MHz):
     slipped = float(incident.message.split("reads ")[1].split()[0])
     assert slipped == pytest.approx(gradient + 0.19, abs=0.06)
     assert counts.gradients_per_ns[:, 0].mean() == pytest.approx(gradient, abs=0.01)
+
+
+@pytest.mark.parametrize(("given", "adiabatic"), [({}, True), ({"scanline__ramp_ns": 100}, False)])
+def test_ramps_that_the_card_leaves_open_are_slow_enough_for_a_low_gradient(given, adiabatic):
+    chip = device(own_gates=True, model__gradients_per_ns=[per_ns(30), 7, -1], **given)
+    model, ramp_mV = chip.card.model, before_gates(chip.card)[:, 0]
+
+    def hamiltonian(time_ns):
+        exchange = np.exp(np.interp(time_ns, np.arange(ramp_mV.size), ramp_mV) / model.eps0_mV)
+        return np.array([[per_ns(30), exchange], [exchange, -per_ns(30)]]) / 2
+
+    start, end = (np.linalg.eigh(hamiltonian(t))[1] + 0j for t in (0, ramp_mV.size))
+    solved = solve_ivp(
+        lambda t, state: -1j * hamiltonian(t) @ state, (0, ramp_mV.size), start[:, 0], rtol=1e-8
+    )
+    assert (abs(end[:, 1] @ solved.y[:, -1]) ** 2 < 2e-5) == adiabatic
