@@ -7,7 +7,8 @@ from pathlib import Path
 from gsc_lab.errors import BadInput
 from gsc_lab.files.validation import same_name
 from gsc_lab.files.yaml_file import read_tree
-from gsc_lab.files.yaml_tree import MAX_DEPTH, Node, parse_tree
+from gsc_lab.files.yaml_tree import MAX_DEPTH, Node
+from measurements.card_text import check_text, parse_value
 
 _PATH_STANDS_FOR_FILE = ("station", "step_response")
 
@@ -24,6 +25,7 @@ def layered_card(path: Path | None, overrides: Sequence[str]) -> Node:
     tree = _nested(tree)
     for override in overrides:
         tree = _merged(tree, _nested(_parse_override(override)), "", overriding=True)
+    check_text(tree)
     return tree
 
 
@@ -32,7 +34,7 @@ def _parse_override(override: str) -> Node:
     where = f"--set {override[:80]}"
     if not equals or not key.strip():
         raise BadInput(f"{where}: write KEY=VALUE, such as loop.max_shots=1e6.")
-    value = parse_tree(text.strip(), lambda _: where, Path.cwd())
+    value = parse_value(key.strip(), text.strip(), where)
     return Node({key.strip(): value}, where, value.folder)
 
 

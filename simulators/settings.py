@@ -3,16 +3,29 @@
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator
+from pydantic import Field, field_validator
 
 from gsc_lab.model.edges import StepResponse
-from gsc_lab.model.parameters import Bend, Coupling, PerPair, Residual
+from gsc_lab.model.parameters import (
+    J0,
+    Bend,
+    Coupling,
+    Eps0,
+    FastNoise,
+    Gradients,
+    HyperfineNoise,
+    PerPair,
+    Residual,
+    RiseTime,
+    SlowNoise,
+)
+from gsc_lab.plausible import Plausible
 from gsc_lab.scanline.wiring import Wiring
 from gsc_lab.values import Floats, Frozen, Triple
 from simulators.chip.description import NuclearSettings, SensorSettings
 from simulators.faults import Fault
 
-LoadError: TypeAlias = Annotated[float, Field(ge=0, le=0.5)]
+LoadError: TypeAlias = Annotated[float, Field(ge=0, le=0.5), Plausible(0, 0.5, usual=0.01)]
 
 
 class SimulatorSettings(Frozen):
@@ -22,21 +35,23 @@ class SimulatorSettings(Frozen):
     device: Literal["ideal", "lab"] = "ideal"
     """A lab chip draws the keys that are left at their defaults."""
     device_seed: int | None = Field(default=None, ge=0, lt=2**63)
-    initial_infidelity: float = Field(default=0.1, ge=0, le=0.6)
-    detuning_gain: Triple = (1.0, 1.0, 1.0)
-    detuning_offset_mV: Triple = (0.0, 0.05, 0.0)
-    gradients_per_ns: Triple | None = None
-    rise_time_ns: PositiveFloat | None = None
+    initial_infidelity: Annotated[float, Plausible(0, 0.6, usual=0.1)] = Field(
+        default=0.1, ge=0, le=0.6
+    )
+    detuning_gain: Annotated[Triple, Plausible(-20, 20, usual=1)] = (1.0, 1.0, 1.0)
+    detuning_offset_mV: Annotated[Triple, Plausible(-1000, 1000, "mV", 0.05)] = (0.0, 0.05, 0.0)
+    gradients_per_ns: Gradients | None = None
+    rise_time_ns: RiseTime | None = None
     step_response: StepResponse | None = None
-    eps0_mV: PerPair[PositiveFloat] | None = None
-    j0_per_ns: PerPair[PositiveFloat] | None = None
+    eps0_mV: Eps0 | None = None
+    j0_per_ns: J0 | None = None
     exchange_bend: PerPair[Bend] | None = None
     residual_exchange_per_ns: PerPair[Residual] | None = None
     capacitive_coupling_ns: Coupling | None = None
-    quasistatic_charge_noise_uV: NonNegativeFloat | None = None
-    fast_charge_noise_V2_per_Hz: NonNegativeFloat | None = None
+    quasistatic_charge_noise_uV: SlowNoise | None = None
+    fast_charge_noise_V2_per_Hz: FastNoise | None = None
     charge_noise_exponent: float | None = Field(default=None, ge=0, le=2)
-    hyperfine_noise_mT: PerPair[NonNegativeFloat] | None = None
+    hyperfine_noise_mT: HyperfineNoise | None = None
     wiring: Wiring | None = None
     load_error: LoadError | tuple[LoadError, LoadError] = 0.001
     triplet_load_error: LoadError | tuple[LoadError, LoadError] | None = None

@@ -5,6 +5,7 @@ and ``007`` stays text where text is wanted.
 """
 
 import difflib
+import logging
 from collections.abc import Iterable, Iterator
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeGuard, TypeVar, Union, get_args, get_origin
@@ -13,7 +14,10 @@ from pydantic import BaseModel, ValidationError
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.numbers import may_group_thousands, parse_number
-from gsc_lab.files.yaml_tree import Node
+from gsc_lab.files.yaml_tree import QUOTE_TEXT, Node
+from gsc_lab.plausible import Plausible
+
+log = logging.getLogger(__name__)
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
@@ -36,7 +40,7 @@ def validate(node: Node, settings_class: type[Settings], key: str = "") -> Setti
         for name, child in children.items()
     }
     try:
-        return settings_class.model_validate(values)
+        settings = settings_class.model_validate(values)
     except ValidationError as error:
         # A mistyped key comes first, since it is often why another is missing.
         found = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
@@ -48,6 +52,8 @@ def validate(node: Node, settings_class: type[Settings], key: str = "") -> Setti
         shown = problems[:_MAX_PROBLEMS_SHOWN]
         messages = [_explain(p, node, children, settings_class, key) for p in shown]
         raise BadInput("\n".join(messages)) from None
+    _require_plausible(settings, children, key)
+    return settings
 
 
 def same_name(typed: str, names: Iterable[str]) -> str | None:
@@ -63,6 +69,19 @@ def nearest_name(typed: str, names: Iterable[str]) -> str:
         return difflib.SequenceMatcher(None, theirs, ours).ratio() + bonus
 
     return max(names, key=likeness)
+
+
+def _require_plausible(settings: BaseModel, children: dict[str, Node], key: str) -> None:
+    objections = []
+    for name, child in children.items():
+        if plausible := Plausible.of(type(settings).model_fields[name]):
+            found = f"{child.where}: {_join(key, name)} is {_shown(child)}."
+            if objection := plausible.objection(getattr(settings, name)):
+                objections.append(f"{found} {objection}")
+            elif doubt := plausible.doubt(getattr(settings, name)):
+                log.warning("%s %s", found, doubt)
+    if objections:
+        raise BadInput("\n".join(objections))
 
 
 def _read(node: Node, annotation: Any, key: str) -> Any:
@@ -137,7 +156,12 @@ def _explain(
     if problem["type"] == "extra_forbidden" and name not in section.model_fields:
         nearest = _join(key, nearest_name(name, _keys(section)))
         return f"{child.where}: unknown key {dotted}. The nearest valid key is {nearest}."
-    return f"{child.where}: {dotted} is {_shown(child)}: {cause.rstrip('.')}."
+    remedy = QUOTE_TEXT if problem["type"] == "string_type" else None
+    if plausible := Plausible.of(section.model_fields[name]):
+        remedy = plausible.objection(child.plain())
+    return (
+        f"{child.where}: {dotted} is {_shown(child)}: {cause.rstrip('.')}. {remedy or ''}".strip()
+    )
 
 
 def _not_a_section(node: Node, key: str) -> str:

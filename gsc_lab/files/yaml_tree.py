@@ -20,6 +20,9 @@ MAX_VALUES = 50_000
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _STANDARD_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|map|seq)")
 
+_TEXT_LIKE_COMMENT = re.compile(r":? +(#(?:[^\s#]| \d+ *$).*)", re.MULTILINE)
+QUOTE_TEXT = "Text needs single quotes if it holds ': ' or starts with one of ! & * % @ [ {."
+
 
 @dataclass(frozen=True)
 class Node:
@@ -30,6 +33,8 @@ class Node:
     """What a path in this value is relative to."""
     text: str = ""
     """A scalar as it was typed."""
+    dropped: str = ""
+    """What YAML took for a comment or an anchor, though it reads like a part of the text."""
 
     def plain(self) -> Any:
         if isinstance(self.value, dict):
@@ -66,6 +71,7 @@ def _explain(error: MarkedYAMLError, locate: Callable[[int], str]) -> str:
         remedy = "Put a Windows path in single quotes, or in none."
     else:
         remedy = "Check the indentation, brackets and quotes, and that a space follows each colon."
+        remedy += f" {QUOTE_TEXT}"
     return f"{locate(mark.line + 1 if mark else 1)}: not valid YAML: {problem}. {remedy}"
 
 
@@ -82,6 +88,7 @@ class _Builder:
 
     def __init__(self, text: str, locate: Callable[[int], str], folder: Path) -> None:
         self._events = YAML(typ="safe", pure=True).parse(text)
+        self._text, self._end_of_scalar = text, 0
         self._locate = locate
         self._folder = folder
         self._anchors: dict[str, tuple[Node, int]] = {}
@@ -96,18 +103,20 @@ class _Builder:
         where = self._locate(event.start_mark.line + 1)
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                raise BadInput(f"{where}: *{event.anchor} refers to no finished &{event.anchor}.")
+                raise BadInput(
+                    f"{where}: *{event.anchor} refers to no finished &{event.anchor}. {QUOTE_TEXT}"
+                )
             node, size = self._anchors[event.anchor]
             self._count(size, depth + _levels_below(node), where)
             return node
         if event.tag and not _STANDARD_TAG.fullmatch(event.tag):
-            raise BadInput(f"{where}: the tag {event.tag} is not supported. Write plain values.")
+            raise BadInput(f"{where}: the tag {event.tag} is not supported. {QUOTE_TEXT}")
         before = self._values
         self._count(1, depth, where)
         if isinstance(event, events.ScalarEvent):
             is_text = event.style or (event.tag or "").endswith("str")
             value = event.value if is_text else _scalar(event.value)
-            node = Node(value, where, self._folder, event.value)
+            node = Node(value, where, self._folder, event.value, self._dropped(event))
         elif isinstance(event, events.SequenceStartEvent):
             node = Node(list(self._children(depth)), where, self._folder)
         else:
@@ -115,6 +124,14 @@ class _Builder:
         if event.anchor:
             self._anchors[event.anchor] = node, self._values - before
         return node
+
+    def _dropped(self, event: Any) -> str:
+        if event.anchor and f"*{event.anchor}" not in self._text:
+            return f"&{event.anchor}"
+        if event.value:  # An empty value has no place of its own, and ends with its key.
+            self._end_of_scalar = event.end_mark.index
+        comment = _TEXT_LIKE_COMMENT.match(self._text, self._end_of_scalar)
+        return comment[1].strip() if comment and not event.style else ""
 
     def _children(self, depth: int) -> Iterator[Node]:
         for event in self._events:

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self, TypeAlias
+from typing import Annotated, Self, TypeAlias
 
 import numpy as np
 from pydantic import model_validator
 from scipy.special import gammainc
 
+from gsc_lab.plausible import Plausible
 from gsc_lab.values import Floats, Frozen
 
 LONGEST_RESPONSE_NS = 100_000
@@ -26,8 +27,8 @@ _SETTLED_AFTER_RISE_TIMES = 7
 class StepResponse(Frozen):
     """A line's response to a step at time 0, running from 0 to 1, interpolated linearly."""
 
-    time_ns: tuple[float, ...]
-    value: tuple[float, ...]
+    time_ns: Annotated[tuple[float, ...], Plausible(-1e9, LONGEST_RESPONSE_NS, "ns")]
+    value: Annotated[tuple[float, ...], Plausible(-10, 10)]
 
     @model_validator(mode="after")
     def _is_a_step_at_time_zero(self) -> Self:

@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from gsc_lab.model.edges import LineResponses, StepResponse
+from gsc_lab.plausible import Plausible
 from gsc_lab.values import Floats, Frozen, Triple
 
 GRADIENT_PER_NS_PER_MT = 0.038694
@@ -22,31 +23,43 @@ Value = TypeVar("Value")
 PerPair: TypeAlias = Value | tuple[Value, Value, Value]
 """One value for all three pairs of dots, or one for each."""
 
+Eps0: TypeAlias = Annotated[PerPair[PositiveFloat], Plausible(0.002, 100, "mV", 0.3)]
+J0: TypeAlias = Annotated[PerPair[PositiveFloat], Plausible(1e-6, 1e6, "rad/ns", 1)]
+"""It spans so much because it depends on where the detuning is called 0."""
 Bend: TypeAlias = Annotated[float, Field(ge=-0.1, le=0.05)]
-Residual: TypeAlias = Annotated[float, Field(ge=0, le=1)]
-Coupling: TypeAlias = Annotated[float, Field(ge=-0.02, le=0.02)]
+Residual: TypeAlias = Annotated[float, Field(ge=0, le=1), Plausible(0, 1, "rad/ns", 0.01)]
+Coupling: TypeAlias = Annotated[float, Field(ge=-0.02, le=0.02), Plausible(-0.02, 0.02, "ns", 1e-3)]
+Gradients: TypeAlias = Annotated[Triple, Plausible(-200, 200, "rad/ns", 7)]
+RiseTime: TypeAlias = Annotated[PositiveFloat, Plausible(1e-4, 200, "ns", 1.5)]
+SlowNoise: TypeAlias = Annotated[NonNegativeFloat, Plausible(0, 1e4, "µV", 8)]
+FastNoise: TypeAlias = Annotated[NonNegativeFloat, Plausible(0, 1e-12, "V²/Hz", 4e-20)]
+HyperfineNoise: TypeAlias = Annotated[PerPair[NonNegativeFloat], Plausible(0, 200, "mT", 0.3)]
+DETUNING = Plausible(-1000, 1000, "mV", 2)
+"""Wide enough for a card that gives detunings as the voltages at the AWG."""
 
 
 class ModelSettings(Frozen):
     """The card's ``model`` section: what the calibrator believes."""
 
-    eps0_mV: PerPair[PositiveFloat] = 0.272
-    j0_per_ns: PerPair[PositiveFloat] = 1.0
+    eps0_mV: Eps0 = 0.272
+    j0_per_ns: J0 = 1.0
     exchange_bend: PerPair[Bend] = 0.0
     residual_exchange_per_ns: PerPair[Residual] = 0.0
     capacitive_coupling_ns: Coupling = 0.0
     """Two singlets rise in energy by this × J12 × J34."""
-    detuning_range_mV: tuple[float, float] = (-1.4688, 0.6528)
-    gradients_per_ns: Triple = (1.0, 7.0, -1.0)
-    rise_time_ns: PositiveFloat = 1.5
+    detuning_range_mV: Annotated[tuple[float, float], DETUNING] = (-1.4688, 0.6528)
+    gradients_per_ns: Gradients = (1.0, 7.0, -1.0)
+    rise_time_ns: RiseTime = 1.5
     step_response: StepResponse | None = None
-    sample_rate_GHz: PositiveFloat = 1.0
-    time_step_ns: float | None = Field(default=None, ge=0.005, le=1)
+    sample_rate_GHz: Annotated[PositiveFloat, Plausible(0.005, 100, "GHz", 1)] = 1.0
+    time_step_ns: Annotated[float | None, Plausible(0.005, 1, "ns", 0.2)] = Field(
+        default=None, ge=0.005, le=1
+    )
     """Hold H over steps this long, at their midpoints. None is converged."""
-    quasistatic_charge_noise_uV: NonNegativeFloat = 8.0
-    fast_charge_noise_V2_per_Hz: NonNegativeFloat = 4e-20
+    quasistatic_charge_noise_uV: SlowNoise = 8.0
+    fast_charge_noise_V2_per_Hz: FastNoise = 4e-20
     charge_noise_exponent: float = Field(default=0.0, ge=0, le=2)
-    hyperfine_noise_mT: PerPair[NonNegativeFloat] = 0.3
+    hyperfine_noise_mT: HyperfineNoise = 0.3
 
     @model_validator(mode="after")
     def _range_ascends(self) -> Self:

@@ -1,18 +1,25 @@
 """Operating points and timings of the pulses in a scanline."""
 
+from typing import Annotated, TypeAlias
+
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from gsc_lab.model.parameters import DETUNING
+from gsc_lab.plausible import Plausible
 from gsc_lab.values import Frozen, Triple
+
+Point: TypeAlias = Annotated[Triple, DETUNING]
+Stage: TypeAlias = Annotated[PositiveFloat, Field(le=1e5), Plausible(0.01, 1e5, "ns", 300)]
 
 
 class OperatingPoints(Frozen):
     """The card's ``operating_points`` section: detunings 12, 23 and 34."""
 
-    pump_mV: Triple = (1.3, -1.4688, 1.3)
+    pump_mV: Point = (1.3, -1.4688, 1.3)
     """The S-T+ crossing, where a flip-flop polarises the nuclei."""
-    readout_mV: Triple = (2.0, -1.4688, 2.0)
-    load_singlet_mV: Triple = (3.2, -1.4688, 3.2)
-    load_triplet_mV: Triple = (4.0, -1.4688, 4.0)
+    readout_mV: Point = (2.0, -1.4688, 2.0)
+    load_singlet_mV: Point = (3.2, -1.4688, 3.2)
+    load_triplet_mV: Point = (4.0, -1.4688, 4.0)
 
 
 class ScanlineSettings(Frozen):
@@ -22,17 +29,17 @@ class ScanlineSettings(Frozen):
     """Readouts in one scanline. A DNP pulse follows each."""
     repeats: int = Field(default=10, ge=1, le=100)
     """Scanlines played in one go, if the AWG's sequence table has room."""
-    load_ns: PositiveFloat = Field(default=500.0, le=1e5)
-    ramp_ns: float = Field(default=100.0, ge=40, le=1e4)
-    readout_us: PositiveFloat = Field(default=4.0, le=1e3)
-    readout_delay_us: NonNegativeFloat = 0.08
-    pump_ns: PositiveFloat = Field(default=250.0, le=1e5)
-    shot_period_us: NonNegativeFloat = Field(default=8.0, le=1e4)
+    load_ns: Stage = 500.0
+    ramp_ns: Annotated[float, Field(ge=40, le=1e4), Plausible(40, 1e4, "ns", 100)] = 100.0
+    readout_us: Annotated[PositiveFloat, Field(le=1e3), Plausible(0.01, 1e3, "µs", 4)] = 4.0
+    readout_delay_us: Annotated[NonNegativeFloat, Plausible(0, 1e3, "µs", 0.1)] = 0.08
+    pump_ns: Stage = 250.0
+    shot_period_us: Annotated[NonNegativeFloat, Field(le=1e4), Plausible(0, 1e4, "µs", 8)] = 8.0
     """Shorter shots are padded to this, which gives the digitiser time to re-arm."""
     dnp: bool = True
-    relock_ms: PositiveFloat = Field(default=300.0, le=2000)
+    relock_ms: Annotated[PositiveFloat, Field(le=2000), Plausible(0, 2000, "ms", 300)] = 300.0
     """DNP pulses alone, played ahead of the first scanlines and after a lost lock."""
     always_relock: bool = False
     """Play them ahead of every group, for a lock that does not outlast the pauses between."""
-    lock_time_ms: PositiveFloat = 20.0
+    lock_time_ms: Annotated[PositiveFloat, Plausible(0, 1e12, "ms", 20)] = 20.0
     """How long the locked gradients stay correlated. It enters the error bar."""

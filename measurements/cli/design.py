@@ -31,6 +31,7 @@ FinishOption = Annotated[
     typer.Option(
         metavar="N",
         min=1,
+        max=10**9,
         help="Run this many starts to the tolerance, for the hit rate. Of the others only the "
         "most promising go that far.",
     ),
