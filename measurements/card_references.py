@@ -4,14 +4,17 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Annotated, get_args
 
 from gsc_lab.errors import BadInput
+from gsc_lab.files.export_headings import TimeUnit
 from gsc_lab.files.response_file import read_response
+from gsc_lab.files.scope_export import TraceChoices
 from gsc_lab.files.validation import nearest_name, same_name, validate
 from gsc_lab.files.yaml_tree import Node
 from gsc_lab.gates import GATE_NAMES
 from gsc_lab.loop.settings import DesignName
+from gsc_lab.plausible import Plausible
 from gsc_lab.protocol.named import DESIGN_NAMES, load_design
 from gsc_lab.values import Frozen
 
@@ -23,6 +26,9 @@ class ResponseFile(Frozen):
 
     file: Path
     align: bool = False
+    channel: str | None = None
+    time_unit: TimeUnit | None = None
+    sample_interval_ns: Annotated[float, Plausible(1e-5, 1e3, "ns", 0.1)] | None = None
 
 
 def resolve_references(tree: Node) -> Node:
@@ -88,8 +94,9 @@ def _response(node: Node, key: str) -> Node:
     if isinstance(node.value, dict) and same_name("time_ns", node.value):
         return node
     source = validate(_with_file(node, key), ResponseFile, key)
+    choices = TraceChoices(source.channel, source.time_unit, source.sample_interval_ns)
     try:
-        return replace(node, value=read_response(source.file, source.align))
+        return replace(node, value=read_response(source.file, source.align, choices))
     except BadInput as error:
         raise BadInput(f"{node.where}: {key}: {error}") from None
 

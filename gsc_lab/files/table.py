@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -40,10 +41,14 @@ class _Cell:
 
 def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Table:
     """Titles above the header, blank rows, comments and further columns are passed over."""
-    lines = _filled_lines(path, max_rows + MAX_TITLE_LINES + 2)
+    return parse_table(path, read_text(path, MAX_TABLE_BYTES), columns, max_rows)
+
+
+def parse_table(path: Path, content: str, columns: Sequence[str], max_rows: int) -> Table:
+    lines = _filled_lines(path, content, max_rows + MAX_TITLE_LINES + 2)
     start, delimiter, header = _find_header(path, lines, columns)
     rows = [(line, text) for line, text in lines[start + 1 :] if not _COMMENT.match(text)]
-    places = {column: header.index(_heading(column)) for column in columns}
+    places = {column: header.index(heading_key(column)) for column in columns}
     if rows and _is_row_of_units(_split(rows[0][1], delimiter), places):
         del rows[0]
     if not rows:
@@ -66,10 +71,20 @@ def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Table:
     return Table(values, tuple(line for line, _ in rows))
 
 
-def _filled_lines(path: Path, at_most: int) -> list[tuple[int, str]]:
+def has_header(text: str, columns: Sequence[str]) -> bool:
+    """Whether one of the text's first lines names all these columns."""
+    wanted = set(map(heading_key, columns))
+    lines = (line.lstrip("#") for line in text[:MAX_TABLE_BYTES].split("\n") if line.strip())
+    return any(
+        wanted <= set(map(heading_key, _split(line[:MAX_LINE_LENGTH], delimiter)))
+        for line in islice(lines, MAX_TITLE_LINES + 1)
+        for delimiter in _DELIMITERS
+    )
+
+
+def _filled_lines(path: Path, content: str, at_most: int) -> list[tuple[int, str]]:
     """The numbered lines that are not blank, until more than ``at_most`` are not comments."""
     lines: list[tuple[int, str]] = []
-    content = read_text(path, MAX_TABLE_BYTES)
     if content.count("\n") > MAX_LINES:
         raise BadInput(f"{path}: more than the limit of {MAX_LINES:,} lines.")
     for line, text in enumerate(content.split("\n"), start=1):
@@ -88,15 +103,15 @@ def _find_header(
     path: Path, lines: list[tuple[int, str]], columns: Sequence[str]
 ) -> tuple[int, str, list[str]]:
     """The header's index in ``lines``, its delimiter and its headings."""
-    wanted = [_heading(column) for column in columns]
+    wanted = [heading_key(column) for column in columns]
     # From below, since a title may also list the columns. numpy writes the header after a "#".
     for index, (line, text) in reversed(list(enumerate(lines[: MAX_TITLE_LINES + 1]))):
         for delimiter in _DELIMITERS:
-            header = [_heading(cell) for cell in _split(text.lstrip("#"), delimiter)]
+            header = [heading_key(cell) for cell in _split(text.lstrip("#"), delimiter)]
             if not set(wanted) <= set(header):
                 continue
             for column in columns:
-                if header.count(_heading(column)) > 1:
+                if header.count(heading_key(column)) > 1:
                     raise BadInput(f"{path}, line {line}: two columns are headed {column}.")
             for above, title in lines[:index]:
                 numbers = [parse_number(cell) for cell in _split(title, delimiter) if cell]
@@ -123,7 +138,7 @@ def _is_row_of_units(row: list[str], places: dict[str, int]) -> bool:
     return True
 
 
-def _heading(text: str) -> str:
+def heading_key(text: str) -> str:
     """``eps12 (mV)`` and ``EPS12_MV`` are the same heading."""
     return re.sub(r"[\W_]", "", text).casefold()
 

@@ -28,7 +28,7 @@ def test_the_stated_limits_are_the_real_ones():
         table.MAX_LINE_LENGTH,
         table.MAX_TITLE_LINES,
         pulse_file.MAX_SAMPLES,
-        response_file.MAX_ROWS,
+        response_file.MAX_BYTES / 1e6,
         response_file.LONGEST_RESPONSE_NS / 1e3,
         design.MAX_SETTINGS,
         design.MAX_DEPTH,
