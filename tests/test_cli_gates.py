@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import numpy as np
@@ -7,6 +8,7 @@ from typer.testing import CliRunner
 from gsc_lab.files.pulse_file import read_pulse, write_pulse
 from gsc_lab.synthesis.shipped import shipped_gates
 from measurements.card import load_card, starting_pulses
+from measurements.cli import gates, progress
 from measurements.cli.main import app
 
 
@@ -51,6 +53,15 @@ def test_evaluate_judges_against_the_named_target_and_card_keys():
     )
     assert right < 1e-4 < 1e-3 < detuned
     assert wrong == pytest.approx(0.6, abs=1e-3)
+
+
+def test_a_long_evaluation_says_so_at_once_and_then_how_long_is_left(monkeypatch):
+    write_pulse("long.csv", np.tile(shipped_gates()["CNOT"], (200, 1)))
+    monkeypatch.setattr(gates, "QUICK_SAMPLES", 10_000)
+    monkeypatch.setattr(progress, "monotonic", itertools.count(0, 5).__next__)
+    first, second = gsc_lab("evaluate long.csv --target CNOT --realisations 6").stderr.splitlines()
+    assert "10,000 samples in 6 realisations" in first and "--realisations" in first
+    assert second == "Realisations: 2 of 6, and about 10.0 s to go."
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,8 @@
 """A pulse's infidelity, split by noise source, from Monte Carlo."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ REFINEMENT = 4
 """Of the time steps for the figures without noise, which are quoted to more digits."""
 SAMPLES_PER_BATCH = 25_000
 """Realisations × samples held at once, which bounds the memory."""
+_FEW_FOR_THE_LANES = 24
+"""A long pulse has batches so small that all four kinds of noise are needed to fill the lanes."""
 
 
 @dataclass(frozen=True)
@@ -55,25 +57,36 @@ def error_budget(
     rng: np.random.Generator,
     realisations: int,
     threads: int = 1,
+    on_done: Callable[[int], object] = lambda realisations: None,
 ) -> ErrorBudget:
-    """The figures do not depend on the number of threads."""
+    """The figures do not depend on the number of threads. ``on_done`` hears of each batch."""
     if realisations < 2:
         raise BadInput(f"An error bar needs at least 2 realisations, not {realisations}.")
     target, quiet = ideal_gate(gate), propagator(model, pulse)
 
     def draw(count: int, own_rng: np.random.Generator) -> dict[str, Floats]:
         noise = draw_noise(model, own_rng, count, len(pulse))
-        played = noisy_propagators(model, pulse, noise)
+        kinds = [noise, *(_only(noise, field) for field in SOURCES.values())]
+        if count < _FEW_FOR_THE_LANES:
+            played, *alone = np.split(noisy_propagators(model, pulse, _joined(kinds)), len(kinds))
+        else:
+            played, *alone = (noisy_propagators(model, pulse, kind) for kind in kinds)
         figures = {"infidelity": infidelity(played, target), "leakage": leakage(played)}
-        for source, field in SOURCES.items():
-            played = noisy_propagators(model, pulse, _only(noise, field))
+        for source, played in zip(SOURCES, alone, strict=True):
             figures[source] = infidelity_without_leakage(played, nearest_unitary(quiet))
         return figures
 
     batch = max(SAMPLES_PER_BATCH // len(pulse), 1)
     counts = [min(batch, realisations - done) for done in range(0, realisations, batch)]
-    with ThreadPoolExecutor(threads) as pool:
-        batches = list(pool.map(draw, counts, rng.spawn(len(counts))))
+    batches = []
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for figures in pool.map(draw, counts, rng.spawn(len(counts))):
+            batches.append(figures)
+            on_done(len(figures["infidelity"]))
+    finally:
+        # An interrupt does not wait for the batches that have not begun.
+        pool.shutdown(cancel_futures=True)
     exact = propagator(with_fixed_steps(model, REFINEMENT), pulse)
     values = {name: np.concatenate([part[name] for part in batches]) for name in batches[0]}
     return ErrorBudget(
@@ -97,6 +110,11 @@ def infidelity_without_leakage(unitary: Complexes, target: Complexes) -> Floats:
     projected = np.zeros_like(unitary)
     projected[..., COMPUTATIONAL, COMPUTATIONAL] = nearest_unitary(unitary)
     return infidelity(projected, target)
+
+
+def _joined(kinds: list[NoiseDraws]) -> NoiseDraws:
+    names = (field.name for field in fields(NoiseDraws))
+    return NoiseDraws(*(np.concatenate([getattr(kind, name) for kind in kinds]) for name in names))
 
 
 def _only(noise: NoiseDraws, kept: str) -> NoiseDraws:

@@ -23,6 +23,7 @@ from measurements.cli.options import (
     progress_bar,
     results,
 )
+from measurements.cli.progress import progress_with_time_left
 from measurements.cli.tables import print_table
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 REALISATIONS = 10_000
 """They give about 1 % on each figure."""
+QUICK_SAMPLES = 5_000_000
+"""Samples × realisations that take several seconds."""
 THREADS = min(os.cpu_count() or 1, 8)
 USABLE_INFIDELITY = 4e-3
 USABLE_COHERENT_INFIDELITY = 3e-4
@@ -132,9 +135,15 @@ def evaluate(
     card, gate = load_card(card_path, overrides or ()), _gate_named(target)
     rounding_mV = max(DAC_ROUNDING_MV, coarsest_rounding_mV(card.wiring))
     pulse = read_pulse_in_range(pulse_path, card.model.detuning_range_mV, rounding_mV)
-    budget = error_budget(
-        card.believed, pulse, gate, np.random.default_rng(seed), realisations, THREADS
-    )
+    if len(pulse) * realisations > QUICK_SAMPLES:
+        console.print(
+            f"Playing {len(pulse):,} samples in {realisations:,} realisations of the noise takes a "
+            "while. A tenth as many --realisations take a tenth of the time, with three times "
+            "the Monte Carlo error."
+        )
+    with progress_with_time_left("Realisations", realisations) as advance:
+        rng = np.random.default_rng(seed)
+        budget = error_budget(card.believed, pulse, gate, rng, realisations, THREADS, advance)
     results.print(f"{pulse_path} as {gate}: {len(pulse)} samples, {realisations} realisations")
     errors = {key: f"{error:.1e}" for key, error in budget.standard_errors.items()}
     print_table(

@@ -1,0 +1,30 @@
+"""Progress for work that is usually over at once, and now and then takes minutes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+
+from measurements import wording
+from measurements.cli.options import console, progress_bar
+
+_FIRST_AFTER_S, _THEN_EVERY_S = 2.0, 30.0
+
+
+@contextmanager
+def progress_with_time_left(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield ``advance(steps)``. A terminal gets a bar, and a log file a line now and then."""
+    if console.is_terminal:
+        with progress_bar(description, total) as advance_bar:
+            yield advance_bar
+        return
+    began_s, due_s, done = monotonic(), _FIRST_AFTER_S, 0
+
+    def advance(steps: int) -> None:
+        nonlocal due_s, done
+        done += steps
+        if (spent_s := monotonic() - began_s) >= due_s and done < total:
+            left = wording.duration(spent_s * (total - done) / done)
+            console.print(f"{description}: {done:,} of {total:,}, and about {left} to go.")
+            due_s = spent_s + _THEN_EVERY_S
+
+    yield advance
