@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from gsc_lab.blas import one_blas_thread
 from gsc_lab.errors import BadInput
 
 Item = TypeVar("Item")
@@ -49,7 +50,7 @@ def map_jobs(
     if executor is None:
         results = []
         # As in the workers: BLAS rounds differently with more threads.
-        with threadpool_limits(1, user_api="blas"):
+        with one_blas_thread():
             for item in items:
                 results.append(function(item))
                 report(results[-1])

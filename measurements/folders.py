@@ -1,15 +1,33 @@
 """Folders for results. Nothing in one is ever overwritten."""
 
 import itertools
+import secrets
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from gsc_lab.errors import BadInput
+from gsc_lab.errors import BadInput, StorageFault
 from measurements.archive.layout import ARCHIVE_NAME, LOCK_NAME
 
 
 def new_output_folder(out: Path | None, prefix: str) -> Path:
     """Make a folder for results, or accept an empty one. Nothing is ever overwritten."""
+    try:
+        folder = _new_or_empty(out, prefix)
+        # Found out now, and not after an hour's work.
+        probe = folder / f".{ARCHIVE_NAME}.{secrets.token_hex(4)}.tmp"
+        probe.touch()
+    except OSError as error:
+        raise StorageFault(
+            f"{(out or Path('runs')).absolute()} cannot be written: {error.strerror}. Name a "
+            "folder that can with --out."
+        ) from error
+    with suppress(OSError):
+        probe.unlink()
+    return folder
+
+
+def _new_or_empty(out: Path | None, prefix: str) -> Path:
     if out is None:
         return _new_folder_in_runs(f"{prefix}-{datetime.now():%Y%m%d-%H%M%S}")
     if out.exists() and not out.is_dir():

@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +22,8 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5
 BLUE, ORANGE, GREEN = COLOURS[:3]
 INK, GREY, PALE = "#1f2933", "#8a949e", "#e6e9ed"
 DETUNINGS = ("ε12", "ε23", "ε34")
+
+_drawing = threading.RLock()
 
 _WIDTH_IN = 10.0
 _MARGIN = 1.15
@@ -54,9 +57,24 @@ _STYLE = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Figures are made and saved inside this."""
-    with matplotlib.style.context(["default", _STYLE]):
-        yield
+    """Figures are made and saved inside this, by one thread at a time, as Matplotlib needs."""
+    with _drawing:
+        usual = _settings()
+        matplotlib.style.use(["default", _STYLE])
+        ours = _settings()
+        try:
+            yield
+        finally:
+            # Not ``style.context``, which would also undo what another thread has set since.
+            now = _settings()
+            matplotlib.rcParams.update(
+                {key: usual[key] for key in usual if now[key] == ours[key] != usual[key]}
+            )
+
+
+def _settings() -> dict[Any, Any]:
+    # Asking for the backend would choose one.
+    return {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
 
 
 def new_figure(

@@ -2,9 +2,15 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+PAUSES_S = (0.05, 0.2, 1.0, 3.0)
 
 
 @contextmanager
@@ -14,13 +20,22 @@ def atomic_path(path: Path) -> Iterator[Path]:
     try:
         yield temporary
         # Windows flushes only a file that is open for writing.
-        with temporary.open("rb+") as file:
+        with once_released(lambda: temporary.open("rb+")) as file:
             os.fsync(file.fileno())
-        temporary.replace(path)
+        once_released(lambda: temporary.replace(path))
         _flush_folder(path.parent)
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def once_released(action: Callable[[], Result]) -> Result:
+    """Try again for a while: Windows refuses a file that a viewer or a virus scanner has open."""
+    for pause_s in PAUSES_S:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause_s)
+    return action()
 
 
 def _flush_folder(folder: Path) -> None:

@@ -16,6 +16,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
+from gsc_lab.compiling import cached_njit
 from gsc_lab.values import Floats
 
 VECTOR_BYTES = 64
@@ -133,7 +134,7 @@ _define(operator.mul, "fmul")
 
 
 helper = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-kernel = njit(cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=False, error_model="numpy")
+kernel = cached_njit(nogil=True, no_cfunc_wrapper=True, _nrt=False, error_model="numpy")
 
 Vector: TypeAlias = Any
 Six: TypeAlias = tuple[Vector, ...]

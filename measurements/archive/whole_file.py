@@ -9,7 +9,7 @@ from typing import Any
 
 import h5py
 
-from gsc_lab.files.atomic import atomic_path
+from gsc_lab.files.atomic import atomic_path, once_released
 
 
 @contextmanager
@@ -20,7 +20,7 @@ def whole_file(path: Path, extending: bool) -> Iterator[tuple[h5py.File, Callabl
     """
     with atomic_path(path) as temporary:
         if extending:
-            shutil.copyfile(path, temporary)
+            once_released(lambda: shutil.copyfile(path, temporary))
         with _Sink(temporary, "r+" if extending else "w+") as sink:
             # From the 1.8 format on, metadata carry checksums.
             with h5py.File(sink, "r+" if extending else "w", libver=("v108", "v108")) as file:

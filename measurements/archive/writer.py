@@ -54,7 +54,8 @@ class RunWriter:
         with _locked(archive.parent):
             for place in ("", layout.PARTS_NAME, layout.PULSES_NAME):
                 for leftover in (archive.parent / place).glob(".*.*.????????.tmp"):
-                    leftover.unlink()
+                    with suppress(OSError):
+                        leftover.unlink()
             yield cls(load_run(archive))
 
     def add_leg(self, leg: Leg) -> None:

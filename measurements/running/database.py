@@ -1,18 +1,21 @@
 """A live copy of the main figures in a QCoDeS database, where plottr and its kin look."""
 
-import io
 import logging
+import re
 import sqlite3
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, redirect_stdout
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from qcodes.dataset import Measurement, connect, load_or_create_experiment
-from qcodes.dataset.measurements import DataSaver
-from qcodes.dataset.sqlite.database import set_journal_mode
+from qcodes.dataset import Measurement, connect, get_default_experiment_id, load_experiment
+from qcodes.dataset.experiment_container import Experiment
 
 from gsc_lab.errors import BadInput
 from gsc_lab.loop.records import Iteration
+from instruments.prints import caught_prints
 from measurements.archive.run import Run, Stamp
 
 log = logging.getLogger(__name__)
@@ -20,79 +23,103 @@ log = logging.getLogger(__name__)
 EXPERIMENT = "gsc-lab"
 # QCoDeS wraps what goes wrong inside a transaction in a RuntimeError.
 _DATABASE_ERRORS = (sqlite3.Error, RuntimeError, OSError)
+_URI_SYNTAX = re.compile(r"[#?]|%[0-9A-Fa-f]{2}")
+_setting_up = threading.Lock()
+"""Two runs must not both find a database empty, or our experiment missing."""
 
 
 class LiveDataset:
     """The archive is the record. A database that fails in mid-run is dropped with a warning."""
 
-    def __init__(self, path: Path, connection: sqlite3.Connection, stack: ExitStack) -> None:
-        self._path, self._connection, self._stack = path, connection, stack
-        self._saver: DataSaver | None = None
+    def __init__(self, path: Path) -> None:
+        self._path, self._opened = path, ExitStack()
+        # An SQLite connection serves one thread, and a recording may be stepped from any.
+        self._thread = ThreadPoolExecutor(1, "gsc-lab database")
+        self._connection: Any = None
+        self._saver: Any = None
         self._rows, self._failed = 0, False
 
     @classmethod
     @contextmanager
     def open(cls, path: Path) -> Iterator["LiveDataset"]:
-        """The database that QCoDeS is configured for stays as it is."""
-        with ExitStack() as stack:
-            try:
-                is_new = not path.exists()
-                connection = stack.enter_context(closing(connect(path)))
-                if is_new:
-                    set_journal_mode(connection, "WAL")
-            except _DATABASE_ERRORS as error:
-                raise BadInput(
-                    f"archive.qcodes_database: {path} cannot be used ({error.__cause__ or error})."
-                    " Name a QCoDeS database, or a new file in a folder that exists."
-                ) from None
-            live = cls(path, connection, stack.enter_context(ExitStack()))
-            try:
-                yield live
-            finally:
-                with live._guarded():
-                    live._stack.close()
+        """QCoDeS's default database and default experiment stay as they are."""
+        if syntax := _URI_SYNTAX.search(str(path)):
+            raise BadInput(
+                f"archive.qcodes_database: QCoDeS would open another file than {path}, because "
+                f"of the {syntax[0]} in its path. Choose a path without it."
+            )
+        live = cls(path)
+        try:
+            live._thread.submit(live._connect).result()
+            yield live
+        finally:
+            live._guarded(live._opened.close)
+            live._thread.shutdown()
 
     def catch_up(self, run: Run) -> None:
         """Add the iterations that the dataset lacks, so a resumed run's dataset is whole."""
-        for iteration, stamp in list(zip(run.iterations, run.stamps, strict=True))[self._rows :]:
-            if self._failed:
-                return
-            with self._guarded():
-                figures = _figures(iteration, stamp)
-                self._saver = self._saver or self._begin(run, figures)
-                values = ((name, value) for name, (value, _) in figures.items())
-                self._saver.add_result(("iteration", iteration.number), *values)
-                self._saver.flush_data_to_database()
-                self._rows += 1
+        if not self._failed:
+            self._guarded(lambda: self._add_rows(run))
 
-    def _begin(self, run: Run, figures: dict[str, tuple[float, str]]) -> DataSaver:
+    def _connect(self) -> None:
+        try:
+            with _setting_up:
+                is_new = not self._path.exists()
+                self._connection = self._opened.enter_context(closing(connect(self._path)))
+                if is_new:
+                    self._connection.execute("PRAGMA journal_mode=WAL").close()
+        except _DATABASE_ERRORS as error:
+            cause = error.__cause__ or error
+            raise BadInput(
+                f"archive.qcodes_database: {self._path} cannot be used ({cause}). "
+                "Name a QCoDeS database, or a new file in a folder that exists."
+            ) from None
+
+    def _add_rows(self, run: Run) -> None:
+        for iteration, stamp in list(zip(run.iterations, run.stamps, strict=True))[self._rows :]:
+            figures = _figures(iteration, stamp)
+            self._saver = self._saver or self._begin(run, figures)
+            values = ((name, value) for name, (value, _) in figures.items())
+            self._saver.add_result(("iteration", iteration.number), *values)
+            self._saver.flush_data_to_database()
+            self._rows += 1
+
+    def _begin(self, run: Run, figures: dict[str, tuple[float, str]]) -> Any:
         sample = run.card.sample or ("dry run" if run.dry_run else "unnamed")
-        experiment = load_or_create_experiment(
-            EXPERIMENT,
-            sample,
-            conn=self._connection,  # type: ignore[arg-type]
-            load_last_duplicate=True,
-        )
-        measurement = Measurement(experiment, name="calibration")
-        measurement.register_custom_parameter("iteration", label="Iteration")
-        for name, (_, unit) in figures.items():
-            measurement.register_custom_parameter(
-                name, label=name.replace("_", " "), unit=unit, setpoints=["iteration"]
-            )
-        with redirect_stdout(io.StringIO()):
-            saver = self._stack.enter_context(measurement.run(write_in_background=False))
-        saver.dataset.add_metadata("gsc_lab_archive", str(run.archive.absolute()))
-        log.info("Writing to %s as run %d.", self._path, saver.run_id)
+        with _setting_up:
+            measurement = Measurement(_experiment(self._connection, sample), name="calibration")
+            measurement.register_custom_parameter("iteration", label="Iteration")
+            for name, (_, unit) in figures.items():
+                measurement.register_custom_parameter(
+                    name, label=name.replace("_", " "), unit=unit, setpoints=["iteration"]
+                )
+            with caught_prints():
+                saver = self._opened.enter_context(measurement.run(write_in_background=False))
+            saver.dataset.add_metadata("gsc_lab_archive", str(run.archive.absolute()))
         return saver
 
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _guarded(self, action: Callable[[], None]) -> None:
+        had_begun = self._saver is not None
         try:
-            yield
+            self._thread.submit(action).result()
         except _DATABASE_ERRORS as error:
             if not self._failed:
                 log.warning("The run goes on without %s: %s", self._path, error.__cause__ or error)
             self._failed = True
+        if self._saver and not had_begun:
+            log.info("Writing to %s as run %d.", self._path, self._saver.run_id)
+
+
+def _experiment(connection: Any, sample: str) -> Experiment:
+    """Not through QCoDeS's ``load_or_create_experiment``, which would make ours the default."""
+    query = "SELECT MAX(exp_id) FROM experiments WHERE name = ? AND sample_name = ?"
+    with closing(connection.execute(query, (EXPERIMENT, sample))) as found:
+        (exp_id,) = found.fetchone()
+    if exp_id is None:
+        # Where no default was chosen the newest experiment serves, and ours would now be that.
+        with suppress(ValueError):
+            load_experiment(get_default_experiment_id(connection), connection)
+    return Experiment(conn=connection, exp_id=exp_id, name=EXPERIMENT, sample_name=sample)
 
 
 def _figures(iteration: Iteration, stamp: Stamp) -> dict[str, tuple[float, str]]:
