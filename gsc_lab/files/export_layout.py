@@ -63,7 +63,7 @@ class Export:
     def settings(self) -> dict[str, str]:
         """The preamble's values, by their names in lower case and without punctuation."""
         found: dict[str, str] = {}
-        if len(self.above) >= 2 and "Increment" in self.above[-2]:
+        if len(self.above) >= 2 and "increment" in map(heading_key, self.above[-2]):
             # Rigol puts each value below its name.
             found.update(zip(map(heading_key, self.above[-2]), self.above[-1], strict=False))
         for row in self.above + self.beside:
@@ -109,17 +109,20 @@ def _columns_of_numbers(path: Path, rows: list[str]) -> tuple[str, list[int]]:
     for delimiter in _DELIMITERS:
         if delimiter != " " and 2 * sum(delimiter in row for row in sample) < len(sample):
             continue
-        shapes = [
-            [at for at, cell in enumerate(row) if cell.strip()]
-            for row in _split(sample, delimiter)
-            if all(_number(cell) is not None for cell in row)
-        ]
+        shapes = [shape for row in _split(sample, delimiter) if (shape := _numeric_places(row))]
         if shapes:
             return delimiter, max(shapes, key=lambda shape: (shapes.count(shape), len(shape)))
     raise BadInput(
         f"{path}: there is no table of numbers in it. A response has the header time_ns,value, "
         "or is an oscilloscope's CSV export."
     )
+
+
+def _numeric_places(row: list[str]) -> list[int]:
+    """Empty for a lone number among words, which is a setting or a wrongly split row."""
+    filled = [at for at, cell in enumerate(row) if cell.strip()]
+    numeric = [at for at in filled if _number(row[at]) is not None]
+    return numeric if len(numeric) > 1 or numeric == filled else []
 
 
 def _holds_numbers(row: list[str], columns: list[int]) -> bool:

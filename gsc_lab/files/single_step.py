@@ -37,7 +37,10 @@ def single_step(path: Path, time_ns: Floats, value: Floats, raw: bool) -> tuple[
         return time_ns, value
     stretch = find_step(time_ns, value, near_ns=None if raw else 0.0)
     if stretch is None:
-        raise BadInput(f"{path}: {NO_STEP}")
+        if raw:
+            raise BadInput(f"{path}: {NO_STEP}")
+        log.warning("%s: it swings back by more than half the step, or makes no step.", path)
+        return time_ns, value
     kept = (time_ns >= stretch.first_ns) & (time_ns <= stretch.last_ns)
     cause = None if kept.all() else "runs into a second edge"
     if np.ptp(time_ns[kept]) > LONGEST_RESPONSE_NS:

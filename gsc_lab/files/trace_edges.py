@@ -138,6 +138,6 @@ def _end_of_plateau(
     still = np.flatnonzero(np.sign(change[moving]) * change[begin:moving] < quiet)
     onset = begin + (int(still[-1]) if still.size else 0)
     before = np.abs(change[max(onset - _RINGING_LAGS * lag, 0) : onset]).max(initial=0)
-    if later is None and abs(change[moving]) < 2 * max(quiet, before):
+    if later is None and (not still.size or abs(change[moving]) < 2 * max(quiet, before)):
         return None
     return onset - lag // 2

@@ -120,6 +120,13 @@ def test_a_quiet_trace_that_rests_on_one_code_is_not_clipped(response_of, noise)
     assert_follows(response_of(recorded(0.003 + 0.997 * STEP, noise=noise)), STEP)
 
 
+def test_a_short_record_of_a_slow_edge_is_not_taken_for_two_edges(response_of, caplog):
+    time_ns = np.linspace(-5, 5, 21)
+    response = response_of(np.clip(time_ns / 2, 0, 1), time_ns, align=False)
+    assert response.value == (0, 0.25, 0.5, 0.75, *[1] * 7)
+    assert not caplog.text
+
+
 def test_a_flaw_in_a_prepared_response_is_a_warning(response_of, caplog):
     time_ns = np.linspace(0, 1.8, 30)
     assert response_of(four_poles(time_ns), time_ns, align=False).time_ns[-1] == 1.8

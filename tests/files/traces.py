@@ -101,6 +101,7 @@ ONE_CHANNEL = {
     "picoseconds": lambda t, v: "t/ps,U/mV\n" + table(1e12 * t, 1e3 * v),
     "microseconds": lambda t, v: "% Time [µs]  Signal [V]\n" + table(1e6 * t, v, delimiter="  "),
     "times last": lambda t, v: "Volts,Seconds\n" + table(v, t),
+    "remarks": lambda t, v: "Time (s),CH1,Remark\n" + table(t, v, after=",room 2"),
     "data frame": lambda t, v: ",time_s,volts\n" + counted(t, v),
     "rounded times": lambda t, v: "TIME,CH1\n" + "".join(map("{:.2e},{}\n".format, t, v)),
 }
