@@ -69,7 +69,9 @@ def find_step(time_ns: Floats, value: Floats, near_ns: float | None) -> Stretch 
         first_ns=grid_ns[first] if chosen else -np.inf,
         last_ns=np.inf if last is None else grid_ns[last],
         edge_ns=grid_ns[half],
-        rise_ns=2 * (grid_ns[half] - grid_ns[first + _last_below_a_tenth(step)]),
+        rise_ns=2
+        * max(half - first - _last_below_a_tenth(step) - 1, 1)
+        * (grid_ns[1] - grid_ns[0]),
         has_baseline=_has_baseline(step),
         largest_echo=np.abs(change[end + _RINGING_LAGS * lag : last]).max(initial=0),
     )
