@@ -24,8 +24,8 @@ EXPERIMENT = "gsc-lab"
 # QCoDeS wraps what goes wrong inside a transaction in a RuntimeError.
 _DATABASE_ERRORS = (sqlite3.Error, RuntimeError, OSError)
 _URI_SYNTAX = re.compile(r"[#?]|%[0-9A-Fa-f]{2}")
-_setting_up = threading.Lock()
-"""Two runs must not both find a database empty, or our experiment missing."""
+_writing = threading.Lock()
+"""SQLite fails one of two transactions that read and then write, so our runs take turns."""
 
 
 class LiveDataset:
@@ -50,7 +50,7 @@ class LiveDataset:
             )
         live = cls(path)
         try:
-            live._thread.submit(live._connect).result()
+            live._in_its_thread(live._connect)
             yield live
         finally:
             live._guarded(live._opened.close)
@@ -63,11 +63,10 @@ class LiveDataset:
 
     def _connect(self) -> None:
         try:
-            with _setting_up:
-                is_new = not self._path.exists()
-                self._connection = self._opened.enter_context(closing(connect(self._path)))
-                if is_new:
-                    self._connection.execute("PRAGMA journal_mode=WAL").close()
+            is_new = not self._path.exists()
+            self._connection = self._opened.enter_context(closing(connect(self._path)))
+            if is_new:
+                self._connection.execute("PRAGMA journal_mode=WAL").close()
         except _DATABASE_ERRORS as error:
             cause = error.__cause__ or error
             raise BadInput(
@@ -86,22 +85,25 @@ class LiveDataset:
 
     def _begin(self, run: Run, figures: dict[str, tuple[float, str]]) -> Any:
         sample = run.card.sample or ("dry run" if run.dry_run else "unnamed")
-        with _setting_up:
-            measurement = Measurement(_experiment(self._connection, sample), name="calibration")
-            measurement.register_custom_parameter("iteration", label="Iteration")
-            for name, (_, unit) in figures.items():
-                measurement.register_custom_parameter(
-                    name, label=name.replace("_", " "), unit=unit, setpoints=["iteration"]
-                )
-            with caught_prints():
-                saver = self._opened.enter_context(measurement.run(write_in_background=False))
-            saver.dataset.add_metadata("gsc_lab_archive", str(run.archive.absolute()))
+        measurement = Measurement(_experiment(self._connection, sample), name="calibration")
+        measurement.register_custom_parameter("iteration", label="Iteration")
+        for name, (_, unit) in figures.items():
+            measurement.register_custom_parameter(
+                name, label=name.replace("_", " "), unit=unit, setpoints=["iteration"]
+            )
+        with caught_prints():
+            saver = self._opened.enter_context(measurement.run(write_in_background=False))
+        saver.dataset.add_metadata("gsc_lab_archive", str(run.archive.absolute()))
         return saver
+
+    def _in_its_thread(self, action: Callable[[], None]) -> None:
+        with _writing:
+            self._thread.submit(action).result()
 
     def _guarded(self, action: Callable[[], None]) -> None:
         had_begun = self._saver is not None
         try:
-            self._thread.submit(action).result()
+            self._in_its_thread(action)
         except _DATABASE_ERRORS as error:
             if not self._failed:
                 log.warning("The run goes on without %s: %s", self._path, error.__cause__ or error)

@@ -2,7 +2,7 @@
 # The values shown are the defaults, and any key may be left out. docs/card.md lists them all.
 # Paths are relative to this file.
 version: 1
-sample: ""  # Free text for the archive and the report
+sample: ""  # Free text for the archive and the report. The quotes keep a # in it
 
 # Uncomment to use the rack, once `wiring` and `operating_points` describe your set-up.
 # station: station.yaml
