@@ -61,7 +61,7 @@ def test_a_long_evaluation_says_so_at_once_and_then_how_long_is_left(monkeypatch
     monkeypatch.setattr(progress, "monotonic", itertools.count(0, 5).__next__)
     first, second = gsc_lab("evaluate long.csv --target CNOT --realisations 6").stderr.splitlines()
     assert "10,000 samples in 6 realisations" in first and "--realisations" in first
-    assert second == "Realisations: 2 of 6, and about 10.0 s to go."
+    assert second == "Realisations: 4 of 6, and about 5.00 s to go."
 
 
 @pytest.mark.parametrize(

@@ -17,13 +17,16 @@ def progress_with_time_left(description: str, total: int) -> Iterator[Callable[[
         with progress_bar(description, total) as advance_bar:
             yield advance_bar
         return
-    began_s, due_s, done = monotonic(), _FIRST_AFTER_S, 0
+    first: tuple[float, int] | None = None
+    due_s, done = _FIRST_AFTER_S, 0
 
     def advance(steps: int) -> None:
-        nonlocal due_s, done
-        done += steps
-        if (spent_s := monotonic() - began_s) >= due_s and done < total:
-            left = wording.duration(spent_s * (total - done) / done)
+        nonlocal first, due_s, done
+        done, now_s = done + steps, monotonic()
+        # The first steps also load compiled code, so the pace is taken from then on.
+        first = first or (now_s, done)
+        if (spent_s := now_s - first[0]) >= due_s and done < total:
+            left = wording.duration(spent_s * (total - done) / (done - first[1]))
             console.print(f"{description}: {done:,} of {total:,}, and about {left} to go.")
             due_s = spent_s + _THEN_EVERY_S
 
