@@ -14,6 +14,7 @@ from gsc_lab.loop.estimates import GateEstimate
 from gsc_lab.loop.records import Iteration, Outcome, Verdict
 from gsc_lab.loop.settings import LoopSettings
 from gsc_lab.loop.solver import Solver
+from gsc_lab.plausible import require_plausible
 from gsc_lab.rack import Rack
 from gsc_lab.setup import Setup
 from gsc_lab.starting import starting_gates
@@ -104,8 +105,8 @@ class Calibrator(Instrument):
         return {"vendor": None, "model": "gsc-lab calibrator", "serial": None, "firmware": None}
 
     def _prepare(self, setup: Setup, history: list[Iteration]) -> None:
-        if not history and (slips := setup.wiring.unit_slips()):
-            raise BadInput("\n".join(f"wiring.{key} {slip}" for key, slip in slips.items()))
+        if not history:
+            require_plausible(setup)
         pulses, self.warnings = starting_gates(setup, self._own_pulses)
         rng = np.random.default_rng(None if self._seed is None else [self._seed, len(history)])
         rack = Rack(setup, self._awg, self._digitiser, rng, self._keep_raw)

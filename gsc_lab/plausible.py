@@ -41,6 +41,8 @@ class Plausible:
     unit: str = ""
     usual: float | None = None
     """A typical size of the largest number. Without it, no other unit is suggested."""
+    deferred: bool = False
+    """Whether the card still loads, so that ``check`` can name this beside all other problems."""
 
     @staticmethod
     def of(field: FieldInfo) -> "Plausible | None":
@@ -80,15 +82,27 @@ class Plausible:
         return f" Is it in {unit}? Then write {written if numbers.size == 1 else f'[{written}]'}."
 
 
-def require_plausible(settings: BaseModel, prefix: str = "") -> None:
+def require_plausible(settings: BaseModel) -> None:
     """For settings that were made in Python. Those read from a file are checked line by line."""
+    if found := implausible(settings):
+        raise BadInput("\n".join(found.values()))
+
+
+def implausible(settings: BaseModel, prefix: str = "") -> dict[str, str]:
+    """By dotted key, a sentence on each number that is out of its range."""
+    found = {}
     for name, field in type(settings).model_fields.items():
-        value, plausible = getattr(settings, name), Plausible.of(field)
+        key, value, plausible = prefix + name, getattr(settings, name), Plausible.of(field)
         if plausible and (objection := plausible.objection(value)):
-            raise BadInput(f"{prefix}{name} is {value}. {objection}")
-        for part in value if isinstance(value, tuple) else (value,):
+            found[key] = (
+                f"{key} is {f'{value:g}' if isinstance(value, float) else value}. {objection}"
+            )
+        if isinstance(value, BaseModel):
+            found |= implausible(value, f"{key}.")
+        for index, part in enumerate(value if isinstance(value, tuple) else ()):
             if isinstance(part, BaseModel):
-                require_plausible(part, f"{prefix}{name}.")
+                found |= implausible(part, f"{key}[{index}].")
+    return found
 
 
 def _ranges_in(annotations: Any) -> Iterator[Plausible]:

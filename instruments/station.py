@@ -6,7 +6,7 @@ A station file can name any Python class, so it is to be trusted like a script.
 import io
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from instruments.adapt import as_awg, as_digitiser
 from instruments.awg import Awg
 from instruments.digitiser import Digitiser
 from instruments.errors import InstrumentFault, StationError
+from instruments.prints import caught_prints
 from instruments.station_file import read_station
 
 log = logging.getLogger(__name__)
@@ -75,7 +76,7 @@ def _open(station: Station, name: str, path: Path, opened: ExitStack) -> Instrum
     # Registered first, because an instrument stays open if setting one of its parameters fails.
     opened.callback(_close_if_open, name)
     # Drivers print a greeting, and standard output may be reserved for JSON.
-    with redirect_stdout(io.StringIO()) as greeting:
+    with caught_prints() as greeting:
         try:
             instrument = station.load_instrument(name, update_snapshot=False)
         except Exception as error:  # Drivers raise anything, down to plain Exception.

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Literal, get_args
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from gsc_lab.blas import one_blas_thread
 from gsc_lab.errors import BadInput
 from gsc_lab.estimate.linear import linear_inversion, syndrome
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
@@ -67,7 +67,7 @@ def analyze(
     run = run if isinstance(run, Run) else load_run(run)
     if not run.iterations:
         return Analysis(run, (), run.outcome)
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         recounted = list(_recounted(run, thresholds))
         if estimator == "linear":
             iterations, warnings = _by_linear_inversion(recounted), [_LINEAR_WARNING]

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import PositiveInt, model_validator
 
+from gsc_lab.plausible import Plausible
 from gsc_lab.values import Frozen
 
 FaultKind = Literal[
@@ -34,13 +35,15 @@ FaultKind = Literal[
     "full_disk",
 ]
 
+Occasion = Annotated[PositiveInt, Plausible(1, 1e15)]
+
 
 class Fault(Frozen):
     """Strikes on occasion number ``at`` and then ``times`` times in all, or for ever."""
 
     kind: FaultKind
-    at: PositiveInt = 2
-    times: PositiveInt = 1
+    at: Occasion = 2
+    times: Occasion = 1
     lasting: bool = False
 
     @model_validator(mode="before")

@@ -1,5 +1,7 @@
 """Emulated instruments around a chip, opened through their stock drivers as a lab's would be."""
 
+import itertools
+import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -22,6 +24,9 @@ from simulators.faults import FaultSchedule
 from simulators.signals import Chip, Playback
 
 AWG_NAME, DIGITISER_NAME = "simulated_awg", "simulated_digitiser"
+
+_numbering = threading.Lock()
+_open_racks: set[int] = set()
 
 _EMULATORS: dict[str, Callable[[Callable[[Playback], None], FaultSchedule], AwgEmulator]] = {
     "AWG5014C": Awg5014CEmulator,
@@ -88,14 +93,26 @@ def emulated_instruments(
 def simulated_rack(
     chip: Chip, faults: FaultSchedule, rng: np.random.Generator, awg_model: str = "AWG5014C"
 ) -> Iterator[SimulatedRack]:
-    """One at a time in a process, because QCoDeS knows instruments by name."""
-    with emulated_instruments(chip, faults, rng, awg_model) as hardware:
+    with emulated_instruments(chip, faults, rng, awg_model) as hardware, _free_names() as names:
         text = _STATION.format(
-            awg=AWG_NAME,
-            digitiser=DIGITISER_NAME,
+            awg=names[0],
+            digitiser=names[1],
             driver=hardware.emulator.driver,
             address=hardware.address,
             dll_path=hardware.dll_path,
         )
-        with open_station(Path("simulated station"), AWG_NAME, DIGITISER_NAME, text) as opened:
+        with open_station(Path("simulated station"), *names, text) as opened:
             yield SimulatedRack(*opened, hardware.emulator, hardware.board)
+
+
+@contextmanager
+def _free_names() -> Iterator[tuple[str, str]]:
+    """QCoDeS knows instruments by name, so those of a second rack in the process get a number."""
+    with _numbering:
+        number = next(n for n in itertools.count(1) if n not in _open_racks)
+        _open_racks.add(number)
+    suffix = f"_{number}" if number > 1 else ""
+    try:
+        yield AWG_NAME + suffix, DIGITISER_NAME + suffix
+    finally:
+        _open_racks.remove(number)

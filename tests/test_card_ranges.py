@@ -17,13 +17,6 @@ from measurements.card_references import ResponseFile
 from measurements.cli.main import app
 from measurements.running.keeper import now
 
-PENDING = {
-    "gsc_lab.loop.settings",
-    "gsc_lab.scanline.wiring",
-    "simulators.chip.description",
-    "simulators.faults",
-}
-"""Modules whose numbers have no ranges yet."""
 UNIT = re.compile(r"_([munµ]?[sVT]|Vpp|GHz|Hz|hz|dB)$")
 
 
@@ -36,10 +29,7 @@ def parts(annotation):
 def numeric_fields(section, prefix=""):
     for name, field in section.model_fields.items():
         found = [*parts(field.annotation), *field.metadata]
-        if (
-            any(part is int or part is float for part in found)
-            and section.__module__ not in PENDING
-        ):
+        if any(part is int or part is float for part in found):
             yield pytest.param(name, field, found, id=prefix + name)
         for part in found:
             if isinstance(part, type) and issubclass(part, BaseModel):

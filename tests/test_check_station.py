@@ -268,13 +268,12 @@ class TestMistakes:
             ("model.sample_rate_GHz=2", "AWG5014C's range"),
             (
                 first_line(limit_V=450),
-                "limit_V is 450, outside the plausible 0.001 to 5 V. Is it in",
+                "limit_V is 450. The plausible range is 0.001 to 20 V. Is it in mV?",
             ),
             (first_line(amplitude_Vpp=1000), "Is it in mV?"),
             (first_line(amplitude_Vpp=5), "AWG5014C's range"),
             (first_line(channel=5), "channels 1 to 4"),
-            (first_line(bias_tee_us=5e-4), "Is it in s or ms?"),
-            (first_line(delay_ns=2e-9), "Is it in s?"),
+            (first_line(bias_tee_us=5e-4), "Is it in s?"),
             ("wiring.cross_capacitance=[[100, 0, 0], [0, 100, 0], [0, 0, 100]]", "per cent"),
         ],
     )
@@ -354,7 +353,7 @@ def test_a_stored_run_opens_despite_a_slip_and_resumes_only_within_the_limits(mo
             + parameters("trigger_source1: {initial_value: CHANNEL_C}"),
         )
         with monkeypatch.context() as as_released, pytest.raises(InstrumentFault, match="trigger"):
-            as_released.setattr("gsc_lab.scanline.wiring.Line.unit_slips", lambda line: {})
+            as_released.setattr("gsc_lab.plausible.Plausible.objection", lambda *_: None)
             calibrate(card(first_line(limit_V=450), "loop.max_retries=0"), "run", seed=1)
         assert load_run("run").card.wiring.lines[0].limit_V == 450
         station(awg=parameters("ch1.amp: {limits: [0.02, 0.3]}"))

@@ -1,6 +1,7 @@
 """Folders are made unusable by putting a file in their way, which stops an administrator too."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -78,3 +79,22 @@ def test_an_output_folder_that_cannot_be_written_is_named_at_once(
     monkeypatch.setattr(Path, refusing, read_only)
     with pytest.raises(StorageFault, match=r"Read-only file system\. .*--out"):
         new_output_folder(out, "run")
+
+
+def test_every_module_with_compiled_code_imports_with_no_cache(locked_down):
+    root = Path(__file__).parents[1]
+    modules = [
+        ".".join(path.relative_to(root).with_suffix("").parts)
+        for package in ("gsc_lab", "simulators")
+        for path in (root / package).rglob("*.py")
+        if re.search("njit|@kernel", path.read_text(encoding="utf-8"))
+    ]
+    script = (
+        "import tempfile\nreal = tempfile.TemporaryFile\n"
+        "def read_only(*a, dir='', **k):\n"
+        "    if '__pycache__' in dir: raise PermissionError(dir)\n"
+        "    return real(*a, dir=dir or None, **k)\n"
+        "tempfile.TemporaryFile = read_only\n"
+        f"import {', '.join(modules)}\nprint('imported')"
+    )
+    assert locked_down(script).stdout.strip() == "imported"

@@ -74,7 +74,8 @@ def nearest_name(typed: str, names: Iterable[str]) -> str:
 def _require_plausible(settings: BaseModel, children: dict[str, Node], key: str) -> None:
     objections = []
     for name, child in children.items():
-        if plausible := Plausible.of(type(settings).model_fields[name]):
+        plausible = Plausible.of(type(settings).model_fields[name])
+        if plausible and not plausible.deferred:
             found = f"{child.where}: {_join(key, name)} is {_shown(child)}."
             if objection := plausible.objection(getattr(settings, name)):
                 objections.append(f"{found} {objection}")

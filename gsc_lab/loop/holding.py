@@ -29,7 +29,6 @@ from gsc_lab.values import Floats, Pulses
 _DRIFTS = np.append(0, np.geomspace(1e-2, 1e6, 81))
 _ALLOWED_LOG_ODDS = 1.35
 """Against the likeliest r: a one-sided limit at 95 %."""
-_LEAST_DRIFT = 1e-6
 _MOVING_WEIGHT = 1e-4
 
 
@@ -51,7 +50,7 @@ class _Held:
         nothing = np.zeros(places.size)
         expected = self.earlier or Posterior(nothing, np.diag(nothing))
         counted = _part(posterior, places)
-        drift = _allowed_drifts(counted, expected)[0 if self.earlier else -1] + _LEAST_DRIFT
+        drift = _drift_range(counted, expected)[0 if self.earlier else 1]
         return places, Posterior(expected.mean, expected.covariance + drift * counted.covariance)
 
     def drift_limit(self, posterior: Posterior) -> float:
@@ -59,7 +58,7 @@ class _Held:
         if self.earlier is None:
             return 0.0
         counted = _part(posterior, self.places)
-        drift = (_allowed_drifts(counted, self.earlier)[-1] + _LEAST_DRIFT) * counted.covariance
+        drift = _drift_range(counted, self.earlier)[1] * counted.covariance
         gain = np.linalg.solve(self.earlier.covariance + counted.covariance + drift, drift).T
         change = gain @ (counted.mean - self.earlier.mean)
         return INFIDELITY_PER_SQUARED_ERROR * size_limit(change, drift - gain @ drift, 0.05)
@@ -69,11 +68,13 @@ def _part(posterior: Posterior, places: NDArray[np.intp]) -> Posterior:
     return Posterior(posterior.mean[places], posterior.covariance[np.ix_(places, places)])
 
 
-def _allowed_drifts(counted: Posterior, expected: Posterior) -> Floats:
+def _drift_range(counted: Posterior, expected: Posterior) -> tuple[float, float]:
+    """Counts cannot rule out a drift below their own uncertainty, however well they agree."""
     change = counted.mean - expected.mean
     totals = expected.covariance + np.multiply.outer(1 + _DRIFTS, counted.covariance)
     costs = np.linalg.solve(totals, change) @ change / 2 + np.linalg.slogdet(totals)[1] / 2
-    return _DRIFTS[costs <= costs.min() + _ALLOWED_LOG_ODDS]
+    allowed = _DRIFTS[costs <= costs.min() + _ALLOWED_LOG_ODDS]
+    return allowed[0], max(allowed[-1], 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-from numba import njit
 
+from gsc_lab.compiling import cached_njit
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, THETA, rotation
 from gsc_lab.protocol.design import Design
 from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
@@ -92,7 +92,7 @@ def _arrays(prepared: Prepared) -> tuple[Integers, Complexes, Floats, Complexes]
     return table, half_turns, signs, np.ascontiguousarray(readout_basis(prepared))
 
 
-@njit(cache=True, error_model="numpy")
+@cached_njit(error_model="numpy")
 def _d2(
     angles: Floats,
     plus: float,

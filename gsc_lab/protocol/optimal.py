@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
-from threadpoolctl import threadpool_limits
 
+from gsc_lab.blas import one_blas_thread
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.protocol.allocation import Criterion, best_pulses, best_shares
@@ -61,7 +61,7 @@ def optimal_design(
     brief: Brief, name: str = "optimal", on_step: Callable[[], object] = lambda: None
 ) -> Optimum:
     require_readable(brief.fidelities)
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         candidates = _candidates(brief)
         if missed := _blind_spots(brief, candidates):
             raise BadInput(

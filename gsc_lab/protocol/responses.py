@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 
+from gsc_lab.compiling import cached_njit
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULIS
 from gsc_lab.protocol.design import Design, Read
 from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
@@ -70,7 +70,7 @@ def _index_table(sequences: tuple[tuple[str, ...], ...], names: tuple[str, ...])
     return table
 
 
-@njit(cache=True)
+@cached_njit()
 def propagate(
     table: Integers, unitaries: Complexes, slots: Integers, slot_count: int, basis: Complexes
 ) -> tuple[Floats, Floats]:
@@ -111,7 +111,7 @@ def propagate(
     return probabilities, slopes
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _multiply_in_place(rows: Complexes, right: Complexes) -> None:
     for i in range(4):
         a, b, c, d = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
@@ -119,7 +119,7 @@ def _multiply_in_place(rows: Complexes, right: Complexes) -> None:
             rows[i, j] = a * right[0, j] + b * right[1, j] + c * right[2, j] + d * right[3, j]
 
 
-@njit(cache=True, inline="always")
+@cached_njit(inline="always")
 def _add_slopes(slopes: Floats, remaining: Complexes, state: Complexes) -> None:
     """dP_o/dδ_k = 2 Im (remaining τ_k state)_o."""
     for k in range(ERROR_COUNT):

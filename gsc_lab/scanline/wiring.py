@@ -3,44 +3,33 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from gsc_lab.model.edges import Response, StepResponse
 from gsc_lab.model.parameters import ModelSettings
+from gsc_lab.plausible import Plausible
 from gsc_lab.scanline.denoising import denoised
 from gsc_lab.values import Floats, Frozen, Integers
 
-_MOST_AMPLITUDE_VPP = 20.0
-_MOST_LIMIT_V = 5.0
-"""No supported AWG gets there, even with its offset."""
-_MOST_CROSS_CAPACITANCE = 20.0
-
-
-def _within(lowest: float, highest: float, hint: str) -> AfterValidator:
-    def checked(value: float) -> float:
-        if not lowest <= value <= highest:
-            raise ValueError(f"it should lie between {lowest:g} and {highest:g}. {hint}")
-        return value
-
-    return AfterValidator(checked)
-
-
-_Attenuation = Annotated[float, _within(0, 120, "Give the loss in dB as a positive number")]
-_Delay = Annotated[float, _within(0, 200, "Give it in ns, not ps, counted from the fastest line")]
-_RiseTime = Annotated[float, _within(0.01, 100, "Give it in ns, not in s or ps")]
+_AMPLITUDE = Plausible(1e-3, 20, "V", 1, deferred=True)
+_LIMIT = Plausible(1e-3, 20, "V", 0.45, deferred=True)
+_BIAS_TEE = Plausible(0.1, 1e8, "µs", 500, deferred=True)
+_Matrix = Annotated[tuple[tuple[float, ...], ...], Plausible(-20, 20, "", 1, deferred=True)]
 
 
 class Line(Frozen):
     """One AWG channel and its cable."""
 
-    channel: PositiveInt
-    attenuation_dB: _Attenuation = 40.0
-    amplitude_Vpp: PositiveFloat = 1.0
-    limit_V: PositiveFloat = 0.45
-    delay_ns: _Delay = 0.0
-    bias_tee_us: PositiveFloat | None = None
+    channel: Annotated[PositiveInt, Plausible(1, 1000)]
+    attenuation_dB: Annotated[float, Field(ge=0, le=120), Plausible(0, 120, "dB")] = 40.0
+    amplitude_Vpp: Annotated[PositiveFloat, _AMPLITUDE] = 1.0
+    limit_V: Annotated[PositiveFloat, _LIMIT] = 0.45
+    delay_ns: Annotated[float, Field(ge=0, le=200), Plausible(0, 200, "ns", 2)] = 0.0
+    bias_tee_us: Annotated[PositiveFloat | None, _BIAS_TEE] = None
     """The high-pass time constant; none for a DC-coupled line."""
-    rise_time_ns: _RiseTime | None = None
+    rise_time_ns: Annotated[
+        float | None, Field(ge=0.01, le=100), Plausible(0.01, 100, "ns", 1.5)
+    ] = None
     step_response: StepResponse | None = None
     """Replaces the rise time. Its tail and reflections are predistorted away."""
 
@@ -50,24 +39,6 @@ class Line(Frozen):
             return denoised(self.step_response)
         return self.rise_time_ns or model.step_response or model.rise_time_ns
 
-    def unit_slips(self) -> dict[str, str]:
-        """By key, why a number cannot be meant. Stored cards may hold one, and must still load."""
-        amplitude_is_sound = self.amplitude_Vpp <= _MOST_AMPLITUDE_VPP
-        most_limit_V = max(_MOST_LIMIT_V, self.amplitude_Vpp * amplitude_is_sound)
-        too_small, too_large = "Was it converted from mV twice?", "Is it in mV?"
-        ranges = {
-            "amplitude_Vpp": (1e-3, _MOST_AMPLITUDE_VPP, "V", too_small, too_large),
-            "limit_V": (1e-3, most_limit_V, "V", too_small, too_large),
-            "delay_ns": (1e-6, 200, "ns", "Is it in s?", "Is it in ps?"),
-            "bias_tee_us": (0.1, 1e8, "µs", "Is it in s or ms?", "Is it in ns or ps?"),
-        }
-        return {
-            key: f"is {value:g}, outside the plausible {lowest:g} to {highest:g} {unit}. "
-            f"{if_small if value < lowest else if_large}"
-            for key, (lowest, highest, unit, if_small, if_large) in ranges.items()
-            if (value := getattr(self, key)) and not lowest <= value <= highest
-        }
-
 
 class Wiring(Frozen):
     """The card's ``wiring`` section. With every output at 0 V the dots sit at the readout point."""
@@ -75,7 +46,7 @@ class Wiring(Frozen):
     lines: tuple[Line, ...] = Field(
         default=(Line(channel=1), Line(channel=2), Line(channel=3)), min_length=3, max_length=8
     )
-    cross_capacitance: tuple[tuple[float, ...], ...] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+    cross_capacitance: _Matrix = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
     """Rows 12, 23, 34: mV of detuning per mV at the chip's end of each line."""
 
     @model_validator(mode="after")
@@ -88,21 +59,6 @@ class Wiring(Frozen):
         if np.linalg.matrix_rank(self.cross_capacitance) < 3:
             raise ValueError("cross_capacitance cannot set the three detunings independently")
         return self
-
-    def unit_slips(self) -> dict[str, str]:
-        """Those of the lines and of the matrix, by dotted key."""
-        slips = {
-            f"lines[{index}].{key}": slip
-            for index, line in enumerate(self.lines)
-            for key, slip in line.unit_slips().items()
-        }
-        largest = np.abs(self.cross_capacitance).max()
-        if not 1e-3 <= largest <= _MOST_CROSS_CAPACITANCE:
-            slips["cross_capacitance"] = (
-                f"reaches {largest:g}, where 1 is usual. Give mV of detuning per mV at the chip, "
-                "not per cent, mV per V or farads."
-            )
-        return slips
 
     @property
     def detuning_mV_per_V(self) -> Floats:

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from gsc_lab.compiling import cached_njit
 from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR, SIGMA
 from gsc_lab.model.exchange import exchange_with_slope, idle_exchange_per_ns
 from gsc_lab.model.fidelity import ideal_gate
@@ -137,7 +138,7 @@ def _turn(exchange: Floats, factor: float, b: float, x: Floats, z: Floats) -> Qu
     return total
 
 
-@njit(cache=True, no_cfunc_wrapper=True, error_model="numpy")
+@cached_njit(no_cfunc_wrapper=True, error_model="numpy")
 def _errors(
     exchange: Floats,
     noise: Floats,

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
+from gsc_lab.plausible import implausible
 from gsc_lab.scanline.electronics import LEAST_CLEARANCE_MV
 from instruments.awg import AwgLimits
 from measurements.card import Card
@@ -12,12 +13,10 @@ _SQLITE_HEADER = b"SQLite format 3"
 _QUBIT_DETUNINGS = {0: "12", 2: "34"}
 
 
-def unit_slips(card: Card) -> Iterator[str]:
-    wirings = {"wiring": card.wiring}
-    if card.station is None and card.simulator.wiring:
-        wirings["simulator.wiring"] = card.simulator.wiring
-    for section, wiring in wirings.items():
-        yield from (f"{section}.{key} {slip}" for key, slip in wiring.unit_slips().items())
+def unit_slips(card: Card) -> list[str]:
+    """The wiring's, and any in a card that was made in Python."""
+    found = implausible(card).items()
+    return [slip for key, slip in found if not (card.station and key.startswith("simulator."))]
 
 
 def point_problems(card: Card) -> Iterator[str]:
@@ -68,7 +67,7 @@ def line_problems(card: Card, limits: AwgLimits) -> Iterator[str]:
                 f"wiring.lines[{index}].channel is {line.channel}, but the {limits.model} has "
                 f"channels 1 to {limits.channels}."
             )
-        if not (lowest <= line.amplitude_Vpp <= highest or "amplitude_Vpp" in line.unit_slips()):
+        if not (lowest <= line.amplitude_Vpp <= highest or "amplitude_Vpp" in implausible(line)):
             yield (
                 f"wiring.lines[{index}].amplitude_Vpp is {line.amplitude_Vpp:g}, outside the "
                 f"{limits.model}'s range of {lowest:g} to {highest:g} Vpp."

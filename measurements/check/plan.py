@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gsc_lab.plausible import implausible
 from gsc_lab.scanline.programs import acquisition_for
 from gsc_lab.starting import starting_gates
 from gsc_lab.synthesis.shipped import shipped_gates
@@ -96,7 +97,7 @@ def _with_sound_amplitudes(card: Card) -> Card:
     """An amplitude that is refused already must not stop the rest from being compiled."""
     lines = tuple(
         line.model_copy(update={"amplitude_Vpp": 1.0})
-        if "amplitude_Vpp" in line.unit_slips()
+        if "amplitude_Vpp" in implausible(line)
         else line
         for line in card.wiring.lines
     )
@@ -131,5 +132,5 @@ def _one_line(card: Card) -> Acquisition:
 
 
 def _voltages_are_meaningless(card: Card) -> bool:
-    slips = (key.endswith(("bias_tee_us", "cross_capacitance")) for key in card.wiring.unit_slips())
+    slips = (key.endswith(("bias_tee_us", "cross_capacitance")) for key in implausible(card.wiring))
     return any(slips) or any(card_problems.point_problems(card))

@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -47,7 +48,9 @@ def open_bench(run: Run, card: Card, dry_run: DryRun | None) -> Iterator[Bench]:
             station, awg, digitiser = opened.enter_context(
                 open_station(named.file, named.awg, named.digitiser, station_text(named.file))
             )
-        taken = Calibrator.exist("calibrator")
+        # Another thread may be about to take the name.
+        in_main = threading.current_thread() is threading.main_thread()
+        taken = Calibrator.exist("calibrator") or not in_main
         calibrator = Calibrator(
             f"calibrator_{secrets.token_hex(2)}" if taken else "calibrator",
             awg,

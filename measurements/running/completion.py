@@ -1,9 +1,7 @@
 """The files that an ended run's folder holds: pulses, the merged archive and the report."""
 
 import logging
-import time
 
-from gsc_lab.errors import StorageFault
 from gsc_lab.files.pulse_file import write_pulse
 from measurements.archive.layout import REPORT_NAME
 from measurements.archive.reader import list_parts
@@ -12,8 +10,6 @@ from measurements.archive.writer import RunWriter
 from measurements.summary import pulse_paths
 
 log = logging.getLogger(__name__)
-
-_PAUSES_S = (0.2, 1.0, 3.0)
 
 
 def complete_folder(writer: RunWriter) -> None:
@@ -24,7 +20,7 @@ def complete_folder(writer: RunWriter) -> None:
             write_pulse(path, run.outcome.pulses[gate])
     finally:
         try:
-            _merge(writer)
+            writer.merge()
         finally:
             _write_report(run)
 
@@ -36,18 +32,6 @@ def is_complete(run: Run) -> bool:
     if list_parts(run.archive) or not all(path.is_file() for path in wanted):
         return False
     return report.stat().st_mtime >= run.archive.stat().st_mtime
-
-
-def _merge(writer: RunWriter) -> None:
-    """Windows does not replace a file while a viewer or a virus scanner has it open."""
-    for pause_s in _PAUSES_S:
-        try:
-            return writer.merge()
-        except StorageFault as fault:
-            if not isinstance(fault.__cause__, PermissionError):
-                raise
-            time.sleep(pause_s)
-    return writer.merge()
 
 
 def _write_report(run: Run) -> None:

@@ -5,8 +5,7 @@ from contextlib import ExitStack
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from threadpoolctl import threadpool_limits
-
+from gsc_lab.blas import one_blas_thread
 from gsc_lab.errors import BadInput, CalibrationFailed, StorageFault
 from gsc_lab.loop.records import Outcome, Verdict
 from instruments.errors import InstrumentFault, ProgramRefused, StationError
@@ -76,8 +75,7 @@ class RunningLeg:
 
     def _measure(self) -> Verdict:
         self._watcher.began(self._writer.run)
-        # The matrices are too small for threads to pay.
-        with ExitStack() as opened, threadpool_limits(1, user_api="blas"):
+        with ExitStack() as opened, one_blas_thread():
             with self._interrupts.allowed():
                 # QCoDeS takes seconds to import, so the run is first made resumable.
                 from measurements.running.bench import open_bench

@@ -1,40 +1,46 @@
 """How a simulated chip is built."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gsc_lab.model.edges import Response
 from gsc_lab.model.parameters import Model
+from gsc_lab.plausible import Plausible
 from gsc_lab.values import Floats, Frozen
 
-Scatter = tuple[NonNegativeFloat, NonNegativeFloat]
+Levels = Annotated[tuple[float, float], Plausible(-10, 10, "V", 0.04)]
+Scatter = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], Plausible(0, 1, "V", 0.01)]
+Lifetime = Annotated[
+    PositiveFloat | tuple[PositiveFloat, PositiveFloat], Plausible(0.01, 1e15, "µs", 200)
+]
 
 
 class SensorSettings(Frozen):
     """The defaults give F± near 0.99 and 0.98 in a 4 µs readout."""
 
-    singlet_V: tuple[float, float] = (-0.02, 0.01)
-    contrast_V: tuple[float, float] = (0.047, -0.045)
+    singlet_V: Levels = (-0.02, 0.01)
+    contrast_V: Levels = (0.047, -0.045)
     """A triplet's level less a singlet's."""
-    noise_V_per_root_hz: NonNegativeFloat = 2.7e-5
+    noise_V_per_root_hz: Annotated[NonNegativeFloat, Plausible(0, 0.01, "V/√Hz", 3e-5)] = 2.7e-5
     singlet_scatter_V: Scatter = (0.0, 0.0)
     triplet_scatter_V: Scatter = (0.0, 0.0)
     """How much a level differs from shot to shot, which widens its peak."""
-    t1_us: PositiveFloat | tuple[PositiveFloat, PositiveFloat] = 200.0
+    t1_us: Lifetime = 200.0
     crosstalk: float = Field(default=0.05, gt=-0.5, lt=0.5)
     """The share of its contrast by which a sensor follows the other qubit."""
-    drift_V_per_root_s: NonNegativeFloat = 5e-4
+    drift_V_per_root_s: Annotated[NonNegativeFloat, Plausible(0, 10, "V/√s", 5e-4)] = 5e-4
 
 
 class NuclearSettings(Frozen):
     """The defaults lock to 0.3 mT when half of all pulses pump."""
 
-    kick_per_ns: NonNegativeFloat = 5e-5
+    kick_per_ns: Annotated[NonNegativeFloat, Plausible(0, 1, "rad/ns", 5e-5)] = 5e-5
     """Change of a gradient by one singlet pump. A triplet pump takes back half of it."""
-    diffusion_mT2_per_s: NonNegativeFloat | None = None
+    diffusion_mT2_per_s: Annotated[NonNegativeFloat, Plausible(0, 1e6, "mT²/s")] | None = None
     """By default, what the default lock holds to ``hyperfine_noise_mT``."""
-    pause_ms: NonNegativeFloat = 1.0
+    pause_ms: Annotated[NonNegativeFloat, Plausible(0, 1e8, "ms")] = 1.0
     """Free diffusion before each run of the AWG."""
 
 

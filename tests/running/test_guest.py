@@ -40,6 +40,7 @@ from measurements.plotting import house_style
 from measurements.report.pages import write_report
 from measurements.running.database import LiveDataset
 from measurements.running.logs import log_file
+from measurements.running.watchers import Watcher
 
 PATIENCE_S = 120
 
@@ -131,6 +132,25 @@ def test_a_run_changes_nothing_from_any_thread(lab, tmp_path, call, capsys):
     assert (run.folder / "report.html").stat().st_size
     with closing(connect(lab)) as connection:
         assert load_by_id(1, connection).exp_name == "gsc-lab"
+
+
+def test_two_runs_at_once_change_nothing_and_keep_their_own_logs(lab, tmp_path):
+    both_measuring = threading.Barrier(2, timeout=PATIENCE_S)
+
+    class Waiting(Watcher):
+        def measured(self, run):
+            if len(run.iterations) == 1:
+                both_measuring.wait()
+
+    def run_with(seed):
+        return calibrate(short_card(lab), tmp_path / str(seed), seed=seed, watcher=Waiting())
+
+    with nothing_changes(), ThreadPoolExecutor(2) as pool:
+        runs = list(pool.map(run_with, (5, 6)))
+    for run in runs:
+        log = (run.folder / "run.log").read_text(encoding="utf-8")
+        assert log.count("Began with") == log.count(f"seed {run.header.seed}") == 1
+        assert "Writing to" in log and "goes on without" not in log
 
 
 def test_a_run_that_raises_changes_nothing(lab, tmp_path):

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gsc_lab.files import atomic
 from instruments.tektronix.adapter import TektronixAwg
 from measurements.archive.reader import load_run, load_shots
 from measurements.archive.writer import RunWriter
-from measurements.running import completion
 from measurements.running.interrupts import Interrupts
 
 ONE_MORE = ("--set", "loop.max_shots=9000", "--set", "loop.max_iterations=3")
@@ -167,7 +167,7 @@ def test_an_archive_that_a_viewer_holds_is_merged_on_resuming(
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", as_on_windows)
-        patch.setattr(completion, "_PAUSES_S", (0,))
+        patch.setattr(atomic, "PAUSES_S", (0,))
         held = short_run("loop.max_iterations=1", "loop.max_shots=2000")
     assert (held.code, held.json["iterations"]) == (3, 1)
     assert "close any program" in held.json["reason"]
