@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulators.chip.description import ChipDescription
-from simulators.chip.dynamics import require_plausible
+from simulators.chip.dynamics import require_integrable
 from simulators.chip.excursions import StabilityDiagram
 from simulators.chip.nuclei import STEP_S, Nuclei
 from simulators.chip.sensors import Sensors
@@ -29,7 +29,7 @@ class SimulatedChip:
         threads: int = 2,
     ) -> None:
         self.description, self._faults, self._rng, self._threads = description, faults, rng, threads
-        require_plausible(description.dots)
+        require_integrable(description.dots)
         self._diagram = StabilityDiagram(description)
         self._sensors = Sensors(description.sensors, faults, rng)
         self._last: tuple[Playback, bool, Timeline] | None = None

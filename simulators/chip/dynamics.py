@@ -58,7 +58,7 @@ class Jobs:
     """Whether jobs 2k and 2k + 1 differ only in their noise, and get opposite fast noise."""
 
 
-def require_plausible(dots: Model) -> None:
+def require_integrable(dots: Model) -> None:
     """Values in the wrong unit would overflow the kernel, or take it for ever."""
     if not np.all(
         np.abs(dots.gradients_per_ns) + dots.hyperfine_noise_per_ns < _LARGEST_GRADIENT_PER_NS

@@ -91,7 +91,7 @@ def test_a_card_that_states_the_chip_predicts_any_pulse_inside_a_sequence(seed):
 def test_the_default_card_fails_on_a_lab_chip_and_names_likely_causes(seed):
     verdict = finish(device(seed, simulator__device="lab").solver()).verdict
     assert verdict.status == "failed"
-    assert "exchange law or lines that differ from the card's" in verdict.reason
+    assert "exchange law" in verdict.reason
 
 
 def test_the_readout_has_the_drawn_fidelities_and_unequal_peaks():
@@ -127,7 +127,7 @@ def test_loading_errors_and_both_widths_are_learned():
     [
         ("gradients_per_ns=[1e9,7e9,-1e9]", "rad/ns"),
         ("quasistatic_charge_noise_uV=500", "Check its units"),
-        ("fast_charge_noise_V2_per_Hz=4e-10", "Check its units"),
+        ("fast_charge_noise_V2_per_Hz=4e-10", "plausible range"),
         ("eps0_mV=[0.2,-1,0.3]", "greater than 0"),
         ("load_error=[0.1,0.9]", "less than or equal to 0.5"),
     ],

@@ -47,9 +47,9 @@ def test_wiring_that_the_card_leaves_out_spoils_the_gates(name):
 @pytest.mark.parametrize(
     ("key", "value", "hint"),
     [
-        ("attenuation_dB", -40, "positive number"),
-        ("delay_ns", 2000, "not ps"),
-        ("rise_time_ns", 1.5e-9, "not in s"),
+        ("attenuation_dB", -40, "0 to 120 dB"),
+        ("delay_ns", 2000, "Is it in ps"),
+        ("rise_time_ns", 1.5e-9, "Is it in s"),
     ],
 )
 def test_a_number_out_of_range_is_refused_with_its_likely_unit(key, value, hint):
