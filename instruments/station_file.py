@@ -83,8 +83,8 @@ def _read(path: Path) -> str:
 
 def _instruments(path: Path, text: str) -> dict[str, Any]:
     try:
-        config = YAML(typ="safe", pure=True).load(text)
-    except (YAMLError, RecursionError) as error:
+        config = YAML().load(text)  # As QCoDeS loads it.
+    except (YAMLError, RecursionError, ValueError) as error:
         raise StationError(f"{path}: this is not valid YAML. {error}") from error
     listed = config.get("instruments") if isinstance(config, dict) else None
     if not isinstance(listed, dict):

@@ -21,13 +21,14 @@ class NoAnswer(Exception):
 
 
 class _DirectLine:
-    """What the stock drivers use of a VISA resource, wired straight to an emulator."""
+    """What drivers and adapters use of a VISA resource, wired straight to an emulator."""
 
     resource_name = "stand-in"
     session = visalib = timeout = None
 
     def __init__(self, emulator: AwgEmulator) -> None:
         self._emulator = emulator
+        self._reply = b""
 
     def write(self, message: str) -> None:
         self._emulator.respond(message)
@@ -36,6 +37,12 @@ class _DirectLine:
         if not (reply := self._emulator.respond(message)):
             raise NoAnswer(message)
         return reply.decode("latin-1").strip()
+
+    def write_raw(self, message: bytes) -> None:
+        self._reply = self._emulator.respond(message.decode("latin-1").strip())
+
+    def read_raw(self) -> bytes:
+        return self._reply
 
     def close(self) -> None:
         """Nothing was opened."""

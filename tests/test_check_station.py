@@ -44,6 +44,9 @@ class Tek(TektronixAWG5014):
 class Ats(AlazarTechATS9440):
     __init__ = never
 
+class Helpful(TektronixAWG5014):
+    upload = never
+
 class Renamed(TektronixAWG5014):
     pass
 """
@@ -140,6 +143,7 @@ class TestLimits:
             (f"{AWG5208}, {parameters('sample_rate: {limits: [2e9, 2.5e9]}')}", "sample_rate"),
             (f"{AWG5208}, {parameters('ch3.resolution: {limits: [12, 14]}')}", "ch3.resolution"),
             (f"type: own_drivers.Tek, {parameters('ch1.amp: {limits: [0, 0.3]}')}", "ch1.amp"),
+            (f"type: own_drivers.Helpful, {parameters('ch1.amp: {limits: [0, 0.3]}')}", "ch1.amp"),
         ],
     )
     def test_every_way_of_limiting_the_awg_binds(self, keys, setting):
@@ -218,6 +222,20 @@ class TestMistakes:
             ("awg", added("gate: {source: ch1.ampl}"), "no parameter ch1.ampl"),
             ("awg", f"{AWG5208}, {parameters('ch1.amp: {}')}", "no parameter ch1.amp"),
             ("awg", f"type: own_drivers.Renamed, {parameters('ch1.ampl: {}')}", "no parameter"),
+            ("awg", parameters("ch4.state: {initial_value: 1}"), "Channel 4 of awg is on"),
+            ("awg", parameters("ch2.add_input: {initial_value: '\"ESIG\"'}"), "has Add Input on"),
+            (
+                "awg",
+                parameters("ch1.offset: {initial_value: 1}", "ch1.state: {initial_value: 1}"),
+                "on with an offset of 1 V",
+            ),
+            (
+                "awg",
+                parameters("ch4.DC_out: {initial_value: 1}", "DC_output: {initial_value: 1}"),
+                "The DC outputs of awg are on",
+            ),
+            ("awg", f"{AWG5208}, {parameters('ch8.state: {initial_value: 1}')}", "Channel 8"),
+            ("awg", f"{AWG5208}, {parameters('all_output_off: {initial_value: true}')}", "Release"),
             ("digitiser", "init: {boardid: 1}", "The nearest is board_id"),
             ("digitiser", "init: {board_id: 0}", "whole number"),
             ("digitiser", parameters("sample_rate: {initial_value: 125e6}"), "125 MS/s"),
@@ -326,6 +344,16 @@ class TestMistakes:
     def test_what_might_be_meant_is_only_a_warning(self, name, keys, doubt):
         station(**{name: keys})
         assert doubt in " ".join(plan_run(card()).warnings)
+
+
+@pytest.mark.usefixtures("offline")
+def test_other_entries_are_read_as_qcodes_reads_them():
+    path = Path("station.yaml")
+    text = path.read_text(encoding="utf-8") + "  dac:\n    type: lab.Dac\n    init: "
+    path.write_text(text + "{separator: =}", encoding="utf-8")
+    assert plan_run(card()).limits.model == "AWG5014C"
+    path.write_text(text + "{serial: 2024-13-45}", encoding="utf-8")
+    assert "not valid YAML" in refusal()
 
 
 @pytest.mark.usefixtures("offline")

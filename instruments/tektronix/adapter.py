@@ -71,7 +71,7 @@ class TektronixAwg(ABC):
         """What else a load sets that the stock driver has a parameter for."""
 
     @abstractmethod
-    def _check_set_up(self, program: DacProgram) -> None:
+    def _check_set_up(self, used: set[int]) -> None:
         """Raise if the model cannot play as it is set up, or a load could harm. Only reads."""
 
     @abstractmethod
@@ -99,7 +99,7 @@ class TektronixAwg(ABC):
         self._hands_off = True
         checked = to_dac(program, self.limits)
         self._check_driver_limits(checked)
-        self._check_free(checked)
+        self.check_free(_channels(checked))
         changes = gentle_changes(self._link, self._driver_limits, self._levels(checked))
         self._hands_off, self._loaded, self._outputs.used = False, None, _channels(checked)
         self.make_safe()
@@ -178,8 +178,9 @@ class TektronixAwg(ABC):
         states = (state_demand(n, state) for n in sorted(_channels(program)) for state in (1, 0))
         self._driver_limits.check([*self._levels(program).values(), *self._modes(program), *states])
 
-    def _check_free(self, program: DacProgram) -> None:
-        on, used = self._outputs.on(), _channels(program)
+    def check_free(self, used: set[int]) -> None:
+        """Raise if the lab's set-up rules out an upload to these channels. This only reads."""
+        on = self._outputs.on()
         self._outputs.refuse_others(on, used)
         self._outputs.refuse_bias(on & used)
         coupling = self._link.ask_if_known(_COUPLING).get(_COUPLING, "").strip().upper()
@@ -188,7 +189,7 @@ class TektronixAwg(ABC):
                 f"The channels of {self._name} are coupled ({coupling}), so setting one would "
                 "change others. Switch channel coupling off."
             )
-        self._check_set_up(program)
+        self._check_set_up(used)
 
     def _send_and_load(self, file_name: str, content: bytes, load_command: str) -> None:
         self._link.complete(f'{CURRENT_FOLDER} "{FOLDER}"')

@@ -50,11 +50,11 @@ class Awg5014C(TektronixAwg):
         [feed] = self._link.ask(f"SOURce{channel}:COMBine:FEED?")
         return "ESIG" in feed.upper()
 
-    def _check_set_up(self, program: DacProgram) -> None:
-        for output in program.outputs:
-            if self._adds_input(output.channel):
+    def _check_set_up(self, used: set[int]) -> None:
+        for channel in sorted(used):
+            if self._adds_input(channel):
                 raise ProgramRefused(
-                    f"Channel {output.channel} of {self._name} has Add Input on. A run would "
+                    f"Channel {channel} of {self._name} has Add Input on. A run would "
                     "switch that signal on and off with the output, and limit_V cannot bound it. "
                     "Add the bias after the AWG, or switch Add Input off when that is safe."
                 )

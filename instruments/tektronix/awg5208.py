@@ -50,7 +50,7 @@ class Awg5208(TektronixAwg):
             return "an AC path, which can carry a DC bias"
         return super()._bias(channel)
 
-    def _check_set_up(self, program: DacProgram) -> None:
+    def _check_set_up(self, used: set[int]) -> None:
         options = self._link.ask_if_known("*OPT?").get("*OPT?")
         if options is not None and "SEQ" not in options.upper():
             raise ProgramRefused(
@@ -58,7 +58,7 @@ class Awg5208(TektronixAwg):
                 f"Its options are: {options or 'none'}."
             )
         # These are the user's to change.
-        paths = {f"OUTPut{output.channel}:PATH?": _DC_PATHS for output in program.outputs}
+        paths = {f"OUTPut{channel}:PATH?": _DC_PATHS for channel in sorted(used)}
         self._link.expect(paths, "wrong_setting", "Choose a DC output path for that channel.")
         self._link.expect({"OUTPut:OFF?": 0}, "wrong_setting", "Release All Outputs Off.")
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from instruments.adapt import as_awg
 from instruments.awg import AwgLimits, Program
+from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.output import program_size
 from measurements.card import Card
 from measurements.check.findings import Findings
@@ -23,6 +25,18 @@ def check_awg_settings(card: Card, limits: AwgLimits, awg: TrialSetup, findings:
                 f"{awg.driver.where}: the run replaces the initial_value of {name} with "
                 f"{_shown(setting)}, {origin}."
             )
+
+
+def set_up_problems(card: Card, limits: AwgLimits, awg: TrialSetup) -> Iterator[str]:
+    """Opening the station would switch these on, only for the first upload to refuse them."""
+    adapter: Any = as_awg(awg.stand_in)
+    wired = {line.channel for line in card.wiring.lines}
+    if max(wired) <= limits.channels:
+        try:
+            adapter.check_free(wired)
+        except (ProgramRefused, InstrumentFault) as refusal:
+            cause = str(refusal).replace(awg.stand_in.name, awg.driver.name)
+            yield f"{awg.driver.where}: its initial values rule out a run. {cause}"
 
 
 def table_problems(program: Program, limits: AwgLimits, awg: TrialSetup) -> dict[str, str]:

@@ -49,7 +49,7 @@ def find_driver(
     entry: dict[str, Any],
     role: str,
     stocks: Sequence[type[Instrument]],
-    contract_method: str,
+    contract: type,
 ) -> Driver:
     where, dotted = f"{path}: {name}", entry["type"]
     module, _, class_name = dotted.rpartition(".")
@@ -59,11 +59,16 @@ def find_driver(
         raise BadInput(f"{where}: the type {dotted} cannot be imported: {error}.") from None
     if not callable(factory):
         raise BadInput(f"{where}: the type {dotted} is no class. Add the class's name to it.")
-    if not isinstance(factory, type) or hasattr(factory, contract_method):
+    if not isinstance(factory, type):
         return Driver(path, name, entry, factory, None)
-    for stock in stocks:
+    methods = [key for key, member in vars(contract).items() if inspect.isfunction(member)]
+    has = [hasattr(factory, method) for method in methods if not method.startswith("_")]
+    # A stock driver with a helper of the lab's that is named upload is still a stock driver.
+    for stock in () if all(has) else stocks:
         if issubclass(factory, stock):
             return Driver(path, name, entry, factory, stock)
+    if any(has):
+        return Driver(path, name, entry, factory, None)
     known = " or ".join(stock.__name__ for stock in stocks)
     raise BadInput(f"{where}: a {class_name} cannot be the {role}. Use QCoDeS's {known}.")
 

@@ -12,12 +12,12 @@ from qcodes.instrument_drivers.tektronix import TektronixAWG5014, TektronixAWG52
 
 from instruments.alazar.ats9440 import Ats9440
 from instruments.alazar.settings import setting_problems
-from instruments.awg import AwgLimits, Program
-from instruments.digitiser import Acquisition
+from instruments.awg import Awg, AwgLimits, Program
+from instruments.digitiser import Acquisition, Digitiser
 from instruments.models import AWG_LIMITS
 from instruments.station_file import StationFile, read_station
 from measurements.card import Card, StationSettings, station_text
-from measurements.check.awg_settings import check_awg_settings, table_problems
+from measurements.check.awg_settings import check_awg_settings, set_up_problems, table_problems
 from measurements.check.board_doubts import board_doubts
 from measurements.check.drivers import Driver, find_driver, keyword_problems
 from measurements.check.findings import Findings
@@ -41,7 +41,7 @@ class StationTrial:
 
     def awg(self) -> tuple[AwgLimits, Callable[[Program], dict[str, str]]]:
         findings = self._findings
-        driver = self._driver(self._named.awg, "AWG", list(_MODELS), "upload")
+        driver = self._driver(self._named.awg, "AWG", list(_MODELS), Awg)
         if driver is None or driver.stock is None:
             return self._limits_of_unknown(driver), lambda program: {}
         limits = AWG_LIMITS[_MODELS[driver.stock]]
@@ -52,12 +52,13 @@ class StationTrial:
         fewer = {"num_channels": limits.channels} if driver.stock is TektronixAWG5014 else {}
         setup = self._set_up(driver, stand_in(driver.stock, **fewer))
         check_awg_settings(self._card, limits, setup, findings)
+        findings.problems += set_up_problems(self._card, limits, setup)
         return limits, lambda program: table_problems(program, limits, setup)
 
     def digitiser(self) -> Callable[[Acquisition], dict[str, str]]:
         findings = self._findings
         unknown = "Whether the digitiser can take these records shows only once it is open."
-        driver = self._driver(self._named.digitiser, "digitiser", [AlazarTechATS9440], "record")
+        driver = self._driver(self._named.digitiser, "digitiser", [AlazarTechATS9440], Digitiser)
         if driver is None or driver.stock is None:
             findings.warnings.append(unknown)
             return lambda acquisition: {}
@@ -80,12 +81,12 @@ class StationTrial:
         return lambda acquisition: {key: worded(why) for key, why in misfits(acquisition).items()}
 
     def _driver(
-        self, name: str, role: str, stocks: Sequence[type[Instrument]], contract_method: str
+        self, name: str, role: str, stocks: Sequence[type[Instrument]], contract: type
     ) -> Driver | None:
         if (entry := self._file.entries.get(name)) is not None:
             with self._findings.noting():
                 path = str(self._named.file)
-                driver = find_driver(path, name, entry, role, stocks, contract_method)
+                driver = find_driver(path, name, entry, role, stocks, contract)
                 self._findings.problems += keyword_problems(driver)
                 return driver
         return None
