@@ -17,15 +17,16 @@ _PATH_KEY = re.compile(
     re.IGNORECASE,
 )
 _QUOTED = re.compile(r"""'([^']|'')*'|"([^"\\]|\\.)*\"""", re.DOTALL)
-_NO_PATH = re.compile(r"""\{\s*(\}|["']?[\w.]+["']?\s*:)|[\w.]+:\s|(~|null)$""", re.IGNORECASE)
-"""The start of a mapping, or YAML's words for no value."""
+_NO_PATH = re.compile(r"""\{\s*(\}|["']?[\w.]+["']?\s*:)|[\w.]+:\s|(true|false)$""", re.IGNORECASE)
+"""The start of a mapping, or an attempt to switch the key on or off."""
+_NO_VALUE = ("", "~", "null")
 
 
 def parse_value(key: str, text: str, where: str) -> Node:
     """The value after ``--set KEY=``. It is YAML, but a name or a path is taken as typed."""
     is_name, is_path = _NAME_KEY.fullmatch(key), _PATH_KEY.fullmatch(key)
-    is_yaml = not text or _QUOTED.fullmatch(text) or (is_path and _NO_PATH.match(text))
-    if is_yaml or not (is_name or is_path):
+    is_yaml = text.lower() in _NO_VALUE or _QUOTED.fullmatch(text)
+    if is_yaml or (is_path and _NO_PATH.match(text)) or not (is_name or is_path):
         return parse_tree(text, lambda _: where, Path.cwd())
     return Node(text, where, Path.cwd(), text)
 

@@ -45,6 +45,9 @@ def test_quotes_mappings_and_none_after_set_are_still_yaml():
     assert load_card(None, ["station={file: s.yaml, awg: tek}"]).station.awg == "tek"
     assert load_card(None, ["station=file: s.yaml"]).station.file.name == "s.yaml"
     assert load_card(None, ["pulses=a", "pulses=null", "station="]) == load_card(None)
+    assert load_card(None, ["sample=a", "sample=null"]) == load_card(None)
+    with pytest.raises(BadInput, match="must be a path"):
+        load_card(None, ["archive.qcodes_database=false"])
     assert load_card(None, ["loop.max_shots=5000 # few"]).loop.max_shots == 5000
 
 
