@@ -10,8 +10,10 @@ NS_PER_UNIT: dict[str, float] = {"s": 1e9, "ms": 1e6, "us": 1e3, "ns": 1.0, "ps"
 
 _PREFIXES = {"milli": "m", "micro": "u", "µ": "u", "μ": "u", "nano": "n", "pico": "p"}
 _TIME_UNIT = re.compile(
-    rf"(?:^|[\W_\d])({'|'.join(_PREFIXES)}|[munp]?)s(?:ec(?:ond)?s?)?\W*$", re.IGNORECASE
+    rf"(?:^|[\W_\d]|time(?=[munp]s))({'|'.join(_PREFIXES)}|[munp]?)s(?:ec(?:ond)?s?)?\W*$",
+    re.IGNORECASE,
 )
+_FACTOR = re.compile(r"[(\[/]\s*[x×*]?\s*(?!1\s*[^\W\de])\d")
 _TIME = re.compile(r"time.*|zeit.*|temps.*|tiempo.*|(t|x|xaxis)(in)?([mµμunp]?s)?|tempo.*")
 _ROW_NUMBER = re.compile(r"sequence|index|idx|samples?|points?|row|nr|no|n")
 _VALUE_UNIT = r"[mµμu]?(?:V|Volts?|A|Amps?|Amperes?)"
@@ -27,6 +29,11 @@ def time_unit_in(text: str) -> str | None:
         return None
     prefix = found[1].lower()
     return _PREFIXES.get(prefix, prefix) + "s"
+
+
+def has_a_factor(heading: str) -> bool:
+    """As in ``Time (10 ns)`` or ``t / 1e-9 s``."""
+    return bool(_FACTOR.search(heading))
 
 
 def means_time(heading: str) -> bool:

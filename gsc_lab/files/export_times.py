@@ -6,14 +6,20 @@ import re
 import numpy as np
 
 from gsc_lab.errors import BadInput
-from gsc_lab.files.export_headings import NS_PER_UNIT, names_a_channel, time_unit_in, without_unit
+from gsc_lab.files.export_headings import (
+    NS_PER_UNIT,
+    has_a_factor,
+    names_a_channel,
+    time_unit_in,
+    without_unit,
+)
 from gsc_lab.files.export_layout import Export
 from gsc_lab.files.numbers import parse_number
 from gsc_lab.values import Floats
 
 log = logging.getLogger(__name__)
 
-_UNIT_NAMES = ("horizontalunits", "xunits", "xunit", "hunit")
+_UNIT_NAMES = ("horizontalunits", "xunits", "xunit", "hunit", "timeunits", "timeunit")
 _START_NAMES = ("xorg", "xorigin", "t0", "hoffset", "start")
 _INTERVAL_NAMES = (
     *("increment", "xinc", "xincrement", "tinc", "hresolution"),
@@ -39,6 +45,11 @@ def times_ns(
         return start_ns + interval_ns * np.arange(len(export.rows))[rows]
     times = _rising(export, export.numbers(column)[rows], export.lines[rows])
     stated = _stated_unit(export, column)
+    if stated and not unit and any(map(has_a_factor, heading := export.headings(column)[:1])):
+        raise BadInput(
+            f"{export.path}: the heading {heading[0]!r} holds a factor. Give step_response."
+            "time_unit if that makes a whole unit, or else step_response.sample_interval_ns."
+        )
     if unit and stated and unit != stated:
         log.warning("%s: its times are marked %s, and read as %s.", export.path, stated, unit)
     return times * NS_PER_UNIT[unit or stated or _implied_unit(export, column, times)]

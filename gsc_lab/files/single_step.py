@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.trace_edges import Stretch, find_step
@@ -29,6 +30,7 @@ _NOTABLE_ECHO = 0.2
 _LARGEST_NOISE = 0.15
 _SHORTEST_PLATEAU_IN_RISES = 1.2
 _BLOCKS = 4
+_STILL = 1e-3
 
 
 def single_step(path: Path, time_ns: Floats, value: Floats, raw: bool) -> tuple[Floats, Floats]:
@@ -42,6 +44,9 @@ def single_step(path: Path, time_ns: Floats, value: Floats, raw: bool) -> tuple[
         log.warning("%s: it swings back by more than half the step, or makes no step.", path)
         return time_ns, value
     kept = (time_ns >= stretch.first_ns) & (time_ns <= stretch.last_ns)
+    if not raw and kept[0] and _reaches_1_only_later(value, kept):
+        log.warning("%s: it jumps again on its way to 1. That is kept as a reflection.", path)
+        return time_ns, value
     cause = None if kept.all() else "runs into a second edge"
     if np.ptp(time_ns[kept]) > LONGEST_RESPONSE_NS:
         if stretch.rise_ns > LONGEST_RESPONSE_NS / 10:
@@ -94,6 +99,13 @@ def _flaws(
 
 def _runs_from_0_to_1(value: Floats) -> bool:
     return bool(value[0] == 0 and abs(value[-1] - 1) < 0.02)
+
+
+def _reaches_1_only_later(value: Floats, kept: NDArray[np.bool_]) -> bool:
+    """Whoever scaled such a table counted the later jump as a part of the response."""
+    rests_at_1 = _runs_from_0_to_1(value) and np.ptp(value[-3:]) < _STILL
+    returns = (value[~kept] < value[kept][-1] / 2).any()
+    return bool(rests_at_1 and not returns and not _runs_from_0_to_1(value[kept]))
 
 
 def _final_drift(time_ns: Floats, value: Floats, within_ns: float) -> float:

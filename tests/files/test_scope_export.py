@@ -77,6 +77,14 @@ def test_the_cards_unit_overrules_a_wrong_heading_with_a_warning(response_of, ca
     assert "marked ns, and read as s" in caplog.text
 
 
+def test_a_factor_in_the_unit_is_not_dropped(response_of):
+    text = "Time (10 ns),CH1\n" + table(TIME_NS / 10, VOLTS)
+    with pytest.raises(BadInput, match="holds a factor"):
+        response_of(text)
+    assert_is_the_true_response(response_of(text, "sample_interval_ns: 0.05"))
+    assert_is_the_true_response(response_of("t (1 ns),CH1\n" + table(TIME_NS, VOLTS)))
+
+
 def test_values_with_no_times_need_the_interval(response_of):
     with pytest.raises(BadInput, match="sample_interval_ns: "):
         response_of(table(VOLTS))

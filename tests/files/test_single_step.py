@@ -47,6 +47,18 @@ def test_a_prepared_response_is_cut_there_too(response_of, caplog):
     assert "second edge" in caplog.text
 
 
+@pytest.mark.parametrize(("echo", "echo_ns"), [(0.4, 10), (0.05, 76)])
+def test_a_table_that_was_scaled_to_end_at_1_keeps_its_echo(response_of, caplog, echo, echo_ns):
+    share = (1 - echo) * STEP + echo * four_poles(TIME_NS - echo_ns)
+    assert_follows(response_of(share, align=False), share)
+    assert "kept as a reflection" in caplog.text
+
+
+def test_a_square_wave_that_happens_to_end_at_1_is_still_cut(response_of):
+    wave = 0.9 * (STEP - four_poles(TIME_NS - 20)) + four_poles(TIME_NS - 40)
+    assert response_of(wave, align=False).time_ns[-1] < 20
+
+
 @NOISY_OR_NOT
 @pytest.mark.parametrize("phase_ns", [0.9, 5, 15.7, 22])
 def test_of_a_square_wave_one_whole_step_is_taken(response_of, caplog, record, phase_ns):

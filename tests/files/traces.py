@@ -98,6 +98,8 @@ ONE_CHANNEL = {
         "#Digilent WaveForms\n#Samples: 2000\n\nTime (s),Channel 1 (V)\n" + table(t, v)
     ),
     "named units": lambda t, v: "Time (ns),Voltage (V)\n" + table(1e9 * t, v),
+    "unit run into the heading": lambda t, v: "TimeUs,CH1\n" + table(1e6 * t, v),
+    "unit in the preamble": lambda t, v: "Time unit: us\nTime,CH1\n" + table(1e6 * t, v),
     "picoseconds": lambda t, v: "t/ps,U/mV\n" + table(1e12 * t, 1e3 * v),
     "microseconds": lambda t, v: "% Time [µs]  Signal [V]\n" + table(1e6 * t, v, delimiter="  "),
     "times last": lambda t, v: "Volts,Seconds\n" + table(v, t),
