@@ -16,6 +16,7 @@ from gsc_lab.loop.settings import LoopSettings
 from gsc_lab.loop.solver import Solver
 from gsc_lab.plausible import require_plausible
 from gsc_lab.rack import Rack
+from gsc_lab.scanline.points import point_problems
 from gsc_lab.setup import Setup
 from gsc_lab.starting import starting_gates
 from gsc_lab.values import Pulses
@@ -107,6 +108,8 @@ class Calibrator(Instrument):
     def _prepare(self, setup: Setup, history: list[Iteration]) -> None:
         if not history:
             require_plausible(setup)
+            if problems := list(point_problems(setup)):
+                raise BadInput("\n".join(problems))
         pulses, self.warnings = starting_gates(setup, self._own_pulses)
         rng = np.random.default_rng(None if self._seed is None else [self._seed, len(history)])
         rack = Rack(setup, self._awg, self._digitiser, rng, self._keep_raw)

@@ -1,44 +1,19 @@
 """What a card's own numbers rule out, with nothing compiled."""
 
-import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
 from gsc_lab.plausible import implausible
-from gsc_lab.scanline.electronics import LEAST_CLEARANCE_MV
 from instruments.awg import AwgLimits
 from measurements.card import Card
 
 _SQLITE_HEADER = b"SQLite format 3"
-_QUBIT_DETUNINGS = {0: "12", 2: "34"}
 
 
 def unit_slips(card: Card) -> list[str]:
     """The wiring's, and any in a card that was made in Python."""
     found = implausible(card).items()
     return [slip for key, slip in found if not (card.station and key.startswith("simulator."))]
-
-
-def point_problems(card: Card) -> Iterator[str]:
-    """A gate must never load, pump or read a qubit, and no point may do another's job."""
-    lowest, highest = card.model.detuning_range_mV
-    clear = {}
-    for key, point_mV in card.operating_points:
-        if low := [name for index, name in _QUBIT_DETUNINGS.items() if point_mV[index] <= highest]:
-            in_volts = all(highest < 1e3 * point_mV[index] < 50 for index in _QUBIT_DETUNINGS)
-            yield (
-                f"operating_points.{key} is {list(point_mV)}, but in detuning {' and '.join(low)} "
-                f"it must lie above model.detuning_range_mV ({lowest:g} to {highest:g} mV), which "
-                "the gates sweep through. "
-                + ("Is it in V?" if in_volts else "Count it from the same zero as that range.")
-            )
-        else:
-            clear[key] = point_mV
-    for (key, point_mV), (other, other_mV) in itertools.combinations(clear.items(), 2):
-        for index, name in _QUBIT_DETUNINGS.items():
-            if abs(point_mV[index] - other_mV[index]) < LEAST_CLEARANCE_MV:
-                yield f"operating_points.{key} and {other} are the same point in detuning {name}."
-                break
 
 
 def window_problems(card: Card) -> Iterator[str]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsc_lab.plausible import implausible
+from gsc_lab.scanline.points import point_problems
 from gsc_lab.scanline.programs import acquisition_for
 from gsc_lab.starting import starting_gates
 from gsc_lab.synthesis.shipped import shipped_gates
@@ -33,7 +34,7 @@ class Plan:
 
 def plan_run(card: Card, seed: int = 0) -> Plan:
     """Raises every problem that ``calibrate`` would meet before its first upload, as one."""
-    findings = Findings([*card_problems.unit_slips(card), *card_problems.point_problems(card)])
+    findings = Findings([*card_problems.unit_slips(card), *point_problems(card)])
     limits, stages = _examine(card, None, seed, findings)
     reach_V = voltages.reach_V(card, stages)
     doubts = (*card_problems.idle_limits(card, limits), *voltages.reach_warnings(card, reach_V))
@@ -45,7 +46,7 @@ def check_before_starting(card: Card) -> None:
     if card.station is not None:
         plan_run(card)
     else:
-        slips, points = card_problems.unit_slips(card), card_problems.point_problems(card)
+        slips, points = card_problems.unit_slips(card), point_problems(card)
         Findings([*slips, *points, *card_problems.window_problems(card)]).refuse_if_any()
 
 
@@ -86,7 +87,7 @@ def _gates(
     with of_gates.noting():
         pulses, warnings = starting_gates(card, start or starting_pulses(card))
         of_gates.warnings += warnings
-    if card.station is None and not any(card_problems.point_problems(card)):
+    if card.station is None and not any(point_problems(card)):
         with findings.noting():
             dry_run = DryRun(card, card.simulator, seed)
             return pulses if of_gates.problems else dry_run.spoil(pulses)
@@ -133,4 +134,4 @@ def _one_line(card: Card) -> Acquisition:
 
 def _voltages_are_meaningless(card: Card) -> bool:
     slips = (key.endswith(("bias_tee_us", "cross_capacitance")) for key in implausible(card.wiring))
-    return any(slips) or any(card_problems.point_problems(card))
+    return any(slips) or any(point_problems(card))

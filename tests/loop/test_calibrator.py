@@ -106,3 +106,18 @@ def test_a_slight_misfit_is_a_warning_and_the_default_has_none():
     setup = Setup(model={"rise_time_ns": 1.6}, loop={"gates": "all"})
     assert "gsc-lab synthesize" in starting_gates(setup)[1][0]
     assert starting_gates(Setup())[1] == ()
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"setup": Setup(operating_points={"readout_mV": (0, 0, 0)})}, "sweep through"),
+        ({"setup": Setup(model={"sample_rate_GHz": 1.2e9})}, "Is it in Hz"),
+        ({"earlier": {"CNOT": None}}, "earlier speaks of CNOT, but pulses does not"),
+    ],
+)
+def test_a_notebook_gets_the_commands_refusals(lab, keys, cause):
+    _, rack, instruments = lab
+    with pytest.raises(BadInput, match=cause):
+        Calibrator("gsc", *instruments, **keys)
+    assert rack.emulator.uploads == 0
