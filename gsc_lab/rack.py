@@ -106,16 +106,17 @@ class Rack:
             affordable = (request.allowance - harvest.shots_played) // batch.group_labels.size
             groups = min(first + batch.groups - kept, affordable)
             if groups <= 0:
-                if kept > first:
-                    return
-                # One fault at the very end of a run need not spoil what came before it.
-                if unmended and (failures > 1 or request.allowance >= self._setup.loop.max_shots):
-                    _give_up(unmended, "No shots of loop.max_shots were left to try again.")
-                raise OutOfShots
+                # One fault at the very end need not spoil the groups that came before it.
+                if unmended and (kept == first or failures > 1):
+                    _give_up(unmended, "Too little of loop.max_shots was left to try again.")
+                if kept == first:
+                    raise OutOfShots
+                return
             try:
                 if failures:
                     self._awg.recover()
                 self._play_groups(self._upload(request, batch), batch, groups, harvest, reader)
+                unmended = None
             except InstrumentFault as fault:
                 if fault.kind == "lost_lock" and len(harvest.groups) > kept:
                     # A lock may have begun to slip in the group before the one that shows it.

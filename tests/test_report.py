@@ -197,6 +197,8 @@ def test_shot_noise_is_shown_as_a_limit_and_not_as_drift(tmp_path):
     text = Page(command(FIXTURE, quiet, "--out", tmp_path / "drift")[1]["report"]).text
     assert text.count("below") == 1 and "below 7.7e-03" in text
     assert "below 7.7e-03" in Page(write_report(quiet)).text
+    held = stored_with(tmp_path / "c", STORED.iterations[:1], None, identifier="c")
+    assert "the same pulse" in Page(write_report(held)).text
 
 
 def test_bad_requests_exit_2_and_overwrite_nothing(tmp_path):

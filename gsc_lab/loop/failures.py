@@ -6,7 +6,7 @@ import numpy as np
 
 from gsc_lab.loop.anchors import contradiction
 from gsc_lab.loop.records import Iteration
-from gsc_lab.loop.suspects import likeliest_cause
+from gsc_lab.loop.suspects import Suspect, likeliest_cause
 from gsc_lab.readout.doubts import histogram_doubts, swap_doubts
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.setup import Setup
@@ -43,9 +43,18 @@ def unexplained(setup: Setup, history: Sequence[Iteration], poor: Iteration) -> 
     return f"{_poor_fit(poor)} {_causes(setup, history)}"
 
 
-def _causes(setup: Setup, history: Sequence[Iteration], otherwise: str = _GROSS_CAUSES) -> str:
-    cause = likeliest_cause(setup.believed, setup.operating_points.readout_mV, history[0])
-    return f"{cause} If that is not it: {otherwise}" if cause else otherwise
+def _suspect(setup: Setup, history: Sequence[Iteration]) -> Suspect | None:
+    return likeliest_cause(setup.believed, setup.operating_points.readout_mV, history[0])
+
+
+def _with_suspect(suspect: Suspect | None, otherwise: str) -> str:
+    if suspect is None:
+        return otherwise
+    return f"The counts look as if {suspect.words}. If that is not it: {otherwise}"
+
+
+def _causes(setup: Setup, history: Sequence[Iteration]) -> str:
+    return _with_suspect(_suspect(setup, history), _GROSS_CAUSES)
 
 
 def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
@@ -96,19 +105,27 @@ def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: boo
                 f"The counts are far from those of the gates meant. {_causes(setup, history)} "
                 f"Or else the single-qubit gates are badly tuned. {_TUNE_ALL}"
             )
+        suspect = _suspect(setup, history)
+        suspect = None if suspect and suspect.only_23 else suspect
         differs = (
             f"{_TUNE_ALL} If they were made for this card, the chip has an exchange law, or lines "
             "of an amplitude, attenuation or speed, that differ from the card's."
         )
         return (
             f"The single-qubit gates are badly tuned: {rotation} is off by at least {off:.1e}, "
-            f"and the CNOT cannot be measured against that. {_causes(setup, history, differs)}"
+            f"and the CNOT cannot be measured against that. {_with_suspect(suspect, differs)}"
         )
     if estimate.coherent_infidelity > _HOPELESS_INFIDELITY:
         return (
             f"{gate} is off by {estimate.coherent_infidelity:.0%}, beyond what small steps can "
             f"mend. {_causes(setup, history)}"
         )
+    if (
+        out_of_budget
+        and estimate.coherent_infidelity > _GROSS_INFIDELITY
+        and _suspect(setup, history)
+    ):
+        return f"{gate} is off by {estimate.coherent_infidelity:.0%}. {_causes(setup, history)}"
     recent = history[-_POOR_FITS:]
     if len(recent) == _POOR_FITS and all(it.judgement.health.poor for it in recent):
         return unexplained(setup, history, history[-1])

@@ -60,9 +60,7 @@ class Solver:
     def verdict(self) -> Verdict | None:
         """None while there is more to do."""
         out_of_budget = self._out_of_shots or self._budget().exhausted
-        return self._failure or verdict(
-            self.setup, self.history, out_of_budget, self._unfinished[1]
-        )
+        return self._failure or verdict(self.setup, self.history, out_of_budget)
 
     def rebudget(self, setup: Setup) -> None:
         """Take new limits and a new target, under which a run that had ended may go on."""
@@ -132,7 +130,7 @@ class Solver:
         design, probes = budget.design(expected), []
         if by_sample:
             shots = budget.even_share()
-            if shots < budget.remaining:
+            if shots < budget.remaining and not self._only_checking:
                 probes = sample_probes(self.setup.believed, tuned)
         elif self._needs_probes() and budget.probe_shots():
             design, shots = self._repertoire.coarse, budget.probe_shots()
@@ -173,7 +171,8 @@ class Solver:
         probed = self.history[base - 1]
         if len(probed.request.trials) == 1:
             return probed.pulses
-        return paper_step(self.setup.believed, probed, tracker.gates, tracker.tuned, caution)
+        stepped = paper_step(self.setup.believed, probed, tracker.gates, tracker.tuned, caution)
+        return {gate: pulse for gate, pulse in stepped.items() if gate not in tracker.hold.gates}
 
     def _needs_probes(self) -> bool:
         """At the start if the Jacobian is to be measured, and when a step went astray."""

@@ -99,7 +99,7 @@ class Tracker:
         self._observations += tuple(observed[::-1])
         least = _MEASURED_SLOPE_ERROR if loop.jacobian == "measured" else 0.0
         self.belief = Belief(self._observations, self.gates, family, mismatch, fixed, least)
-        if not self.played and not loop.probes_every_sample:
+        if not self.played and (self.earlier or not loop.probes_every_sample):
             self.hold = Hold.of(trials[0], without_allowances(self.belief, self.earlier))
         self.played += (trials[0],)
         self._healths += (estimates[0].health,)

@@ -6,17 +6,14 @@ import numpy as np
 
 from gsc_lab.loop.failures import doubts, failure, unexplained
 from gsc_lab.loop.records import Iteration, Verdict
-from gsc_lab.measuring import Incident
 from gsc_lab.setup import Setup
 
 _COSTLY_FAULTS = 0.2
 """Of all shots. Beyond it, the faults and not the budget are why a run fell short."""
 
 
-def verdict(
-    setup: Setup, history: Sequence[Iteration], out_of_budget: bool, late: Sequence[Incident] = ()
-) -> Verdict | None:
-    """None while the run should go on. ``late`` has the faults since the last iteration."""
+def verdict(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> Verdict | None:
+    """None while the run should go on."""
     if not history:
         reason = "The shots ran out before one iteration was finished. Raise loop.max_shots."
         return Verdict("failed", reason) if out_of_budget else None
@@ -38,7 +35,7 @@ def verdict(
         return Verdict("failed", unexplained(setup, history, poor[0]), warnings)
     limit = "max_iterations" if len(history) >= setup.loop.max_iterations else "max_shots"
     reason = f"loop.{limit} is used up, with the 95 % upper bound at {bound:.1e}."
-    return Verdict("budget_spent", reason + _kept(history) + _lost_shots(history, late), warnings)
+    return Verdict("budget_spent", reason + _kept(history) + _lost_shots(history), warnings)
 
 
 def _kept(history: Sequence[Iteration]) -> str:
@@ -53,10 +50,10 @@ def _kept(history: Sequence[Iteration]) -> str:
     return f" Left unchanged, for want of a clear error: {', '.join(kept)}."
 
 
-def _lost_shots(history: Sequence[Iteration], late: Sequence[Incident]) -> str:
-    incidents = [*(incident for it in history for incident in it.incidents), *late]
+def _lost_shots(history: Sequence[Iteration]) -> str:
+    incidents = [incident for iteration in history for incident in iteration.incidents]
     lost = sum(incident.shots_set_aside for incident in incidents)
-    if not late and lost <= _COSTLY_FAULTS * sum(it.spent.shots for it in history):
+    if lost <= _COSTLY_FAULTS * sum(iteration.spent.shots for iteration in history):
         return ""
-    costliest = late[-1] if late else max(incidents, key=lambda each: each.shots_set_aside)
+    costliest = max(incidents, key=lambda incident: incident.shots_set_aside)
     return f" Faults cost {lost:,} shots: {costliest.message}"

@@ -19,7 +19,7 @@ from measurements.plotting import (
     legend_on_top,
     new_figure,
 )
-from measurements.report.facts import longest_iteration, starting_estimate
+from measurements.report.facts import is_unchanged, longest_iteration, starting_estimate
 from measurements.report.infidelity_marks import draw_infidelities, limit_keys
 
 _MOST_LEGEND_ENTRIES = 8
@@ -57,7 +57,10 @@ def _infidelity(runs: dict[int, Run], total: int) -> Figure:
     limits = [not estimate.significant for estimate in starts]
     draw_infidelities(axes, places - 0.06, starts, limits, GREY, "At the start", joined=False)
     ends = [run.outcome.estimates["CNOT"] for run in runs.values()]
-    draw_infidelities(axes, places + 0.06, ends, [False] * len(ends), BLUE, "At the end")
+    same = [is_unchanged(run, "CNOT") for run in runs.values()]
+    draw_infidelities(
+        axes, places + 0.06, ends, np.logical_and(limits, same).tolist(), BLUE, "At the end"
+    )
     axes.set_ylabel("The CNOT's coherent infidelity")
     in_decades(axes)
     count_along(axes, "Run", total)

@@ -59,6 +59,10 @@ def starting_estimate(run: Run, gate: str) -> GateEstimate:
     return list(unmoved)[-1].judgement.estimates[gate]
 
 
+def is_unchanged(run: Run, gate: str) -> bool:
+    return np.array_equal(run.iterations[0].pulses[gate], run.outcome.pulses[gate])
+
+
 def value_or_limit(estimate: GateEstimate) -> str:
     """Shot noise alone makes an estimate large, so one that is no more than that is a limit."""
     if estimate.significant:

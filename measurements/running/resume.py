@@ -14,7 +14,7 @@ from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import now
 from measurements.running.leg import RunningLeg
 from measurements.running.logs import log_file
-from measurements.running.standing import loop_has_ended, standing_verdict
+from measurements.running.standing import ended_on_fault, loop_has_ended, standing_verdict
 from measurements.running.watchers import Watcher
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,13 @@ def resume(
                 f"{run.folder} was measured with a script's own instruments. Name them with "
                 "--set station=FILE, or give run.iterations to a Calibrator as its history."
             )
-        if card.station and standing_verdict(run, card, run.iterations) is None:
+        standing = standing_verdict(run, card, run.iterations)
+        if standing and standing.status != "converged" and ended_on_fault(run):
+            raise BadInput(
+                f"{run.folder} has no shots left, and ended on a fault: "
+                f"{run.outcome.verdict.reason} Mend that, and resume with a larger loop.max_shots."
+            )
+        if card.station and standing is None:
             with interrupts.allowed():
                 check_before_resuming(card, run.header.start)
         with log_file(run.folder):

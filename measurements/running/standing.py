@@ -26,10 +26,16 @@ def standing_verdict(run: Run, card: Card, iterations: Sequence[Iteration]) -> V
     return verdict(setup, iterations, budget.exhausted)
 
 
+def ended_on_fault(run: Run) -> bool:
+    return run.outcome.verdict.status == "failed" and bool(run.ending and run.ending.late_incidents)
+
+
 def loop_has_ended(run: Run) -> bool:
     """Whether the run's verdict is the loop's own, and not that of a fault or an interrupt."""
     status = run.outcome.verdict.status
     if status != "failed":
         return status != "interrupted"
+    if ended_on_fault(run):
+        return False
     standing = standing_verdict(run, run.card, run.iterations)
     return standing is not None and standing.status == "failed"

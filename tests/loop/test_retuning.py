@@ -46,6 +46,18 @@ def test_a_real_drift_is_mended(tuned, drift_mV):
     assert after < 4e-4 < before / 3
 
 
+def test_the_papers_method_holds_a_tuned_pulse_too(tuned):
+    keys = {"loop__jacobian": "measured", "loop__probe_directions": "samples"}
+    outcome, *_ = retune(tuned, 3, loop__max_shots=30_000, **keys)
+    assert outcome.iterations > 2 and np.array_equal(outcome.pulses["CNOT"], tuned.pulses["CNOT"])
+
+
+def test_a_drift_of_the_qubits_is_not_blamed_on_what_was_tuned_out(tuned):
+    chip = device(simulator__detuning_offset_mV=[0.02, 0.05, -0.02], loop__max_shots=40_000)
+    ending = finish(Solver(chip.card, chip.rack(), tuned.pulses, earlier=tuned.estimates)).verdict
+    assert "loop.gates: all" in ending.reason and "23" not in ending.reason
+
+
 def test_only_the_gates_that_are_off_move():
     """Part of the CNOT's error looks like a gauge, which must not be charged to the others."""
     chip = device(loop__gates="all", loop__max_shots=40_000, simulator__detuning_offset_mV=[0] * 3)

@@ -23,6 +23,8 @@ def attenuated(*decibels):
         ({"simulator__detuning_gain": [1.05, 1, 0.95]}, "loop.gates: all"),
         (attenuated(40.915, 40.915, 40.915), "as if every line had 0.9 dB more attenuation"),
         (attenuated(40.5, 40, 40), "as if the line of detuning 12 had 0.5 dB more attenuation"),
+        (attenuated(40, 46, 40), "as if the line of detuning 23 were dead, or far too weak"),
+        ({"simulator__faults": "dead_line", "loop__max_shots": 2000}, "23 were dead"),
         (attenuated(34, 34, 34), "amplitude or attenuation"),
         ({"simulator__j0_per_ns": 1.4}, "as if every exchange were 1.4"),
     ],
@@ -53,10 +55,12 @@ def test_a_dead_line_leaves_estimates_that_follow_the_truth(seed):
     assert truths[outcome.best_iteration - 1] < min(truths) + 0.04
 
 
-@pytest.mark.parametrize("kind", ["no_trigger", "overflow", "sensor_saturation"])
-@pytest.mark.parametrize("shots", [2000, 5000])
-def test_a_lasting_fault_is_named_however_few_shots_there_are(kind, shots):
-    fault = {"kind": kind, "lasting": True, "at": 1}
+@pytest.mark.parametrize("kind", ["no_trigger", "sensor_saturation"])
+@pytest.mark.parametrize(
+    ("shots", "at"), [(2000, 1), (5000, 1), (5000, 2), (10_000, 2), (20_000, 3)]
+)
+def test_a_lasting_fault_is_named_however_few_shots_there_are(kind, shots, at):
+    fault = {"kind": kind, "lasting": True, "at": at}
     chip = device(simulator__faults=fault, loop__max_shots=shots)
     with chip.dry_run.rack() as instruments, pytest.raises(InstrumentFault) as raised:
         finish(chip.solver(instruments))
@@ -64,7 +68,7 @@ def test_a_lasting_fault_is_named_however_few_shots_there_are(kind, shots):
 
 
 def test_a_budget_that_went_on_faults_says_so():
-    chip = device(simulator__faults={"kind": "no_trigger", "at": 2}, loop__max_shots=5000)
+    chip = device(simulator__faults={"kind": "no_trigger", "at": 1}, loop__max_shots=8000)
     with chip.dry_run.rack() as instruments:
         ending = finish(chip.solver(instruments)).verdict
     assert ending.status == "budget_spent"

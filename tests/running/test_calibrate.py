@@ -148,11 +148,16 @@ def test_a_dry_re_tune_meets_the_same_lab_chip(finished):
         assert retuning.starting_from(lab, finished.folder).simulator.device_seed == 5
 
 
-def test_a_lasting_fault_on_a_small_budget_exits_3_with_its_name(short_run):
+def test_a_lasting_fault_on_a_small_budget_exits_3_with_its_name(short_run, command, tmp_path):
     fault = "simulator.faults={kind: no_trigger, at: 1, lasting: true}"
     done = short_run("loop.max_shots=2000", fault)
     assert done.code == 3
     assert "trigger" in done.json["reason"] and "Raise" not in done.json["reason"]
+    again = command("resume", tmp_path / "run")
+    assert again.code == 2 and "trigger" in again.json["error"]
+    assert "trigger" in command("analyze", tmp_path / "run").json["reason"]
+    mended = ("--set", "loop.max_shots=4500", "--set", "simulator.faults=none")
+    assert command("resume", tmp_path / "run", *mended).code == 0
 
 
 def test_a_hopeless_run_exits_1_even_if_its_report_fails(short_run, command, monkeypatch, tmp_path):
