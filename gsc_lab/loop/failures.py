@@ -19,6 +19,7 @@ _DOUBTFUL_ROTATION = 5e-5
 _STALL_INFIDELITY = 1e-2
 _STALL_ITERATIONS = 4
 _POOR_FITS = 3
+_FEWEST_GROUPS = 5
 _LOOSE_LOCK = 2.2
 _STRAY_GRADIENT = 1.8
 """Both in units of the model's hyperfine noise."""
@@ -62,10 +63,14 @@ def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
         return "DNP is switched off, so nothing holds the gradients. Set scanline.dnp: true."
     gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
     errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
-    held = _held_per_ns(setup)
-    excess = gradients.var(axis=0) - np.mean(errors**2, axis=0)
+    if len(gradients) < _FEWEST_GROUPS:
+        return None
+    # Now and then a group's fit takes the wrong fringe, so the farthest one is left out.
+    nearest = np.abs(gradients - np.median(gradients, axis=0)).argsort(axis=0)[:-1]
+    scatter = np.take_along_axis(gradients, nearest, axis=0).var(axis=0)
+    excess, held = scatter - np.mean(errors**2, axis=0), _held_per_ns(setup)
     qubit = np.argmax(excess / held**2)
-    if len(gradients) >= 5 and excess[qubit] > (_LOOSE_LOCK * held[qubit]) ** 2:
+    if excess[qubit] > (_LOOSE_LOCK * held[qubit]) ** 2:
         return (
             f"{('b12', 'b34')[qubit]} wanders by {np.sqrt(excess[qubit]):.3f} rad/ns, "
             f"where the DNP lock should hold it to {held[qubit]:.3f}. Check that DNP is on and "

@@ -1,8 +1,11 @@
 """A run that goes wrong names the real cause."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from gsc_lab.loop.failures import failure
 from instruments.errors import InstrumentFault
 from tests.devices import device, finish
 
@@ -73,6 +76,22 @@ def test_a_budget_that_went_on_faults_says_so():
         ending = finish(chip.solver(instruments)).verdict
     assert ending.status == "budget_spent"
     assert "Faults cost" in ending.reason and "trigger" in ending.reason
+
+
+@pytest.mark.parametrize(
+    ("b34", "loose"),
+    [([1, 1.011, 1.026, 1.029, 0.952], False), ([1, 1.04, 0.95, 1.06, 0.97], True)],
+)
+def test_one_stray_reading_is_no_loose_lock(b34, loose):
+    chip = device()
+    first = chip.solver().step()
+    readings = np.column_stack([np.ones(5), b34])
+    counts = replace(
+        first.counts, gradients_per_ns=readings, gradient_errors_per_ns=0.01 * readings
+    )
+    assert (
+        "b34 wanders" in str(failure(chip.card, [replace(first, counts=counts)], False))
+    ) == loose
 
 
 def test_swapped_lines_are_warned_of():
