@@ -103,8 +103,11 @@ class Rack:
         while True:
             kept = len(harvest.groups)
             lost_before = harvest.shots_played - harvest.shots_kept
-            affordable = (request.allowance - harvest.shots_played) // batch.group_labels.size
-            groups = min(first + batch.groups - kept, affordable)
+            left = request.allowance - harvest.shots_played
+            if unmended and batch.labels.size <= left < batch.group_labels.size:
+                # A shorter group still shows whether the fault lasts.
+                batch = replace(batch, repeats=left // batch.labels.size)
+            groups = min(first + batch.groups - kept, left // batch.group_labels.size)
             if groups <= 0:
                 # One fault at the very end need not spoil the groups that came before it.
                 if unmended and (kept == first or failures > 1):
