@@ -100,6 +100,7 @@ class Rack:
     ) -> None:
         first, failures = len(harvest.groups), 0
         unmended: InstrumentFault | None = None
+        batch = self._with_room_to_retry(batch, request.allowance)
         while True:
             kept = len(harvest.groups)
             lost_before = harvest.shots_played - harvest.shots_kept
@@ -128,6 +129,13 @@ class Rack:
                 lost = harvest.shots_played - harvest.shots_kept - lost_before
                 self._note(fault, lost, failures)
                 unmended = fault
+
+    def _with_room_to_retry(self, batch: Batch, allowance: int) -> Batch:
+        """A last group that takes all shots is halved, or any fault in it would fail the run."""
+        takes_all = allowance - batch.group_labels.size < batch.labels.size
+        if takes_all and batch.repeats > 1 and self._last_good_labels is not None:
+            return replace(batch, repeats=batch.repeats // 2, groups=2)
+        return batch
 
     def _note(self, fault: InstrumentFault, shots_set_aside: int, failures: int) -> None:
         log.warning("%s: %s (%d shots set aside)", fault.kind, fault, shots_set_aside)

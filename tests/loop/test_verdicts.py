@@ -70,7 +70,7 @@ def test_a_lasting_fault_is_named_however_few_shots_there_are(kind, shots, at):
     assert raised.value.kind == kind
 
 
-@pytest.mark.parametrize(("shots", "at"), [(8000, 1), (5000, 2)])
+@pytest.mark.parametrize(("shots", "at"), [(8000, 1), (5000, 2), (9000, 2)])
 def test_a_budget_that_went_on_a_passing_fault_says_so(shots, at):
     chip = device(simulator__faults={"kind": "no_trigger", "at": at}, loop__max_shots=shots)
     with chip.dry_run.rack() as instruments:
