@@ -78,10 +78,11 @@ def without_allowances(
     belief: Belief, estimates: Mapping[str, GateEstimate]
 ) -> dict[str, Posterior]:
     """What the counts behind these estimates said, so that ``assess`` adds nothing twice."""
-    posteriors = {}
+    if not estimates:
+        return {}
+    posteriors, (_, tilts_rad) = {}, _plausible(belief)
     for gate, estimate in estimates.items():
-        unseen = _unseen(gate, _plausible(belief)[1])
-        variances, axes = np.linalg.eigh(estimate.covariance - unseen)
+        variances, axes = np.linalg.eigh(estimate.covariance - _unseen(gate, tilts_rad))
         # The other run may have allowed for less, so no direction keeps under a part of its own.
         least = _LEAST_COUNTED * np.einsum("ji,jk,ki->i", axes, estimate.covariance, axes)
         covariance = axes * np.maximum(variances, least) @ axes.T / _MARGIN

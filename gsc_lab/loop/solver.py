@@ -178,9 +178,9 @@ class Solver:
         """At the start if the Jacobian is to be measured, and when a step went astray."""
         if not self.history:
             return self.setup.loop.jacobian == "measured"
-        probed = [len(iteration.request.trials) > 1 for iteration in self.history]
         if self._only_checking:
             return False
+        probed = [len(iteration.request.trials) > 1 for iteration in self.history]
         if len(self.history) < 2 or any(probed[-2:]) or sum(probed) >= _MAX_PROBINGS:
             return False
         before, after = (
