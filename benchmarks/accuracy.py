@@ -19,14 +19,14 @@ from pathlib import Path
 
 import numpy as np
 
-from gsc_lab.calibrator import Calibrator
+from gsc_lab.calibration.calibrator import Calibrator
+from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.files.pulse_file import read_pulses, write_pulse
-from gsc_lab.loop.records import Outcome
-from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.parallel import job_pool, map_jobs
+from gsc_lab.records import Outcome
+from gsc_lab.runtime.parallel import job_pool, map_jobs
 from gsc_lab.starting import starting_gates
 from gsc_lab.synthesis.search import synthesize_gates
-from measurements.card import load_card, starting_pulses
+from measurements.card.schema import load_card, starting_pulses
 from simulators.dry_run import DryRun
 from simulators.true_device import TrueDevice
 

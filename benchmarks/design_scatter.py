@@ -9,16 +9,16 @@ import argparse
 
 import numpy as np
 
-from gsc_lab.estimate.likelihood import maximum_likelihood
-from gsc_lab.estimate.noise_offsets import GateNoise
-from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.loop.tracker import trial_data
-from gsc_lab.measuring import Request
+from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.inference.likelihood import maximum_likelihood
+from gsc_lab.inference.noise_offsets import GateNoise
+from gsc_lab.inference.tracker import trial_data
+from gsc_lab.model.gate_terms import gate_error
 from gsc_lab.model.parameters import Model
 from gsc_lab.rack import Rack
+from gsc_lab.shots import Request
 from gsc_lab.starting import starting_gates
-from gsc_lab.synthesis.cost import gate_error
-from measurements.card import load_card
+from measurements.card.schema import load_card
 from simulators.dry_run import DryRun
 
 

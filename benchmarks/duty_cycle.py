@@ -8,18 +8,18 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gsc_lab.calibrator import Calibrator
-from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.measuring import Request
+from gsc_lab.calibration.calibrator import Calibrator
+from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.rack import Rack
 from gsc_lab.readout.counts import read_group
 from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.readout.integrity import check_records
+from gsc_lab.shots import Request
 from gsc_lab.starting import starting_gates
 from instruments.alazar.buffers import Averager, BufferHistory
 from instruments.digitiser import Acquisition
 from instruments.output import program_size
-from measurements.card import load_card
+from measurements.card.schema import load_card
 from simulators.dry_run import DryRun
 
 SCANLINES = 10

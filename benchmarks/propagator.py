@@ -27,15 +27,15 @@ from gsc_lab.files.pulse_file import read_pulse
 from gsc_lab.gates import IDEAL_GATES
 from gsc_lab.model.exchange import exchange_per_ns
 from gsc_lab.model.fidelity import infidelity
+from gsc_lab.model.gate_terms import gate_terms
 from gsc_lab.model.hamiltonian import SWAPS, ZEEMAN
 from gsc_lab.model.noise import NoiseDraws, draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import noisy_propagators, propagator
 from gsc_lab.model.response import at_dots_mV
 from gsc_lab.model.time_steps import time_steps
-from gsc_lab.synthesis.cost import gate_terms
 from gsc_lab.synthesis.shipped import shipped_gates
-from measurements.card import load_card
+from measurements.card.schema import load_card
 
 EXCHANGE = (2 * np.eye(6)[SWAPS] - np.eye(6)) / 4
 BATCH = 512

@@ -5,11 +5,11 @@ import tracemalloc
 
 import numpy as np
 
-from gsc_lab.measuring import Request
-from gsc_lab.protocol.named import load_design
+from gsc_lab.protocol.named import shipped_design
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import acquisition_for, scanline_program
-from gsc_lab.setup import Setup
+from gsc_lab.settings import Setup
+from gsc_lab.shots import Request
 from instruments.digitiser import Acquisition
 from instruments.models import AWG_LIMITS
 from simulators.faults import FaultSchedule
@@ -38,7 +38,7 @@ def play(rack: SimulatedRack, acquisition: Acquisition, times: int) -> None:
 
 def measure(model: str) -> None:
     setup, limits, rng = Setup(), AWG_LIMITS[model], np.random.default_rng(0)
-    settings = load_design("joint").settings
+    settings = shipped_design("joint").settings
     pulses = {gate: rng.uniform(-1, 0.5, (40, 3)) for each in settings for gate in each.gates}
     request = Request((pulses,), settings, SHOTS // UPLOADS, SHOTS, setup.prepared)
     uploading_s = playing_s = records = 0.0

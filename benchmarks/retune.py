@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 
-from gsc_lab.calibrator import Calibrator
-from gsc_lab.parallel import job_pool, map_jobs
+from gsc_lab.calibration.calibrator import Calibrator
+from gsc_lab.runtime.parallel import job_pool, map_jobs
 from gsc_lab.starting import starting_gates
-from measurements.card import load_card
+from measurements.card.schema import load_card
 from simulators.dry_run import DryRun
 
 CASES = [(0, shots) for shots in (2_000, 10_000, 40_000, 345_000)] + [

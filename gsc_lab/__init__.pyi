@@ -1,8 +1,8 @@
-from .calibrator import Calibrator as Calibrator
+from .calibration.calibrator import Calibrator as Calibrator
 from .errors import BadInput as BadInput
 from .errors import StorageFault as StorageFault
 from .files.pulse_file import read_pulse as read_pulse
 from .files.pulse_file import write_pulse as write_pulse
-from .loop.records import Iteration as Iteration
-from .loop.records import Outcome as Outcome
-from .setup import Setup as Setup
+from .records import Iteration as Iteration
+from .records import Outcome as Outcome
+from .settings import Setup as Setup

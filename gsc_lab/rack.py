@@ -10,16 +10,16 @@ from typing import NoReturn
 
 import numpy as np
 
+from gsc_lab.apparatus.electronics import round_to_dac
 from gsc_lab.errors import BadInput, CalibrationFailed
-from gsc_lab.measuring import Incident, Measurement, OutOfShots, Request, Shots, Spent
 from gsc_lab.readout.counts import Group, count, read_group
 from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.readout.integrity import check_records
-from gsc_lab.scanline.electronics import round_to_dac
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import Batch, lay_out
 from gsc_lab.scanline.programs import acquisition_for, scanline_program
-from gsc_lab.setup import Setup
+from gsc_lab.settings import Setup
+from gsc_lab.shots import Incident, Measurement, OutOfShots, Request, Shots, Spent
 from gsc_lab.values import Integers, Pulses
 from instruments.awg import Awg
 from instruments.digitiser import Acquisition, Digitiser, Records

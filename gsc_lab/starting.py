@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from gsc_lab.apparatus.electronics import coarsest_rounding_mV
+from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.errors import BadInput
-from gsc_lab.loop.repertoire import Repertoire
 from gsc_lab.model.fidelity import coherent_infidelity, ideal_gate
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.response import checked_waveform
+from gsc_lab.model.settling import settling_samples
 from gsc_lab.model.time_steps import PUBLISHED_STEP_NS
-from gsc_lab.scanline.electronics import coarsest_rounding_mV
-from gsc_lab.setup import Setup
-from gsc_lab.synthesis.settling import settling_samples
+from gsc_lab.settings import Setup
 from gsc_lab.synthesis.shipped import shipped_gates
 from gsc_lab.values import Pulse, Pulses
 

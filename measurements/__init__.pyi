@@ -2,8 +2,8 @@ from .analysis import analyze as analyze
 from .archive.reader import load_run as load_run
 from .archive.reader import load_shots as load_shots
 from .archive.run import Run as Run
-from .card import Card as Card
-from .card import load_card as load_card
+from .card.schema import Card as Card
+from .card.schema import load_card as load_card
 from .report import write_report as write_report
 from .running.calibrate import calibrate as calibrate
 from .running.recording import Recording as Recording

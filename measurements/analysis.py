@@ -8,15 +8,15 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from gsc_lab.blas import one_blas_thread
 from gsc_lab.errors import BadInput
-from gsc_lab.estimate.linear import linear_inversion, syndrome
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
-from gsc_lab.loop.estimates import GateEstimate
-from gsc_lab.loop.records import Iteration, Outcome, Verdict
-from gsc_lab.loop.tracker import Tracker, trial_data
+from gsc_lab.inference.estimates import GateEstimate
+from gsc_lab.inference.linear import linear_inversion, syndrome
+from gsc_lab.inference.tracker import Tracker, trial_data
 from gsc_lab.readout.counts import count, read_stored_groups
 from gsc_lab.readout.gradients import GradientMeter
+from gsc_lab.records import Iteration, Outcome, Verdict
+from gsc_lab.runtime.blas import one_blas_thread
 from gsc_lab.values import Floats
 from measurements.archive.reader import load_run, load_shots
 from measurements.archive.run import Run

@@ -13,7 +13,7 @@ import typer
 from matplotlib.figure import Figure
 
 from gsc_lab.files.atomic import atomic_path
-from gsc_lab.parallel import job_pool
+from gsc_lab.model.frame import PAPER_STATE
 from gsc_lab.protocol.angle_search import AngleSearch, job_count, search_angles
 from gsc_lab.protocol.angles import (
     ANGLE_COUNT,
@@ -25,9 +25,10 @@ from gsc_lab.protocol.angles import (
     simplify,
 )
 from gsc_lab.protocol.design import Design
-from gsc_lab.protocol.frame import PAPER_STATE
 from gsc_lab.protocol.information import PERFECT_READOUT, Fidelities, d2_times_n
-from gsc_lab.protocol.named import load_design
+from gsc_lab.protocol.named import shipped_design
+from gsc_lab.runtime.parallel import job_pool
+from measurements.archive.folders import new_output_folder
 from measurements.cli.design import FinishOption
 from measurements.cli.failures import ReportingGroup
 from measurements.cli.options import (
@@ -38,8 +39,7 @@ from measurements.cli.options import (
     results,
 )
 from measurements.cli.tables import print_table
-from measurements.folders import new_output_folder
-from measurements.plotting import (
+from measurements.display.plotting import (
     BLUE,
     GREY,
     ORANGE,
@@ -108,14 +108,14 @@ def _rows(readout: Fidelities, search: AngleSearch) -> Iterator[_Row]:
         error = d2_times_n(design, readout)
         return _Row(design.name, *readout, error, len(rotations), design.max_depth)
 
-    original, found = load_design("original"), search.best.angles
+    original, found = shipped_design("original"), search.best.angles
     yield of_design(original)
     for name, angles in (("optimal angles", found), ("folded angles", fold(found))):
         error = d2_of_angles(angles, readout)
         yield _Row(name, *readout, error, count_rotations(angles), original.max_depth)
     if modified := design_from_angles(simplify(found), "modified angles"):
         yield of_design(modified)
-    yield from (of_design(load_design(name)) for name in ("joint", "amplified"))
+    yield from (of_design(shipped_design(name)) for name in ("joint", "amplified"))
 
 
 def _variance() -> Figure:
@@ -164,7 +164,7 @@ def _angle_panels() -> tuple[Figure, np.ndarray]:
 def _comparison() -> Figure:
     figure, ((axes,),) = new_figure(2.6, left=0.1)
     names = ("amplified", "joint", "theta", "original")
-    errors = [d2_times_n(load_design(name), _REAL_READOUT) for name in names]
+    errors = [d2_times_n(shipped_design(name), _REAL_READOUT) for name in names]
     bars = axes.barh(names, errors, color=[BLUE, BLUE, GREY, GREY])
     axes.bar_label(bars, fmt="%.3g", padding=4)
     axes.set(

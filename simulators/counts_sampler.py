@@ -8,7 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsc_lab.measuring import (
+from gsc_lab.apparatus.electronics import round_to_dac
+from gsc_lab.apparatus.predistortion import model_behind
+from gsc_lab.model.frame import prepared_state
+from gsc_lab.model.noise import NoiseDraws, draw_noise
+from gsc_lab.model.propagate import noisy_propagators
+from gsc_lab.readout.histogram import BIN_CENTRES, HistogramFit
+from gsc_lab.scanline.feedback import locked_gradients_per_ns
+from gsc_lab.scanline.layout import lay_out
+from gsc_lab.settings import Setup
+from gsc_lab.shots import (
     FIRST_SETTING_LABEL,
     OUTCOMES,
     Counts,
@@ -20,15 +29,6 @@ from gsc_lab.measuring import (
     Spent,
     outcome_of_state,
 )
-from gsc_lab.model.noise import NoiseDraws, draw_noise
-from gsc_lab.model.propagate import noisy_propagators
-from gsc_lab.protocol.frame import prepared_state
-from gsc_lab.readout.histogram import BIN_CENTRES, HistogramFit
-from gsc_lab.scanline.electronics import round_to_dac
-from gsc_lab.scanline.feedback import locked_gradients_per_ns
-from gsc_lab.scanline.layout import lay_out
-from gsc_lab.scanline.predistortion import model_behind
-from gsc_lab.setup import Setup
 from gsc_lab.values import QUBITS, Complexes, Floats, Pulses
 from instruments.awg import AwgLimits
 from simulators.chip.description import ChipDescription

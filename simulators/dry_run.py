@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.errors import BadInput
-from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.setup import Setup
+from gsc_lab.settings import Setup
 from gsc_lab.values import Pulse, Pulses
 from instruments.models import AWG_LIMITS
 from simulators.chip.device import SimulatedChip, with_dead_line

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
+from gsc_lab.apparatus.wiring import Wiring
 from gsc_lab.model.edges import LONGEST_RESPONSE_NS, StepResponse, arrived
 from gsc_lab.model.parameters import ModelSettings
-from gsc_lab.scanline.wiring import Wiring
-from gsc_lab.setup import Setup
+from gsc_lab.settings import Setup
 from gsc_lab.values import QUBITS, Floats, Frozen
 from simulators.chip.description import SensorSettings
 from simulators.settings import SimulatorSettings

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 from pydantic import Field, field_validator
 
+from gsc_lab.apparatus.wiring import Wiring
 from gsc_lab.model.edges import StepResponse
 from gsc_lab.model.parameters import (
     J0,
@@ -20,7 +21,6 @@ from gsc_lab.model.parameters import (
     SlowNoise,
 )
 from gsc_lab.plausible import Plausible
-from gsc_lab.scanline.wiring import Wiring
 from gsc_lab.values import Floats, Frozen, Triple
 from simulators.chip.description import NuclearSettings, SensorSettings
 from simulators.faults import Fault

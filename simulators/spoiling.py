@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from gsc_lab.errors import BadInput
-from gsc_lab.loop.knobs import free_samples
 from gsc_lab.model.fidelity import coherent_infidelity
+from gsc_lab.model.knobs import free_samples
 from gsc_lab.model.parameters import Model
 from gsc_lab.values import Pulse
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gsc_lab.apparatus.wiring import Wiring
 from gsc_lab.model.parameters import Model, ModelSettings
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
-from gsc_lab.scanline.wiring import Wiring
-from gsc_lab.setup import Setup
+from gsc_lab.settings import Setup
 from simulators.chip.description import Cable, ChipDescription
 from simulators.lab_chip import lab_chip
 from simulators.settings import SimulatorSettings

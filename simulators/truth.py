@@ -7,13 +7,13 @@ from itertools import chain
 import numpy as np
 from scipy.optimize import minimize
 
+from gsc_lab.apparatus.electronics import line_volts
 from gsc_lab.gates import IDEAL_GATES
 from gsc_lab.model.fidelity import infidelity, leakage
+from gsc_lab.model.frame import prepared_state
 from gsc_lab.model.hamiltonian import COMPUTATIONAL, STATES, frame_phases
-from gsc_lab.protocol.frame import prepared_state
-from gsc_lab.scanline.electronics import line_volts
 from gsc_lab.scanline.stages import after_gates, gate_pulse
-from gsc_lab.setup import Setup
+from gsc_lab.settings import Setup
 from gsc_lab.values import Complexes, Floats, Integers, Pulses
 from instruments.awg import AwgLimits
 from simulators.chip.cabling import Cabling

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.loop.records import Verdict
-from gsc_lab.loop.solver import Solver
-from gsc_lab.measuring import Request
+from gsc_lab.calibration.solver import Solver
 from gsc_lab.protocol.design import Setting
 from gsc_lab.rack import Rack
+from gsc_lab.records import Verdict
+from gsc_lab.shots import Request
 from gsc_lab.starting import starting_gates
 from gsc_lab.synthesis.shipped import shipped_gates
-from measurements.card import Card, load_card
+from measurements.card.schema import Card, load_card
 from simulators.dry_run import DryRun
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from gsc_lab.errors import StorageFault
-from measurements.folders import new_output_folder
+from measurements.archive.folders import new_output_folder
 
 KERNEL = """
 import numba
-from gsc_lab.compiling import cached_njit
+from gsc_lab.runtime.compiling import cached_njit
 
 @cached_njit()
 def double(x):
@@ -62,7 +62,7 @@ def test_a_folder_that_others_can_write_is_not_used(locked_down, tmp_path):
 
 def test_plots_are_drawn_with_no_home(locked_down):
     script = (
-        "from measurements.plotting import data_uri, house_style, new_figure\n"
+        "from measurements.display.plotting import data_uri, house_style, new_figure\n"
         "with house_style(): print(data_uri(new_figure(2)[0]))"
     )
     assert locked_down(script).stdout.startswith("data:image/svg+xml")

@@ -12,11 +12,11 @@ from ruamel.yaml import YAML
 from gsc_lab.files.pulse_file import read_pulse
 from gsc_lab.model.fidelity import coherent_infidelity
 from gsc_lab.model.parameters import Model
-from gsc_lab.protocol.design_file import read_design
 from gsc_lab.protocol.identify import blind_spots
 from gsc_lab.starting import starting_gates
 from measurements import Card, analyze, load_card, load_run, resume
-from measurements.card import starting_pulses
+from measurements.card.design_file import read_design
+from measurements.card.schema import starting_pulses
 from measurements.study.trial import Point, Result
 from tests.devices import device, finish
 

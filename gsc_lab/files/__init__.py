@@ -1,1 +1,1 @@
-"""Readers and writers of the files that users make and keep."""
+"""Pulse files, and the reading of text and tables that they rest on."""

@@ -16,7 +16,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-from gsc_lab.compiling import cached_njit
+from gsc_lab.runtime.compiling import cached_njit
 from gsc_lab.values import Floats
 
 VECTOR_BYTES = 64

@@ -9,10 +9,10 @@ from functools import partial
 import nlopt
 import numpy as np
 
-from gsc_lab.parallel import map_jobs
+from gsc_lab.model.frame import PAPER_STATE, Prepared
 from gsc_lab.protocol.angles import ANGLE_COUNT, DEGENERATE, d2_of_angles
-from gsc_lab.protocol.frame import PAPER_STATE, Prepared
 from gsc_lab.protocol.information import Fidelities, require_readable
+from gsc_lab.runtime.parallel import map_jobs
 from gsc_lab.values import Floats
 
 # Both as in the paper.

@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from gsc_lab.compiling import cached_njit
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, THETA, rotation
+from gsc_lab.model.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.design import Design
-from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.information import PERFECT_READOUT, Fidelities
-from gsc_lab.protocol.named import load_design
+from gsc_lab.protocol.named import shipped_design
 from gsc_lab.protocol.responses import OBSERVABLES, propagate
+from gsc_lab.runtime.compiling import cached_njit
 from gsc_lab.values import Complexes, Floats, Integers
 
 ANGLE_COUNT = 25
@@ -54,7 +54,7 @@ def count_rotations(angles: Floats) -> int:
 
 def design_from_angles(angles: Floats, name: str) -> Design | None:
     """These angles played with our gates, π as two π/2 gates. None if one has no such gates."""
-    original = load_design("original")
+    original = shipped_design("original")
     spelled: list[list[tuple[str, ...]]] = [[(g,) for g in gates] for gates in original.sequences]
     for angle, (row, place, gate) in zip(angles, _rotations(), strict=True):
         spellings = {np.pi / 2: (gate,), np.pi: (gate, gate), THETA: (f"{gate}_theta",)}
@@ -72,7 +72,7 @@ def design_from_angles(angles: Floats, name: str) -> Design | None:
 def _rotations() -> Iterator[tuple[int, int, str]]:
     """Setting, place and gate of θ1 to θ25: first those before a CNOT, then those after."""
     for before in (True, False):
-        for row, gates in enumerate(load_design("original").sequences):
+        for row, gates in enumerate(shipped_design("original").sequences):
             for place, gate in enumerate(gates):
                 if gate != "CNOT" and (place < gates.index("CNOT")) == before:
                     yield row, place, gate
@@ -81,7 +81,7 @@ def _rotations() -> Iterator[tuple[int, int, str]]:
 @cache
 def _arrays(prepared: Prepared) -> tuple[Integers, Complexes, Floats, Complexes]:
     """The sequences as indices, CNOT last; each rotation by π; each response's signs; the basis."""
-    original = load_design("original")
+    original = shipped_design("original")
     table = np.full((len(original.settings), original.max_depth), -1, dtype=np.int64)
     for indices, gates in zip(table, original.sequences, strict=True):
         indices[: len(gates)] = ANGLE_COUNT

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from gsc_lab.errors import BadInput
 
 if TYPE_CHECKING:
-    from gsc_lab.protocol.frame import Prepared
+    from gsc_lab.model.frame import Prepared
 
 NUISANCES = ("readout", "decoherence", "rotations")
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULI_NAMES, PAULIS
+from gsc_lab.model.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.design import Design, Read, Setting
-from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Complexes, Floats
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES
+from gsc_lab.model.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.design import Design, Setting
-from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.identify import READ_OUTCOMES, require_identifiable, wanted_directions
 from gsc_lab.protocol.responses import linear_responses, outcome_probabilities
 from gsc_lab.values import Floats

@@ -7,13 +7,12 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from gsc_lab.blas import one_blas_thread
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, INFIDELITY_PER_SQUARED_ERROR
+from gsc_lab.model.frame import PREPARED_STATES, Prepared, readout_basis
 from gsc_lab.protocol.allocation import Criterion, best_pulses, best_shares
 from gsc_lab.protocol.brief import Brief, Reading, Tune
 from gsc_lab.protocol.design import Design, Read, Setting
-from gsc_lab.protocol.frame import PREPARED_STATES, Prepared, readout_basis
 from gsc_lab.protocol.identify import READ_OUTCOMES, blind_spots, gauge_directions
 from gsc_lab.protocol.information import (
     DECOHERENCE_COUNT,
@@ -23,6 +22,7 @@ from gsc_lab.protocol.information import (
 )
 from gsc_lab.protocol.pool import candidate_sequences
 from gsc_lab.protocol.responses import outcome_probabilities
+from gsc_lab.runtime.blas import one_blas_thread
 from gsc_lab.values import Floats
 
 # Prior knowledge, as information per shot.

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from gsc_lab.compiling import cached_njit
 from gsc_lab.gates import ERROR_COUNT, IDEAL_GATES, PAULIS
+from gsc_lab.model.frame import PAPER_STATE, Prepared, readout_basis
 from gsc_lab.protocol.design import Design, Read
-from gsc_lab.protocol.frame import PAPER_STATE, Prepared, readout_basis
+from gsc_lab.runtime.compiling import cached_njit
 from gsc_lab.values import Complexes, Floats, Integers
 
 OBSERVABLES: dict[Read, Floats] = {

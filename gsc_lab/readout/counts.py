@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.measuring import FIRST_SETTING_LABEL, OUTCOMES, Counts, Readout, Request, Shots
 from gsc_lab.readout.gradients import GradientMeter, Gradients
 from gsc_lab.readout.histogram import BIN_CENTRES, bin_signals, fit_histogram, locate_peaks
 from gsc_lab.readout.levels import Levels, fit_levels
+from gsc_lab.shots import FIRST_SETTING_LABEL, OUTCOMES, Counts, Readout, Request, Shots
 from gsc_lab.values import Floats, Integers
 
 

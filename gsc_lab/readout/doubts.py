@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from gsc_lab.measuring import Readout
+from gsc_lab.shots import Readout
 
 _MERGED_BINS = 4
 """Finer detail, such as the exact shape of a very sharp peak, moves no shot across a threshold."""

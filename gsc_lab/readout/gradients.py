@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gsc_lab.measuring import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, IS_TRIPLET
+from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.scanline.feedback import feedback_samples, locked_gradients_per_ns
 from gsc_lab.scanline.programs import precession_samples
-from gsc_lab.setup import Setup
+from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, IS_TRIPLET
 from gsc_lab.values import QUBITS, Floats, Integers
 
 _SEARCH_PER_NS = np.linspace(-1.5, 1.5, 501)
@@ -59,12 +59,12 @@ class Gradients:
 class GradientMeter:
     """Likelihoods on a grid around the model's |b12| and |b34|."""
 
-    def __init__(self, setup: Setup) -> None:
-        model = setup.model
+    def __init__(self, apparatus: Apparatus) -> None:
+        model = apparatus.model
         self._grid = locked_gradients_per_ns(model)[:, None] + _SEARCH_PER_NS
         spacing = 2 * np.pi * model.sample_rate_GHz / feedback_samples(model)
         self._locked = np.abs(_SEARCH_PER_NS) <= _LOCK_WIDTH * spacing[:, None]
-        self._times_ns = precession_samples(setup) / model.sample_rate_GHz
+        self._times_ns = precession_samples(apparatus) / model.sample_rate_GHz
         spread_per_ns = model.hyperfine_noise_per_ns[QUBITS]
         self._dephasing = (spread_per_ns[:, None] * self._times_ns) ** 2 / 2
         damping = np.exp(-_WANDER_SEEN * self._dephasing)

@@ -12,8 +12,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from gsc_lab.measuring import IS_TRIPLET, OUTCOMES
 from gsc_lab.readout.levels import find_clusters, reference_covariance
+from gsc_lab.shots import IS_TRIPLET, OUTCOMES
 from gsc_lab.values import Floats, Integers
 from instruments.digitiser import Records
 from instruments.errors import InstrumentFault

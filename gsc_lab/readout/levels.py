@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from gsc_lab.measuring import IS_TRIPLET, OUTCOMES
+from gsc_lab.shots import IS_TRIPLET, OUTCOMES
 from gsc_lab.values import Floats, Integers
 
 _STATES = np.array(list(product(range(3), repeat=2))).T

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gsc_lab.apparatus.settings import ScanlineSettings
 from gsc_lab.errors import BadInput
-from gsc_lab.measuring import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, OUTCOMES, Request
 from gsc_lab.protocol.shares import whole_pulses
-from gsc_lab.scanline.settings import ScanlineSettings
+from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, OUTCOMES, Request
 from gsc_lab.values import Integers
 
 CLOSING_REFERENCES = np.array([0, 3, 1, 2, 0, 3, 1, 2])

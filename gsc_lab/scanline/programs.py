@@ -8,17 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsc_lab.measuring import (
+from gsc_lab.apparatus.electronics import line_volts
+from gsc_lab.apparatus.settings import Apparatus
+from gsc_lab.scanline import stages
+from gsc_lab.scanline.feedback import feedback_samples, relock_ladder
+from gsc_lab.scanline.layout import Batch
+from gsc_lab.shots import (
     FIRST_PRECESSION_LABEL,
     FIRST_SETTING_LABEL,
     PRECESSION_TIMES_NS,
     Request,
 )
-from gsc_lab.scanline import stages
-from gsc_lab.scanline.electronics import line_volts
-from gsc_lab.scanline.feedback import feedback_samples, relock_ladder
-from gsc_lab.scanline.layout import Batch
-from gsc_lab.setup import Setup
 from gsc_lab.values import Floats, Integers
 from instruments.awg import AwgLimits, Output, Program, Segment
 from instruments.digitiser import Acquisition
@@ -27,39 +27,42 @@ _TRIGGER_NS = 100.0
 _RELOCK_PULSE_NS = 2000.0
 
 
-def precession_samples(setup: Setup) -> Integers:
-    return np.array([max(1, setup.samples(time_ns)) for time_ns in PRECESSION_TIMES_NS])
+def precession_samples(apparatus: Apparatus) -> Integers:
+    return np.array([max(1, apparatus.samples(time_ns)) for time_ns in PRECESSION_TIMES_NS])
 
 
 def scanline_program(
-    setup: Setup, limits: AwgLimits, request: Request, batch: Batch, *, relock: bool
+    apparatus: Apparatus, limits: AwgLimits, request: Request, batch: Batch, *, relock: bool
 ) -> Program:
     """With ``relock``, DNP pulses first walk each gradient back from wherever it slipped to."""
     labels, head_order = np.unique(batch.labels.ravel(), return_inverse=True)
     heads = [
-        _segment(limits, line_volts(setup, _detunings(setup, request, label))) for label in labels
+        _segment(limits, line_volts(apparatus, _detunings(apparatus, request, label)))
+        for label in labels
     ]
-    tails = _tails(setup, limits, min(head.trigger.size for head in heads))
+    tails = _tails(apparatus, limits, min(head.trigger.size for head in heads))
     tail_order = len(heads) + np.arange(head_order.size) % len(tails)
     segments, order = (*heads, *tails), np.column_stack([head_order, tail_order]).ravel()
     outputs = (
-        Output(line.channel, line.amplitude_Vpp, line.limit_V) for line in setup.wiring.lines
+        Output(line.channel, line.amplitude_Vpp, line.limit_V) for line in apparatus.wiring.lines
     )
     program = Program(
-        tuple(outputs), 1e9 * setup.model.sample_rate_GHz, segments, order, batch.repeats
+        tuple(outputs), 1e9 * apparatus.model.sample_rate_GHz, segments, order, batch.repeats
     )
-    return _with_relock(setup, limits, program) if relock and setup.scanline.dnp else program
+    return (
+        _with_relock(apparatus, limits, program) if relock and apparatus.scanline.dnp else program
+    )
 
 
-def acquisition_for(setup: Setup, program: Program, keep_raw: bool = False) -> Acquisition:
+def acquisition_for(apparatus: Apparatus, program: Program, keep_raw: bool = False) -> Acquisition:
     lengths = np.array([segment.trigger.size for segment in program.segments])[program.order]
     triggers = np.array([segment.trigger[0] for segment in program.segments])[program.order]
     starts = (np.cumsum(lengths) - lengths)[triggers]
-    delay_s = 1e-6 * setup.scanline.readout_delay_us
+    delay_s = 1e-6 * apparatus.scanline.readout_delay_us
     return Acquisition(
         records=starts.size * program.repeats,
-        records_per_buffer=setup.scanline.shots,
-        window_s=1e-6 * setup.scanline.readout_us - delay_s,
+        records_per_buffer=apparatus.scanline.shots,
+        window_s=1e-6 * apparatus.scanline.readout_us - delay_s,
         delay_s=delay_s,
         trigger_spacing_s=np.diff(starts).min() / program.sample_rate_hz,
         duration_s=program.duration_s,
@@ -67,40 +70,46 @@ def acquisition_for(setup: Setup, program: Program, keep_raw: bool = False) -> A
     )
 
 
-def _with_relock(setup: Setup, limits: AwgLimits, program: Program) -> Program:
+def _with_relock(apparatus: Apparatus, limits: AwgLimits, program: Program) -> Program:
     rungs = []
-    for samples in relock_ladder(setup.model):
-        pulses = (line_volts(setup, pulse) for pulse in stages.dnp_pulses(setup, samples))
-        pair = [_padded(volts, setup.samples(_RELOCK_PULSE_NS)) for volts in pulses]
+    for samples in relock_ladder(apparatus.model):
+        pulses = (line_volts(apparatus, pulse) for pulse in stages.dnp_pulses(apparatus, samples))
+        pair = [_padded(volts, apparatus.samples(_RELOCK_PULSE_NS)) for volts in pulses]
         rungs.append(_segment(limits, np.hstack(pair)))
-    rung_samples = setup.samples(1e6 * setup.scanline.relock_ms) // len(rungs)
+    rung_samples = apparatus.samples(1e6 * apparatus.scanline.relock_ms) // len(rungs)
     loops = [max(1, rung_samples // rung.trigger.size) for rung in rungs]
     ladder = len(program.segments) + np.repeat(np.arange(len(rungs)), loops)
     order = np.concatenate([ladder, np.tile(program.order, program.repeats)])
     return replace(program, segments=(*program.segments, *rungs), order=order, repeats=1)
 
 
-def _detunings(setup: Setup, request: Request, label: int) -> Floats:
+def _detunings(apparatus: Apparatus, request: Request, label: int) -> Floats:
     if label < FIRST_PRECESSION_LABEL:
-        return stages.reference_pulse(setup, label)
+        return stages.reference_pulse(apparatus, label)
     if label < FIRST_SETTING_LABEL:
-        samples = precession_samples(setup)[label - FIRST_PRECESSION_LABEL]
-        return stages.precession_pulse(setup, np.full(2, samples))
+        samples = precession_samples(apparatus)[label - FIRST_PRECESSION_LABEL]
+        return stages.precession_pulse(apparatus, np.full(2, samples))
     trial, setting = divmod(label - FIRST_SETTING_LABEL, len(request.settings))
     pulses = request.trials[trial]
-    return stages.gate_pulse(setup, [pulses[gate] for gate in request.settings[setting].gates])
+    return stages.gate_pulse(apparatus, [pulses[gate] for gate in request.settings[setting].gates])
 
 
-def _tails(setup: Setup, limits: AwgLimits, shortest_head: int) -> list[Segment]:
-    readout = np.zeros((len(setup.wiring.lines), setup.samples(1e3 * setup.scanline.readout_us)))
-    pulses = stages.dnp_pulses(setup, feedback_samples(setup.model)) if setup.scanline.dnp else ()
-    contents = [np.hstack([readout, line_volts(setup, pulse)]) for pulse in pulses] or [readout]
+def _tails(apparatus: Apparatus, limits: AwgLimits, shortest_head: int) -> list[Segment]:
+    readout = np.zeros(
+        (len(apparatus.wiring.lines), apparatus.samples(1e3 * apparatus.scanline.readout_us))
+    )
+    pulses = (
+        stages.dnp_pulses(apparatus, feedback_samples(apparatus.model))
+        if apparatus.scanline.dnp
+        else ()
+    )
+    contents = [np.hstack([readout, line_volts(apparatus, pulse)]) for pulse in pulses] or [readout]
     length = max(
-        setup.samples(1e3 * setup.scanline.shot_period_us) - shortest_head,
+        apparatus.samples(1e3 * apparatus.scanline.shot_period_us) - shortest_head,
         limits.min_segment_samples,
     )
     tails = [_padded(volts, length) for volts in contents]
-    trigger_samples = max(1, setup.samples(_TRIGGER_NS))
+    trigger_samples = max(1, apparatus.samples(_TRIGGER_NS))
     return [Segment(volts, np.arange(volts.shape[1]) < trigger_samples) for volts in tails]
 
 

@@ -7,63 +7,67 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gsc_lab.measuring import IS_TRIPLET
-from gsc_lab.setup import Setup
+from gsc_lab.apparatus.settings import Apparatus
+from gsc_lab.shots import IS_TRIPLET
 from gsc_lab.values import QUBITS, Floats, Integers, Pulse, Triple
 
 
-def gate_pulse(setup: Setup, gates: Sequence[Pulse]) -> Floats:
+def gate_pulse(apparatus: Apparatus, gates: Sequence[Pulse]) -> Floats:
     """Load singlets, ramp slowly to the lower Zeeman states, play the gates, and ramp back."""
     return np.concatenate(
-        [reference_pulse(setup, 0), before_gates(setup), *gates, after_gates(setup)]
+        [reference_pulse(apparatus, 0), before_gates(apparatus), *gates, after_gates(apparatus)]
     )
 
 
-def before_gates(setup: Setup) -> Floats:
-    idle, top = setup.model.detuning_range_mV
-    return np.linspace((top, idle, top), (idle,) * 3, setup.samples(setup.scanline.ramp_ns) + 1)
+def before_gates(apparatus: Apparatus) -> Floats:
+    idle, top = apparatus.model.detuning_range_mV
+    return np.linspace(
+        (top, idle, top), (idle,) * 3, apparatus.samples(apparatus.scanline.ramp_ns) + 1
+    )
 
 
-def after_gates(setup: Setup) -> Floats:
+def after_gates(apparatus: Apparatus) -> Floats:
     """Qubit 2 ramps back half a ramp after qubit 1.
 
     Ramped together, two like qubits keep ST and TS at one energy, and the idle J23 turns one into
     the other. The counts would then be those of slightly different gates, with nothing to show it.
     """
-    ramp = before_gates(setup)[-2::-1]
+    ramp = before_gates(apparatus)[-2::-1]
     wait = len(ramp) // 2
     staggered = np.pad(ramp, ((0, wait), (0, 0)), "edge")
-    staggered[:, 2] = np.append(np.full(wait, setup.model.idle_mV), ramp[:, 2])
+    staggered[:, 2] = np.append(np.full(wait, apparatus.model.idle_mV), ramp[:, 2])
     return staggered
 
 
-def reference_pulse(setup: Setup, outcome: int) -> Floats:
+def reference_pulse(apparatus: Apparatus, outcome: int) -> Floats:
     """Load the state that should read as this outcome."""
-    points = setup.operating_points
+    points = apparatus.operating_points
     first, second = (
         points.load_triplet_mV if triplet else points.load_singlet_mV
         for triplet in IS_TRIPLET[outcome]
     )
-    return _hold(setup, (first[0], (first[1] + second[1]) / 2, second[2]), setup.scanline.load_ns)
-
-
-def precession_pulse(setup: Setup, samples: Integers) -> Floats:
-    """Load singlets and jump to idle, where each qubit precesses for its number of samples."""
-    precession = np.full((max(samples), 3), setup.model.idle_mV)
-    for detuning, length in zip(range(3)[QUBITS], samples, strict=True):
-        # The qubit with the shorter time loads for longer, so that both end together.
-        precession[:-length, detuning] = setup.operating_points.load_singlet_mV[detuning]
-    return np.concatenate([reference_pulse(setup, 0), precession])
-
-
-def dnp_pulses(setup: Setup, feedback_samples: Integers) -> tuple[Floats, Floats]:
-    """The conditional singlet pump, and the unconditional triplet pump that opposes it."""
-    pump = _hold(setup, setup.operating_points.pump_mV, setup.scanline.pump_ns)
-    return (
-        np.concatenate([precession_pulse(setup, feedback_samples), pump]),
-        np.concatenate([reference_pulse(setup, 3), pump]),
+    return _hold(
+        apparatus, (first[0], (first[1] + second[1]) / 2, second[2]), apparatus.scanline.load_ns
     )
 
 
-def _hold(setup: Setup, point_mV: Triple, duration_ns: float) -> Floats:
-    return np.tile(point_mV, (max(1, setup.samples(duration_ns)), 1))
+def precession_pulse(apparatus: Apparatus, samples: Integers) -> Floats:
+    """Load singlets and jump to idle, where each qubit precesses for its number of samples."""
+    precession = np.full((max(samples), 3), apparatus.model.idle_mV)
+    for detuning, length in zip(range(3)[QUBITS], samples, strict=True):
+        # The qubit with the shorter time loads for longer, so that both end together.
+        precession[:-length, detuning] = apparatus.operating_points.load_singlet_mV[detuning]
+    return np.concatenate([reference_pulse(apparatus, 0), precession])
+
+
+def dnp_pulses(apparatus: Apparatus, feedback_samples: Integers) -> tuple[Floats, Floats]:
+    """The conditional singlet pump, and the unconditional triplet pump that opposes it."""
+    pump = _hold(apparatus, apparatus.operating_points.pump_mV, apparatus.scanline.pump_ns)
+    return (
+        np.concatenate([precession_pulse(apparatus, feedback_samples), pump]),
+        np.concatenate([reference_pulse(apparatus, 3), pump]),
+    )
+
+
+def _hold(apparatus: Apparatus, point_mV: Triple, duration_ns: float) -> Floats:
+    return np.tile(point_mV, (max(1, apparatus.samples(duration_ns)), 1))

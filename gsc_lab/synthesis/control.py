@@ -3,11 +3,11 @@
 import numpy as np
 
 from gsc_lab.gates import ERROR_COUNT, PAULIS
+from gsc_lab.model.ensemble import ensemble
 from gsc_lab.model.hamiltonian import COMPUTATIONAL
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagators_with_generators
 from gsc_lab.model.response import at_dots_mV
-from gsc_lab.synthesis.ensemble import ensemble
 from gsc_lab.values import Complexes, Floats, Pulse
 
 NUDGE_EPS0 = 0.01

@@ -8,9 +8,9 @@ import numpy as np
 from gsc_lab.errors import BadInput
 from gsc_lab.least_squares import bounded_levenberg_marquardt
 from gsc_lab.model.exchange import rough_detuning_mV
+from gsc_lab.model.gate_terms import Residuals
 from gsc_lab.model.parameters import Model
-from gsc_lab.synthesis.cost import Residuals
-from gsc_lab.synthesis.settling import settling_samples
+from gsc_lab.model.settling import settling_samples
 from gsc_lab.values import Floats, Pulse
 
 EXCHANGE_POWER = 0.3

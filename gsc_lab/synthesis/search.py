@@ -13,7 +13,7 @@ import numpy as np
 from gsc_lab.gates import GATE_NAMES
 from gsc_lab.model.fidelity import coherent_infidelity, ideal_gate
 from gsc_lab.model.parameters import Model
-from gsc_lab.parallel import map_jobs
+from gsc_lab.runtime.parallel import map_jobs
 from gsc_lab.synthesis.cnot import HEATS, random_start, run_heat
 from gsc_lab.synthesis.descent import Candidate, highest_mV
 from gsc_lab.synthesis.lengths import lengths_to_try

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import h5py
 import numpy as np
 
-from gsc_lab.measuring import Incident, Spent
+from gsc_lab.shots import Incident, Spent
 from measurements.archive.variables import get, put
 
 _SPENT = {

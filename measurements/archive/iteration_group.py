@@ -5,12 +5,12 @@ from datetime import datetime
 import h5py
 import numpy as np
 
-from gsc_lab.estimate.likelihood import Health
-from gsc_lab.loop.estimates import GateEstimate
-from gsc_lab.loop.records import Iteration, Judgement
-from gsc_lab.measuring import Counts, Readout, Request, Shots
+from gsc_lab.inference.estimates import GateEstimate
+from gsc_lab.inference.likelihood import Health
+from gsc_lab.model.frame import PAPER_STATE, PREPARED_STATES
 from gsc_lab.protocol.design import Setting
-from gsc_lab.protocol.frame import PAPER_STATE, PREPARED_STATES
+from gsc_lab.records import Iteration, Judgement
+from gsc_lab.shots import Counts, Readout, Request, Shots
 from measurements.archive.accounts import read_incidents, read_spent, write_accounts
 from measurements.archive.layout import pulse_variable
 from measurements.archive.run import Stamp

@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 
 from gsc_lab.errors import BadInput
-from gsc_lab.measuring import Shots
+from gsc_lab.shots import Shots
 from measurements.archive import layout
 from measurements.archive.iteration_group import read_iteration, read_shots
 from measurements.archive.run import Run

@@ -5,11 +5,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from gsc_lab.loop.estimates import GateEstimate
-from gsc_lab.loop.records import Iteration, Outcome, Verdict
-from gsc_lab.measuring import Incident, Spent
+from gsc_lab.inference.estimates import GateEstimate
+from gsc_lab.records import Iteration, Outcome, Verdict
+from gsc_lab.shots import Incident, Spent
 from gsc_lab.values import Pulses
-from measurements.card import Card
+from measurements.card.schema import Card
 
 Source: TypeAlias = Literal["simulator", "station", "script"]
 """Where the instruments came from: a dry run, the card's station file, or the user's own code."""

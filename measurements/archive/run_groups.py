@@ -7,14 +7,14 @@ from typing import Any, get_args
 
 import h5py
 
-from gsc_lab.loop.records import Status, Verdict
 from gsc_lab.model.time_steps import PUBLISHED_STEP_NS
+from gsc_lab.records import Status, Verdict
 from measurements.archive.accounts import read_incidents, read_spent, write_accounts
 from measurements.archive.iteration_group import read_estimates, write_estimates
 from measurements.archive.layout import START, TRUE_FIGURES, pulse_variable
 from measurements.archive.run import Ending, Header, Leg, Source
 from measurements.archive.variables import attach_dimensions, get, new_group, put, storable
-from measurements.card import Card
+from measurements.card.schema import Card
 
 
 def write_header(file: h5py.File, header: Header) -> None:

@@ -13,7 +13,7 @@ import h5py
 from filelock import FileLock, Timeout
 
 from gsc_lab.errors import BadInput, StorageFault
-from gsc_lab.loop.records import Iteration
+from gsc_lab.records import Iteration
 from measurements.archive import layout
 from measurements.archive.iteration_group import write_iteration
 from measurements.archive.reader import find_archive, list_parts, load_run, open_file

@@ -7,7 +7,7 @@ from instruments.adapt import as_awg
 from instruments.awg import AwgLimits, Program
 from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.output import program_size
-from measurements.card import Card
+from measurements.card.schema import Card
 from measurements.check.findings import Findings
 from measurements.check.trial_setup import TrialSetup
 

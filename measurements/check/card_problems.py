@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gsc_lab.plausible import implausible
 from instruments.awg import AwgLimits
-from measurements.card import Card
+from measurements.card.schema import Card
 
 _SQLITE_HEADER = b"SQLite format 3"
 

@@ -12,8 +12,8 @@ from typing import Any
 from qcodes.instrument import Instrument
 
 from gsc_lab.errors import BadInput
-from gsc_lab.files.validation import nearest_name
 from instruments.station_file import init_keywords
+from measurements.card.validation import nearest_name
 
 
 @dataclass(frozen=True)

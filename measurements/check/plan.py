@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gsc_lab.apparatus.points import point_problems
 from gsc_lab.plausible import implausible
-from gsc_lab.scanline.points import point_problems
 from gsc_lab.scanline.programs import acquisition_for
 from gsc_lab.starting import starting_gates
 from gsc_lab.synthesis.shipped import shipped_gates
@@ -13,7 +13,7 @@ from gsc_lab.values import Floats, Pulses
 from instruments.awg import AwgLimits, Program
 from instruments.digitiser import Acquisition
 from instruments.output import check_program
-from measurements.card import Card, starting_pulses
+from measurements.card.schema import Card, starting_pulses
 from measurements.check import card_problems, voltages
 from measurements.check.findings import Findings
 from measurements.check.rack_facts import RackFacts, rack_facts

@@ -8,7 +8,7 @@ from instruments.alazar.timing import USUAL_RATE_HZ, timing_problems
 from instruments.awg import AwgLimits, Program
 from instruments.digitiser import Acquisition
 from instruments.models import AWG_LIMITS
-from measurements.card import Card
+from measurements.card.schema import Card
 from measurements.check.findings import Findings
 
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.loop.solver import Solver
-from gsc_lab.measuring import Incident, Measurement, Request, Spent
-from gsc_lab.scanline.electronics import round_to_dac
+from gsc_lab.apparatus.electronics import round_to_dac
+from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.calibration.solver import Solver
 from gsc_lab.scanline.layout import Batch, lay_out
 from gsc_lab.scanline.programs import scanline_program
+from gsc_lab.shots import Incident, Measurement, Request, Spent
 from gsc_lab.values import Pulses
 from instruments.awg import AwgLimits, Program
-from measurements.card import Card
+from measurements.card.schema import Card
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from instruments.awg import Awg, AwgLimits, Program
 from instruments.digitiser import Acquisition, Digitiser
 from instruments.models import AWG_LIMITS
 from instruments.station_file import StationFile, read_station
-from measurements.card import Card, StationSettings, station_text
+from measurements.card.schema import Card, StationSettings, station_text
 from measurements.check.awg_settings import check_awg_settings, set_up_problems, table_problems
 from measurements.check.board_doubts import board_doubts
 from measurements.check.drivers import Driver, find_driver, keyword_problems

@@ -14,9 +14,9 @@ from qcodes.parameters import DelegateParameter, Parameter, ParameterBase
 from qcodes.utils import getattr_indexed
 from qcodes.validators import Numbers
 
-from gsc_lab.files.validation import nearest_name
 from instruments.delegates import origin, reading
 from instruments.station import cause_of
+from measurements.card.validation import nearest_name
 from measurements.check.drivers import Driver
 from measurements.check.findings import Findings
 from simulators.stand_ins import NoAnswer

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gsc_lab.scanline.electronics import line_volts
-from gsc_lab.scanline.predistortion import line_filter
+from gsc_lab.apparatus.electronics import line_volts
+from gsc_lab.apparatus.predistortion import line_filter
 from gsc_lab.scanline.stages import gate_pulse
 from gsc_lab.values import Floats
 from instruments.awg import Program
-from measurements.card import Card
+from measurements.card.schema import Card
 from measurements.check.stages import Stage
 
 

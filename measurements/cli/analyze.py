@@ -34,9 +34,9 @@ def analyze(
     """Redo the readout and the estimates from the stored data. The run is left as it is."""
     from gsc_lab.files.pulse_file import write_pulse
     from measurements import analysis
+    from measurements.archive.folders import new_output_folder
     from measurements.cli.terminal import exit_by_verdict, show
-    from measurements.folders import new_output_folder
-    from measurements.summary import iteration_line, pulse_paths, summary
+    from measurements.display.summary import iteration_line, pulse_paths, summary
 
     found = analysis.analyze(run, thresholds, estimator.value)
     folder = found.run.folder if out is None else new_output_folder(out, "analysis")

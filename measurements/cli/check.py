@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from measurements import wording
 from measurements.cli.options import (
     CardArgument,
     JsonOption,
@@ -13,6 +12,7 @@ from measurements.cli.options import (
     results,
 )
 from measurements.cli.tables import print_table
+from measurements.display import wording
 
 
 def check(
@@ -23,12 +23,12 @@ def check(
     as_json: JsonOption = False,
 ) -> None:
     """Compile a card's scanlines, and show voltages, memory, shots and time. Plays nothing."""
-    from measurements.card import load_card
+    from measurements.archive.folders import new_output_folder
+    from measurements.card.schema import load_card
     from measurements.check.figures import plan_figures
     from measurements.check.plan import plan_run
-    from measurements.folders import new_output_folder
-    from measurements.plotting import house_style, save_png
-    from measurements.scanline_plot import scanline_figure
+    from measurements.display.plotting import house_style, save_png
+    from measurements.display.scanline_plot import scanline_figure
 
     plan = plan_run(load_card(card, overrides or ()), seed or 0)
     first = plan.stages[0]

@@ -8,6 +8,7 @@ import typer
 
 from gsc_lab.files.atomic import atomic_path
 from gsc_lab.protocol.brief import Tune
+from measurements.archive.folders import new_output_folder
 from measurements.cli.design_optimal import (
     PREPARED_HELP,
     FidelitiesOption,
@@ -24,7 +25,6 @@ from measurements.cli.options import (
     progress_bar,
     results,
 )
-from measurements.folders import new_output_folder
 
 FinishOption = Annotated[
     int,
@@ -60,8 +60,8 @@ def show(
     as_json: JsonOption = False,
 ) -> None:
     """Print a design's settings and statistical error."""
-    from gsc_lab.protocol.named import load_design
-    from measurements.design_summary import summarise, summary_lines
+    from measurements.card.design_file import load_design
+    from measurements.display.design_summary import summarise, summary_lines
 
     design = load_design(source)
     summary = summarise(design, fidelities, tune, prepared.value)
@@ -86,11 +86,11 @@ def angles(
     """Search the paper's 25 rotation angles with BOBYQA."""
     from math import pi
 
-    from gsc_lab.parallel import job_pool
     from gsc_lab.protocol.angle_search import job_count, search_angles
     from gsc_lab.protocol.angles import d2_of_angles, design_from_angles, fold, simplify
-    from gsc_lab.protocol.design_file import write_design
     from gsc_lab.protocol.information import require_readable
+    from gsc_lab.runtime.parallel import job_pool
+    from measurements.card.design_file import write_design
 
     require_readable(fidelities)
     seed = secrets.randbits(32) if seed is None else seed

@@ -10,6 +10,7 @@ import typer
 
 from gsc_lab.errors import BadInput
 from gsc_lab.protocol.brief import NUISANCES, Brief, Reading, Tune
+from measurements.archive.folders import new_output_folder
 from measurements.cli.options import (
     JsonOption,
     OutOption,
@@ -18,7 +19,6 @@ from measurements.cli.options import (
     progress_bar,
     results,
 )
-from measurements.folders import new_output_folder
 
 FidelitiesOption = Annotated[
     tuple[float, float],
@@ -80,10 +80,10 @@ def optimal(
 ) -> None:
     """Find the best settings and shot shares under your limits."""
     from gsc_lab.gates import GATE_NAMES
-    from gsc_lab.protocol.design_file import write_design
-    from gsc_lab.protocol.frame import PAPER_STATE
+    from gsc_lab.model.frame import PAPER_STATE
     from gsc_lab.protocol.optimal import optimal_design
-    from measurements.design_summary import summarise, summary_lines
+    from measurements.card.design_file import write_design
+    from measurements.display.design_summary import summarise, summary_lines
 
     if not name.isprintable():
         raise BadInput(f"--name must be one line of plain text, not {name!r}.")

@@ -64,10 +64,10 @@ def synthesize(
     from gsc_lab.files.pulse_file import write_pulse
     from gsc_lab.gates import GATE_NAMES
     from gsc_lab.model.budget import error_budget
-    from gsc_lab.parallel import job_pool
+    from gsc_lab.runtime.parallel import job_pool
     from gsc_lab.synthesis.search import synthesize_gates
-    from measurements.card import load_card
-    from measurements.folders import new_output_folder
+    from measurements.archive.folders import new_output_folder
+    from measurements.card.schema import load_card
 
     card = load_card(card_path, overrides or ())
     model, seed = card.believed, secrets.randbits(32) if seed is None else seed
@@ -127,10 +127,10 @@ def evaluate(
     """Print a pulse's error budget under the card's model."""
     import numpy as np
 
+    from gsc_lab.apparatus.electronics import coarsest_rounding_mV
     from gsc_lab.files.pulse_file import DAC_ROUNDING_MV, read_pulse_in_range
     from gsc_lab.model.budget import error_budget
-    from gsc_lab.scanline.electronics import coarsest_rounding_mV
-    from measurements.card import load_card
+    from measurements.card.schema import load_card
 
     card, gate = load_card(card_path, overrides or ()), _gate_named(target)
     rounding_mV = max(DAC_ROUNDING_MV, coarsest_rounding_mV(card.wiring))
@@ -158,8 +158,8 @@ def evaluate(
 
 
 def _gate_named(typed: str) -> str:
-    from gsc_lab.files.validation import same_name
     from gsc_lab.gates import GATE_NAMES
+    from measurements.card.validation import same_name
 
     if gate := same_name(typed, GATE_NAMES):
         return gate

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 
-from measurements import wording
 from measurements.cli.options import console, progress_bar
+from measurements.display import wording
 
 _FIRST_AFTER_S, _THEN_EVERY_S = 2.0, 30.0
 

@@ -27,7 +27,7 @@ def calibrate(
     as_json: JsonOption = False,
 ) -> None:
     """Close the loop. With no card, or a card with no station, it is a dry run."""
-    from measurements.card import load_card
+    from measurements.card.schema import load_card
     from measurements.cli.terminal import exit_by_verdict, watching
     from measurements.running.calibrate import calibrate
     from measurements.running.retuning import starting_from

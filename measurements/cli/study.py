@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 import typer
 
-from measurements import wording
 from measurements.cli.options import (
     CardArgument,
     JsonOption,
@@ -19,6 +18,7 @@ from measurements.cli.options import (
     results,
 )
 from measurements.cli.tables import print_table
+from measurements.display import wording
 
 study = typer.Typer(
     help="Many simulated calibrations.", no_args_is_help=True, rich_markup_mode=None
@@ -57,9 +57,9 @@ def convergence(
     as_json: JsonOption = False,
 ) -> None:
     """Compare methods on simulated devices, and draw the paper's convergence plots."""
-    from gsc_lab.parallel import job_pool, map_jobs
-    from measurements.card import load_card
-    from measurements.folders import new_output_folder
+    from gsc_lab.runtime.parallel import job_pool, map_jobs
+    from measurements.archive.folders import new_output_folder
+    from measurements.card.schema import load_card
     from measurements.study.convergence import plan_study
     from measurements.study.files import write_study
     from measurements.study.trial import Result, run_trial

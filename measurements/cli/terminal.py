@@ -7,12 +7,12 @@ from typing import Any
 
 import typer
 
-from gsc_lab.loop.records import Outcome
+from gsc_lab.records import Outcome
 from measurements.archive.run import Run
 from measurements.cli.options import console, print_json, results
+from measurements.display.summary import iteration_line, summary, summary_lines
 from measurements.running.logs import PACKAGES
 from measurements.running.watchers import Watcher
-from measurements.summary import iteration_line, summary, summary_lines
 
 
 class _Terminal(Watcher):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gsc_lab.gates import PAULI_NAMES
 from gsc_lab.values import Pulse
 from measurements.archive.run import Run
-from measurements.plotting import (
+from measurements.display.plotting import (
     BLUE,
     DETUNINGS,
     GREY,

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from gsc_lab.loop.estimates import GateEstimate
-from gsc_lab.loop.records import Iteration
-from gsc_lab.measuring import Incident
+from gsc_lab.inference.estimates import GateEstimate
+from gsc_lab.records import Iteration
+from gsc_lab.shots import Incident
 from instruments.awg import AwgLimits
 from instruments.models import AWG_LIMITS
-from measurements import wording
 from measurements.archive.run import Run
-from measurements.card import Card
+from measurements.card.schema import Card
+from measurements.display import wording
 
 _LONGEST_VALUE = 160
 _HEADLINES = {

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from gsc_lab.loop.estimates import GateEstimate
+from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.values import Floats
-from measurements.plotting import GREY
+from measurements.display.plotting import GREY
 
 
 def draw_infidelities(

@@ -9,12 +9,12 @@ import jinja2
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.atomic import atomic_path
-from measurements import wording
+from measurements.archive.folders import new_output_folder
 from measurements.archive.layout import ARCHIVE_NAME, REPORT_NAME
 from measurements.archive.reader import load_run
 from measurements.archive.run import Run
-from measurements.folders import new_output_folder
-from measurements.plotting import data_uri, house_style
+from measurements.display import wording
+from measurements.display.plotting import data_uri, house_style
 from measurements.report import drift, facts, run_plots
 
 

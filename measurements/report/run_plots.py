@@ -9,14 +9,14 @@ from matplotlib.lines import Line2D
 
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import PAULI_NAMES
-from gsc_lab.loop.estimates import GateEstimate
-from gsc_lab.loop.records import Iteration
+from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.model.response import seen_detuning_mV
+from gsc_lab.records import Iteration
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.values import QUBITS
 from measurements.archive.run import Run
-from measurements.plotting import (
+from measurements.display.plotting import (
     BLUE,
     COLOURS,
     DETUNINGS,
@@ -30,9 +30,9 @@ from measurements.plotting import (
     legend_on_top,
     new_figure,
 )
+from measurements.display.scanline_plot import scanline_figure
 from measurements.report.facts import awg_limits, longest_iteration, starting_estimate
 from measurements.report.infidelity_marks import draw_infidelities, limit_keys
-from measurements.scanline_plot import scanline_figure
 from simulators.dry_run import DryRun
 
 _GAP_BETWEEN_GATES = 0.04

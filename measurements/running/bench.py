@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 from qcodes.station import Station
 
-from gsc_lab.calibrator import Calibrator
+from gsc_lab.calibration.calibrator import Calibrator
 from instruments.awg import Awg
 from instruments.errors import InstrumentFault
 from instruments.station import open_station
 from measurements.archive.run import Run
-from measurements.card import Card, station_text
+from measurements.card.schema import Card, station_text
 from measurements.running.standing import calibrator_setup
 from simulators.dry_run import DryRun
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from gsc_lab.errors import BadInput
 from gsc_lab.starting import starting_gates
 from measurements.archive import layout
+from measurements.archive.folders import new_output_folder
 from measurements.archive.run import Header, Run, Source
 from measurements.archive.writer import RunWriter
-from measurements.card import Card, load_card, starting_pulses
+from measurements.card.schema import Card, load_card, starting_pulses
 from measurements.check.plan import check_before_starting
-from measurements.folders import new_output_folder
 from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import now
 from measurements.running.leg import REFUSALS, RunningLeg

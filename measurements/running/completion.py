@@ -7,7 +7,7 @@ from measurements.archive.layout import REPORT_NAME
 from measurements.archive.reader import list_parts
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
-from measurements.summary import pulse_paths
+from measurements.display.summary import pulse_paths
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from qcodes.dataset import Measurement, connect, get_default_experiment_id, load
 from qcodes.dataset.experiment_container import Experiment
 
 from gsc_lab.errors import BadInput
-from gsc_lab.loop.records import Iteration
+from gsc_lab.records import Iteration
 from instruments.prints import caught_prints
 from measurements.archive.run import Run, Stamp
 

@@ -10,13 +10,13 @@ from datetime import datetime
 from typing import Any
 
 from gsc_lab.errors import StorageFault
-from gsc_lab.loop.records import Iteration, Outcome, Verdict
-from gsc_lab.measuring import Incident, Spent
+from gsc_lab.records import Iteration, Outcome, Verdict
+from gsc_lab.shots import Incident, Spent
 from measurements.archive.run import Ending, Leg, Stamp
 from measurements.archive.writer import RunWriter
-from measurements.card import Card
+from measurements.card.schema import Card
+from measurements.display.summary import iteration_line
 from measurements.running.provenance import software_versions
-from measurements.summary import iteration_line
 from simulators.dry_run import DryRun
 
 log = logging.getLogger(__name__)

@@ -5,13 +5,13 @@ from contextlib import ExitStack
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from gsc_lab.blas import one_blas_thread
 from gsc_lab.errors import BadInput, CalibrationFailed, StorageFault
-from gsc_lab.loop.records import Outcome, Verdict
+from gsc_lab.records import Outcome, Verdict
+from gsc_lab.runtime.blas import one_blas_thread
 from instruments.errors import InstrumentFault, ProgramRefused, StationError
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
-from measurements.card import Card
+from measurements.card.schema import Card
 from measurements.running.completion import complete_folder
 from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import Keeper

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from gsc_lab.sharing import shared
+from gsc_lab.runtime.sharing import shared
 from measurements.archive.layout import LOG_NAME
 
 PACKAGES = ("gsc_lab", "instruments", "measurements", "simulators")

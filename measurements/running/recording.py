@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from gsc_lab.errors import BadInput
-from gsc_lab.loop.records import Iteration
-from gsc_lab.setup import Setup
+from gsc_lab.records import Iteration
+from gsc_lab.settings import Setup
+from measurements.archive.folders import new_output_folder
 from measurements.archive.run import Header, Run
 from measurements.archive.writer import RunWriter
-from measurements.card import ArchiveSettings, Card
-from measurements.folders import new_output_folder
+from measurements.card.schema import ArchiveSettings, Card
 from measurements.running.completion import complete_folder
 from measurements.running.interrupts import Interrupts
 from measurements.running.keeper import Keeper, now
@@ -23,7 +23,7 @@ from measurements.running.watchers import database_copy
 if TYPE_CHECKING:
     from qcodes.station import Station
 
-    from gsc_lab.calibrator import Calibrator
+    from gsc_lab.calibration.calibrator import Calibrator
 
 
 class Recording:

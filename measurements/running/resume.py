@@ -7,7 +7,7 @@ from pathlib import Path
 from gsc_lab.errors import BadInput
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
-from measurements.card import Card, load_card
+from measurements.card.schema import Card, load_card
 from measurements.check.plan import check_before_resuming
 from measurements.running.completion import complete_folder, is_complete
 from measurements.running.interrupts import Interrupts

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from gsc_lab.errors import BadInput
-from gsc_lab.loop.estimates import GateEstimate
+from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.values import Pulses
 from measurements.archive.layout import ARCHIVE_NAME, PULSES_NAME
 from measurements.archive.reader import load_run
-from measurements.card import Card
-from measurements.summary import exported_pulses
+from measurements.card.schema import Card
+from measurements.display.summary import exported_pulses
 
 log = logging.getLogger(__name__)
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from gsc_lab.loop.budget import Budget
-from gsc_lab.loop.records import Iteration, Verdict
-from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.loop.verdict import verdict
-from gsc_lab.setup import Setup
+from gsc_lab.calibration.budget import Budget
+from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.calibration.verdict import verdict
+from gsc_lab.records import Iteration, Verdict
+from gsc_lab.settings import Setup
 from measurements.archive.run import Run
-from measurements.card import Card
+from measurements.card.schema import Card
 
 
 def calibrator_setup(run: Run, card: Card) -> Setup:

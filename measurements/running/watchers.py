@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from measurements.archive.run import Run
-from measurements.card import Card
+from measurements.card.schema import Card
 
 
 class Watcher:

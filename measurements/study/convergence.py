@@ -7,7 +7,7 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.starting import starting_gates
-from measurements.card import Card, starting_pulses
+from measurements.card.schema import Card, starting_pulses
 from measurements.check.plan import plan_run
 from measurements.study.methods import Method, choose_methods
 from measurements.study.trial import Trial

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gsc_lab.files.atomic import atomic_path
-from measurements.plotting import house_style, save_png
+from measurements.display.plotting import house_style, save_png
 from measurements.study import plots
 from measurements.study.convergence import Study
 from measurements.study.statistics import by_method, method_summary

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gsc_lab.errors import BadInput
-from gsc_lab.files.validation import same_name, validate
-from gsc_lab.files.yaml_tree import Node, parse_tree
-from gsc_lab.loop.settings import LoopSettings
-from measurements.card import Card
+from gsc_lab.settings import LoopSettings
+from measurements.card.schema import Card
+from measurements.card.validation import same_name, validate
+from measurements.card.yaml_tree import Node, parse_tree
 
 _LOOP_KEYS: dict[str, dict[str, str]] = {
     "original": {"design": "original", "jacobian": "model"},

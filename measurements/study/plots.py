@@ -10,7 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gsc_lab.values import Floats
-from measurements.plotting import COLOURS, INK, count_along, in_decades, legend_on_top, new_figure
+from measurements.display.plotting import (
+    COLOURS,
+    INK,
+    count_along,
+    in_decades,
+    legend_on_top,
+    new_figure,
+)
 from measurements.study.statistics import against_iteration, by_method, reached
 from measurements.study.trial import Result
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gsc_lab.gates import IDEAL_GATES
-from gsc_lab.measuring import Request
+from gsc_lab.model.frame import readout_basis
 from gsc_lab.model.hamiltonian import COMPUTATIONAL
-from gsc_lab.protocol.frame import readout_basis
 from gsc_lab.protocol.responses import OBSERVABLES, outcome_probabilities
+from gsc_lab.shots import Request
 from simulators.truth import PlayedGates
 
 

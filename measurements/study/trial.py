@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.calibration.solver import Solver
 from gsc_lab.errors import CalibrationFailed
-from gsc_lab.loop.records import Iteration, Verdict
-from gsc_lab.loop.repertoire import Repertoire
-from gsc_lab.loop.solver import Solver
-from gsc_lab.measuring import Device
 from gsc_lab.rack import Rack
-from gsc_lab.setup import Setup
+from gsc_lab.records import Iteration, Verdict
+from gsc_lab.settings import Setup
+from gsc_lab.shots import Device
 from gsc_lab.values import Pulses
 from instruments.errors import InstrumentFault, ProgramRefused
 from measurements.study.syndrome import true_syndrome

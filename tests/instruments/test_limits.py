@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from gsc_lab.errors import BadInput
-from gsc_lab.measuring import Request
-from gsc_lab.protocol.named import load_design
+from gsc_lab.protocol.named import shipped_design
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import scanline_program
-from gsc_lab.setup import Setup
+from gsc_lab.settings import Setup
+from gsc_lab.shots import Request
 from instruments.awg import Segment
 from instruments.errors import ProgramRefused
 from instruments.models import AWG_LIMITS
@@ -73,7 +73,7 @@ def random_setup(rng, limits):
 
 
 def random_program(rng, setup, limits):
-    settings = load_design("theta").settings[:4]
+    settings = shipped_design("theta").settings[:4]
     pulses = {
         gate: rng.uniform(-1.47, 0.65, (rng.integers(5, 60), 3)) * rng.choice([1, 2], p=[0.9, 0.1])
         for gate in sorted({gate for setting in settings for gate in setting.gates})

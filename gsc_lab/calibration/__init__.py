@@ -1,0 +1,1 @@
+"""The routine that tunes gates: what to measure next, which step to take, and when to stop."""

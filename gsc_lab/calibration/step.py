@@ -1,0 +1,90 @@
+"""The damped step: cancel the measured error, and keep the pulse robust against noise.
+
+Only 15 of a pulse's directions change its coherent error. The others are spent on the model's
+noise and leakage terms, which random voltages or earlier steps would otherwise spoil.
+"""
+
+import numpy as np
+
+from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
+from gsc_lab.inference.belief import Belief
+from gsc_lab.inference.holding import Hold
+from gsc_lab.least_squares import bounded_levenberg_marquardt
+from gsc_lab.model.gate_terms import gate_error, gate_terms
+from gsc_lab.model.knobs import free_samples, stubborn_errors
+from gsc_lab.values import Floats, Pulse, Pulses
+
+_ERROR_WEIGHT = 30.0
+_LEAKAGE_WEIGHT = 10.0
+"""Against noise. Coherent error is what the run is judged by, so it is not traded away."""
+_STUBBORN_WEIGHT = 2.0
+"""Removing these errors would cost far more in noise than it gains."""
+_SETTLED_INFIDELITY = 3e-5
+"""Near this, what a step fails to predict is there to stay. Far above, later steps mend it."""
+_LEAST_PERMANENCE = 0.01
+"""Even then, no sample should move far for a small gain that only the model promises."""
+_GAUGE_SLACK = 0.03
+_SEARCH_STEPS = 40
+
+
+def damped_step(
+    belief: Belief, pulses: Pulses, gauge: Floats, caution: float, hold: Hold
+) -> dict[str, Pulse]:
+    """New pulses for the tuned gates that are not held. ``caution`` multiplies the damping."""
+    errors, held = belief.at(pulses).mean, hold.gates
+    # The gauge is fixed to the model's frame, loosely: chasing it would cost steps for nothing.
+    drift = hold.gauge(gauge) @ errors
+    slack = 1.0 if held else min(1.0, _GAUGE_SLACK / max(float(np.linalg.norm(drift)), 1e-12))
+    return {
+        gate: pulse if gate in held else _step_gate(belief, gate, pulse, error, caution)
+        for (gate, pulse), error in zip(
+            pulses.items(), (errors - slack * drift).reshape(-1, ERROR_COUNT), strict=False
+        )
+    }
+
+
+def _step_gate(belief: Belief, gate: str, start: Pulse, error: Floats, caution: float) -> Pulse:
+    model = belief.model
+    free = free_samples(belief.family.nominal, gate, start)
+    offset = error - gate_error(model, start, gate) - belief.discrepancy(gate, start)[0]
+    error_scale = np.sqrt(_ERROR_WEIGHT * INFIDELITY_PER_SQUARED_ERROR)
+    stubborn = stubborn_errors(gate, start)
+    scales = error_scale * np.where(stubborn, np.sqrt(_STUBBORN_WEIGHT / _ERROR_WEIGHT), 1)
+    leakage_scale = np.sqrt(_LEAKAGE_WEIGHT)
+    infidelity = INFIDELITY_PER_SQUARED_ERROR * float(np.sum(error[~stubborn] ** 2))
+    permanence = max(_SETTLED_INFIDELITY / (_SETTLED_INFIDELITY + infidelity), _LEAST_PERMANENCE)
+    # The damping is the squared error that the step's unpredictable part is expected to add.
+    damping = (
+        error_scale
+        * belief.slope_error
+        * np.sqrt(caution * permanence * belief.step_weights[gate][free])
+    )
+
+    def with_values(values: Floats) -> Pulse:
+        pulse = start.copy()
+        pulse[free] = values
+        return pulse
+
+    def residuals(values: Floats) -> tuple[Floats, Floats]:
+        pulse = with_values(values)
+        terms = gate_terms(model, pulse, gate)
+        discrepancy, slope = belief.discrepancy(gate, pulse)
+        parts = (
+            (
+                scales * (terms.error + discrepancy + offset),
+                scales[:, None] * (terms.error_jacobian + slope)[:, free],
+            ),
+            (
+                leakage_scale * terms.leakage_residuals,
+                leakage_scale * terms.leakage_jacobian[:, free],
+            ),
+            (terms.noise_residuals, terms.noise_jacobian[:, free]),
+            (damping * (values - start[free]), np.diag(damping)),
+        )
+        return np.concatenate([r for r, _ in parts]), np.concatenate([j for _, j in parts])
+
+    lowest, highest = model.detuning_range_mV
+    solution = bounded_levenberg_marquardt(
+        residuals, start[free], lowest, highest, _SEARCH_STEPS, tolerance=1e-3
+    )
+    return with_values(solution.x)

@@ -1,1 +1,0 @@
-"""From counts to the errors of the gates."""

@@ -1,1 +1,0 @@
-"""The closed loop: what to measure next, which step to take, and when to stop."""

@@ -1,0 +1,1 @@
+"""How the work uses the computer: threads, processes and compiled code."""

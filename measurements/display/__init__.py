@@ -1,0 +1,1 @@
+"""Words, numbers and plots that the terminal, the report and the studies share."""

@@ -1,0 +1,89 @@
+"""A run in few words: the JSON result, and lines for a terminal or a log."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gsc_lab.errors import BadInput
+from gsc_lab.files.pulse_file import read_pulse
+from gsc_lab.records import Iteration, Outcome
+from measurements.archive.layout import PULSES_NAME
+from measurements.archive.run import Run, Stamp
+
+
+def pulse_paths(folder: Path, outcome: Outcome) -> dict[str, Path]:
+    return {gate: folder / PULSES_NAME / f"{gate}.csv" for gate in outcome.pulses}
+
+
+def exported_pulses(folder: Path, outcome: Outcome) -> dict[str, Path]:
+    """The files that do hold the outcome's pulses. A killed run's may be missing, or older."""
+    exported = {}
+    for gate, path in pulse_paths(folder.absolute(), outcome).items():
+        with suppress(BadInput):
+            if np.array_equal(read_pulse(path), outcome.pulses[gate]):
+                exported[gate] = path
+    return exported
+
+
+def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
+    """What ``calibrate``, ``resume`` and ``analyze`` print under ``--json``."""
+    result = {
+        "status": outcome.verdict.status,
+        "reason": outcome.verdict.reason,
+        "warnings": list(outcome.verdict.warnings),
+        "iterations": outcome.iterations,
+        "shots": outcome.spent.shots,
+        "uploads": outcome.spent.uploads,
+        "device_time_s": outcome.spent.device_time_s,
+        "wall_time_s": run.wall_time_s,
+        "seed": run.header.seed,
+        "archive": run.archive.absolute(),
+        "pulses": exported_pulses(pulse_folder, outcome),
+        "estimate": {
+            gate: {"coherent_infidelity": each.coherent_infidelity, "upper_95": each.upper_95}
+            for gate, each in outcome.estimates.items()
+        },
+    }
+    return result | ({"truth": run.truth} if run.truth else {})
+
+
+def summary_lines(result: dict[str, Any]) -> list[str]:
+    lines = [f"{result['status']}: {result['reason']}"]
+    for gate, estimate in result["estimate"].items():
+        line = (
+            f"{gate}: coherent infidelity {estimate['coherent_infidelity']:.1e}, "
+            f"below {estimate['upper_95']:.1e} at 95 %"
+        )
+        if truth := result.get("truth", {}).get(gate):
+            line += (
+                f" (simulator's truth: {truth['coherent_infidelity']:.1e}, "
+                f"from {truth['initial_coherent_infidelity']:.1e})"
+            )
+        lines.append(line)
+    lines += [f"Warning: {warning}" for warning in result["warnings"]]
+    lines.append(
+        f"Iterations {result['iterations']}, shots {result['shots']:,}, uploads "
+        f"{result['uploads']}; {result['device_time_s']:.1f} s on the device, "
+        f"{result['wall_time_s']:.1f} s in all."
+    )
+    return lines
+
+
+def iteration_line(iteration: Iteration, stamp: Stamp | None = None) -> str:
+    """With several tuned gates, it tells of the worst."""
+    judgement = iteration.judgement
+    gate, estimate = max(judgement.estimates.items(), key=lambda item: item[1].upper_95)
+    parts = [
+        f"Iteration {iteration.number:2d}: {iteration.spent.shots:9,} shots",
+        f"{gate} {estimate.coherent_infidelity:.1e} (< {estimate.upper_95:.1e})",
+    ]
+    if stamp and stamp.true_coherent_infidelities:
+        parts.append(f"truth {stamp.true_coherent_infidelities[gate]:.1e}")
+    notes = {
+        "with probes": len(iteration.request.trials) > 1,
+        "step rejected": not judgement.accepted,
+        "poor fit": judgement.health.poor,
+    }
+    return ", ".join([*parts, iteration.design, *(note for note, holds in notes.items() if holds)])

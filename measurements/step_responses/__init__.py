@@ -1,0 +1,1 @@
+"""From an oscilloscope's export, or a table of our own, to a line's step response."""
