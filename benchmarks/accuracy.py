@@ -20,11 +20,10 @@ from pathlib import Path
 import numpy as np
 
 from gsc_lab.calibration.calibrator import Calibrator
-from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.calibration.repertoire import Repertoire, calibration_gates
 from gsc_lab.files.pulse_file import read_pulses, write_pulse
-from gsc_lab.records import Outcome
+from gsc_lab.routine import Outcome
 from gsc_lab.runtime.parallel import job_pool, map_jobs
-from gsc_lab.starting import starting_gates
 from gsc_lab.synthesis.search import synthesize_gates
 from measurements.card.schema import load_card, starting_pulses
 from simulators.dry_run import DryRun
@@ -125,7 +124,7 @@ def calibrate(seed, suite, scenario, options):
         card = (stated if suite == "lab" else with_true_signs)(card, seed)
     needs_gates = suite in ("lab", "signs")
     own = synthesised_for(card, options.keep_gates) if needs_gates else starting_pulses(card)
-    pulses, _ = starting_gates(card, own)
+    pulses, _ = calibration_gates(card, own)
     device = DryRun(card, card.simulator, seed, threads=1)
     start = device.spoil(pulses)
     with ExitStack() as stack:

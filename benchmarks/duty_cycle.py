@@ -9,13 +9,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from gsc_lab.calibration.calibrator import Calibrator
-from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.calibration.repertoire import Repertoire, calibration_gates
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.rack import Rack
 from gsc_lab.readout.counts import read_group
 from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.readout.integrity import check_records
-from gsc_lab.shots import Request
-from gsc_lab.starting import starting_gates
 from instruments.alazar.buffers import Averager, BufferHistory
 from instruments.digitiser import Acquisition
 from instruments.output import program_size
@@ -29,12 +28,16 @@ def replayed_group():
     """Seconds of acquisition, and of the host's work: averaging, checks, levels and gradients."""
     card = load_card(None, ["simulator.awg=AWG5208"])
     shots = SCANLINES * card.scanline.shots
-    request = Request(
-        (starting_gates(card)[0],), Repertoire.of(card).coarse.settings, shots, shots, card.prepared
+    request = TrialPlan(
+        (calibration_gates(card)[0],),
+        Repertoire.of(card).coarse.settings,
+        shots,
+        shots,
+        card.prepared,
     )
     with DryRun(card, card.simulator, seed=1).rack() as instruments:
         rack = Rack(card, instruments.awg, instruments.digitiser, np.random.default_rng(1), True)
-        recorded = rack.measure(request).shots
+        recorded = rack.measure(request.request())[1]
     duration_s = 1e-6 * card.scanline.shot_period_us * shots
     acquisition = Acquisition(shots, card.scanline.shots, 0, 0, 0, duration_s)
     buffers = np.split(np.ascontiguousarray(recorded.raw.transpose(0, 2, 1)), SCANLINES)
@@ -66,7 +69,7 @@ def whole_run():
         upload(program)
 
     sampler.upload = timed_upload
-    start = device.spoil(starting_gates(card)[0])
+    start = device.spoil(calibration_gates(card)[0])
     calibrator = Calibrator("calibrator", sampler, sampler, card, start, seed=1)
     while calibrator.step():
         pass

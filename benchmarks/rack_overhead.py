@@ -6,10 +6,10 @@ import tracemalloc
 import numpy as np
 
 from gsc_lab.protocol.named import shipped_design
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import acquisition_for, scanline_program
 from gsc_lab.settings import Setup
-from gsc_lab.shots import Request
 from instruments.digitiser import Acquisition
 from instruments.models import AWG_LIMITS
 from simulators.faults import FaultSchedule
@@ -40,11 +40,11 @@ def measure(model: str) -> None:
     setup, limits, rng = Setup(), AWG_LIMITS[model], np.random.default_rng(0)
     settings = shipped_design("joint").settings
     pulses = {gate: rng.uniform(-1, 0.5, (40, 3)) for each in settings for gate in each.gates}
-    request = Request((pulses,), settings, SHOTS // UPLOADS, SHOTS, setup.prepared)
+    request = TrialPlan((pulses,), settings, SHOTS // UPLOADS, SHOTS, setup.prepared).request()
     uploading_s = playing_s = records = 0.0
     with simulated_rack(IdleChip(), FaultSchedule(), rng, model) as rack:
         for upload in range(UPLOADS):
-            [batch] = lay_out(request, setup.scanline, limits.max_elements, rng)
+            [batch] = lay_out(setup, limits, request, rng)
             program = scanline_program(setup, limits, request, batch, relock=upload == 0)
             acquisition = acquisition_for(setup, program)
             began = time.process_time()

@@ -13,8 +13,8 @@ from functools import partial
 import numpy as np
 
 from gsc_lab.calibration.calibrator import Calibrator
+from gsc_lab.calibration.repertoire import calibration_gates
 from gsc_lab.runtime.parallel import job_pool, map_jobs
-from gsc_lab.starting import starting_gates
 from measurements.card.schema import load_card
 from simulators.dry_run import DryRun
 
@@ -26,7 +26,7 @@ CASES = [(0, shots) for shots in (2_000, 10_000, 40_000, 345_000)] + [
 def run(card, seed, pulses=None, earlier=None):
     """The outcome, and the tuned gates' true coherent infidelities before and after."""
     device = DryRun(card, card.simulator, seed, threads=1)
-    start, sampler = pulses or device.spoil(starting_gates(card)[0]), device.sampler()
+    start, sampler = pulses or device.spoil(calibration_gates(card)[0]), device.sampler()
     calibrator = Calibrator("c", sampler, sampler, card.setup, start, seed=seed, earlier=earlier)
     try:
         list(calibrator.iterations())

@@ -1,4 +1,4 @@
-"""Measuring with an AWG and a digitiser: play, check, set aside what is suspect, try again."""
+"""From shots to counts: play, check, set aside what is suspect, and try again."""
 
 import logging
 import time
@@ -10,18 +10,17 @@ from typing import NoReturn
 
 import numpy as np
 
-from gsc_lab.apparatus.electronics import round_to_dac
+from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.errors import BadInput, CalibrationFailed
 from gsc_lab.readout.counts import Group, count, read_group
 from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.readout.integrity import check_records
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
-from gsc_lab.scanline.layout import Batch, lay_out
-from gsc_lab.scanline.programs import acquisition_for, scanline_program
-from gsc_lab.settings import Setup
-from gsc_lab.shots import Incident, Measurement, OutOfShots, Request, Shots, Spent
-from gsc_lab.values import Integers, Pulses
-from instruments.awg import Awg
+from gsc_lab.scanline.layout import lay_out
+from gsc_lab.scanline.programs import Batch, acquisition_for, scanline_program
+from gsc_lab.shots import Counts, Incident, OutOfShots, Request, SingleShots, Spent
+from gsc_lab.values import Integers
+from instruments.awg import Awg, AwgLimits
 from instruments.digitiser import Acquisition, Digitiser, Records
 from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.output import check_program
@@ -54,38 +53,39 @@ class Rack:
 
     def __init__(
         self,
-        setup: Setup,
+        apparatus: Apparatus,
         awg: Awg,
         digitiser: Digitiser,
         rng: np.random.Generator,
         keep_raw: bool = False,
+        max_retries: int = 3,
     ) -> None:
-        self._setup, self._awg, self._digitiser = setup, awg, digitiser
-        self._rng, self._keep_raw = rng, keep_raw
-        self._meter = GradientMeter(setup)
+        self._apparatus, self._awg, self._digitiser = apparatus, awg, digitiser
+        self._rng, self._keep_raw, self._max_retries = rng, keep_raw, max_retries
+        self._meter = GradientMeter(apparatus)
         self._locked, self._locks_lost = False, 0
         self._last_good_labels: Integers | None = None
         self._spent = Spent()
         self._incidents: list[Incident] = []
 
-    def playable(self, pulses: Pulses) -> Pulses:
-        limits = self._awg.limits
-        return {gate: round_to_dac(self._setup, limits, pulse) for gate, pulse in pulses.items()}
+    @property
+    def limits(self) -> AwgLimits:
+        return self._awg.limits
 
     def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
         accounts = self._spent, tuple(self._incidents)
         self._spent, self._incidents = Spent(), []
         return accounts
 
-    def measure(self, request: Request) -> Measurement:
-        batches = lay_out(request, self._setup.scanline, self._awg.limits.max_elements, self._rng)
+    def measure(self, request: Request) -> tuple[Counts, SingleShots]:
+        batches = lay_out(self._apparatus, self.limits, request, self._rng)
         harvest = _Harvest()
         with ThreadPoolExecutor(1) as reader, self._safe_afterwards():
             for batch in batches:
                 self._measure_batch(request, batch, harvest, reader)
         groups = harvest.groups
         raw = [records.raw for records in harvest.records if records.raw is not None]
-        shots = Shots(
+        shots = SingleShots(
             sensor_V=np.concatenate([group.sensor_V for group in groups], dtype=np.float32),
             label=np.concatenate([group.labels for group in groups], dtype=np.int32),
             group=np.repeat(
@@ -93,7 +93,7 @@ class Rack:
             ),
             raw=np.concatenate(raw) if raw else None,
         )
-        return Measurement(count(groups, request), shots)
+        return count(groups, request), shots
 
     def _measure_batch(
         self, request: Request, batch: Batch, harvest: _Harvest, reader: ThreadPoolExecutor
@@ -142,15 +142,15 @@ class Rack:
         self._incidents.append(Incident(fault.kind, str(fault), shots_set_aside))
         if fault.kind == "lost_lock":
             self._locked, self._locks_lost = False, self._locks_lost + 1
-        if failures > self._setup.loop.max_retries:
+        if failures > self._max_retries:
             _give_up(fault, f"This happened {failures} times in a row.")
 
     def _upload(self, request: Request, batch: Batch) -> Acquisition:
         # A lock that keeps getting lost does not outlast the pauses, and each loss costs an upload.
-        fragile = self._setup.scanline.always_relock or self._locks_lost > 1
+        fragile = self._apparatus.scanline.always_relock or self._locks_lost > 1
         relock = fragile or not self._locked
-        program = scanline_program(self._setup, self._awg.limits, request, batch, relock=relock)
-        acquisition = acquisition_for(self._setup, program, self._keep_raw)
+        program = scanline_program(self._apparatus, self.limits, request, batch, relock=relock)
+        acquisition = acquisition_for(self._apparatus, program, self._keep_raw)
         check_program(program, self._awg.limits)
         self._digitiser.check_acquisition(acquisition)
         with self._timed(lambda took_s: Spent(uploads=1, upload_time_s=took_s)):
@@ -197,8 +197,8 @@ class Rack:
                 "lost_lock",
                 f"The DNP lock is lost: |{('b12', 'b34')[qubit]}| reads "
                 f"{group.gradients.per_ns[qubit]:.3f} rad/ns, not "
-                f"{locked_gradients_per_ns(self._setup.model)[qubit]:.3f}. Check that DNP is on "
-                "and pumps, and model.gradients_per_ns.",
+                f"{locked_gradients_per_ns(self._apparatus.model)[qubit]:.3f}. Check that DNP is "
+                "on and pumps, and model.gradients_per_ns.",
             )
         return group, records
 
@@ -217,15 +217,22 @@ class Rack:
     @contextmanager
     def _safe_afterwards(self) -> Iterator[None]:
         try:
-            yield
-        except (BadInput, ProgramRefused):
-            if self._spent.uploads:
-                self._awg.make_safe()
+            try:
+                yield
+            except (BadInput, ProgramRefused):
+                if self._spent.uploads:
+                    self._awg.make_safe()
+                raise
+            except Exception:
+                self._make_safe_despite_faults()
+                raise
+            self._awg.make_safe()
+        except Exception:
             raise
         except BaseException:
+            # An interrupt may also strike just as the AWG is being switched off.
             self._make_safe_despite_faults()
             raise
-        self._awg.make_safe()
 
     def _make_safe_despite_faults(self) -> None:
         try:

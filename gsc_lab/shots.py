@@ -1,18 +1,20 @@
-"""What the loop asks of a device, and what it gets back.
+"""What a routine asks of the rack, and what it gets back.
 
-Outcomes are ordered SS, ST, TS, TT, qubit 1 first. Each shot carries a label: first come the
-four reference states, then the free-precession times, then each trial's settings in turn.
+Outcomes are ordered SS, ST, TS, TT, qubit 1 first. Each record carries a label: first come the
+rack's own four references and its free-precession times, and then the request's shots in turn.
 """
 
+import sys
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Protocol
+from typing import Annotated, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gsc_lab.model.frame import Prepared
-from gsc_lab.protocol.design import Setting
-from gsc_lab.values import Floats, Integers, Pulses
+from gsc_lab.values import Floats, Integers, Stored
+from instruments.awg import AwgLimits
 
 OUTCOMES = ("SS", "ST", "TS", "TT")
 IS_TRIPLET: Integers = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
@@ -24,6 +26,13 @@ PRECESSION_TIMES_NS = (2, 5, 8, 11, 17, 23, 27, 36, 42, 49, 55, 64)
 FIRST_PRECESSION_LABEL = len(OUTCOMES)
 FIRST_SETTING_LABEL = FIRST_PRECESSION_LABEL + len(PRECESSION_TIMES_NS)
 
+PREPARED = Stored(
+    "", "", "Basis state that the settings start from, and that reads SS", "prepared_state"
+)
+
+Passage: TypeAlias = Literal["ramp", "jump"]
+"""A slow ramp takes a singlet to the lower Zeeman state, and back. A jump leaves it a singlet."""
+
 
 def outcome_of_state(prepared: Prepared) -> Floats:
     """For each of the model's six states. Readout cannot tell the leakage states from T0 ⊗ T0."""
@@ -31,77 +40,115 @@ def outcome_of_state(prepared: Prepared) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
-    """Measure ``settings`` with each set of pulses in ``trials``, in about ``shots`` shots."""
+class Shot:
+    """Load two singlets, prepare each qubit, play a waveform, and read each qubit."""
 
-    trials: tuple[Pulses, ...]
-    settings: tuple[Setting, ...]
-    shots: int
-    allowance: int
-    """The most that may be spent, repeats after a fault included."""
-    prepared: Prepared
-    """The basis state that the settings are taken to start from, and that reads SS."""
+    waveform_mV: Sequence[Floats]
+    """Pieces of the shape (samples, 3), with no gap between them. Shots may share pieces."""
+    prepare: tuple[Passage, Passage] = ("ramp", "ramp")
+    read: tuple[Passage, Passage] = ("ramp", "ramp")
+    name: str = ""
+    """For plots only."""
 
     @property
-    def labels(self) -> int:
-        return FIRST_SETTING_LABEL + len(self.trials) * len(self.settings)
+    def samples(self) -> int:
+        return sum(map(len, self.waveform_mV))
 
 
 @dataclass(frozen=True, eq=False)
-class Shots:
-    """Every shot that passed the checks, in the order measured."""
+class Request:
+    """Count every shot exactly ``each`` times, or else divide about ``total`` by ``shares``."""
 
-    sensor_V: NDArray[np.float32]
-    label: NDArray[np.int32]
-    group: NDArray[np.int32]
-    """Which run of the AWG it came from. Sensor levels are learned for each."""
-    raw: NDArray[np.uint16] | None = None
+    shots: Sequence[Shot]
+    each: int | None = None
+    total: int = 0
+    """The rack's own references and monitors included."""
+    shares: Sequence[float] = ()
+    trials: int = 1
+    """The shots form this many series of one length. Each stays in one upload if it fits."""
+    allowance: int = sys.maxsize
+    """The most that may be spent, repeats after a fault included."""
+
+    @property
+    def labels(self) -> int:
+        return FIRST_SETTING_LABEL + len(self.shots)
+
+
+@dataclass(frozen=True, eq=False)
+class SingleShots:
+    """Every record that passed the checks, in the order measured."""
+
+    sensor_V: Annotated[
+        NDArray[np.float32], Stored("shot sensor", "V", "Mean of each record", "sensor_voltage")
+    ]
+    label: Annotated[NDArray[np.int32], Stored("shot", "1", "Which pulse was played", "shot_label")]
+    group: Annotated[
+        NDArray[np.int32], Stored("shot", "1", "Which run of the AWG's program", "shot_group")
+    ]
+    raw: Annotated[
+        NDArray[np.uint16] | None, Stored("shot sensor record_sample", "1", "Digitiser codes")
+    ] = None
 
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """What the data say about the sensors. Signals run from 0 (singlet) to 1 (triplet)."""
+    """What the data say about the sensors. Archive version 1 has none of the last three."""
 
-    singlet_V: Floats
-    """Shape (sensor,)."""
-    contrast_V: Floats
-    """Shape (sensor, qubit). Off the diagonal stands the crosstalk."""
-    thresholds: Floats
-    fidelities: Floats
-    """Shape (qubit, 2): F+ and F−."""
-    signal: Floats
-    """The centres of the histograms' bins."""
-    histograms: Integers
-    fitted_histograms: Floats
-    widths: Floats | None = None
-    """Shape (qubit, 2): of the singlet's and the triplet's peak. Archive version 1 has none."""
-    decays: Floats | None = None
-    """For each qubit, the record's length over T1. Archive version 1 has none."""
+    singlet_V: Annotated[
+        Floats,
+        Stored("sensor", "V", "Sensor level for two singlets, in the last group", "singlet_level"),
+    ]
+    contrast_V: Annotated[
+        Floats,
+        Stored("sensor qubit", "V", "Change of that level by each qubit's triplet", "contrast"),
+    ]
+    thresholds: Annotated[
+        Floats, Stored("qubit", "1", "Signal above which a shot counts as a triplet")
+    ]
+    fidelities: Annotated[Floats, Stored("qubit state", "1", "Readout fidelities F+ and F-")]
+    signal: Annotated[Floats, Stored("signal", "1", "Bin centres: 0 is a singlet, 1 a triplet")]
+    histograms: Annotated[Integers, Stored("qubit signal", "1", "Shots in each bin")]
+    fitted_histograms: Annotated[Floats, Stored("qubit signal", "1", "Fit to the histograms")]
+    widths: Annotated[
+        Floats | None,
+        Stored("qubit state", "1", "Standard deviations of the two peaks", "peak_widths"),
+    ] = None
+    decays: Annotated[Floats | None, Stored("qubit", "1", "Length of a record over T1")] = None
+    fidelity_covariance: Annotated[
+        Floats | None, Stored("qubit state other_state", "1", "Covariance of F+ and F-")
+    ] = None
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """The last axis of each count runs over the four outcomes."""
-
-    references: Integers
-    settings: Integers
-    """Shape (trial, setting, 4)."""
+    references: Annotated[
+        Integers,
+        Stored("prepared outcome", "1", "Counts of the reference pulses", "reference_counts"),
+    ]
+    settings: Annotated[
+        Integers, Stored("trial setting outcome", "1", "Counts of each setting", "counts")
+    ]
     readout: Readout
-    gradients_per_ns: Floats
-    """Shape (group, qubit): |b12| and |b34| from free precession."""
-    gradient_errors_per_ns: Floats
+    gradients_per_ns: Annotated[
+        Floats,
+        Stored("group qubit", "rad/ns", "Size of b12 and b34, from free precession", "gradients"),
+    ]
+    gradient_errors_per_ns: Annotated[
+        Floats,
+        Stored("group qubit", "rad/ns", "Standard errors of the gradients", "gradient_errors"),
+    ]
 
 
 @dataclass(frozen=True)
 class Spent:
-    """Shots and time, those of data that were set aside included."""
-
-    shots: int = 0
-    uploads: int = 0
-    device_time_s: float = 0.0
-    upload_time_s: float = 0.0
-    acquire_time_s: float = 0.0
-    compute_time_s: float = 0.0
+    shots: Annotated[int, Stored("", "1", "Shots spent, those set aside included")] = 0
+    uploads: Annotated[int, Stored("", "1", "Uploads to the AWG")] = 0
+    device_time_s: Annotated[
+        float, Stored("", "s", "Time for which the AWG played", "device_time")
+    ] = 0.0
+    upload_time_s: Annotated[float, Stored("", "s", "Time spent uploading", "upload_time")] = 0.0
+    acquire_time_s: Annotated[float, Stored("", "s", "Time spent acquiring", "acquire_time")] = 0.0
+    compute_time_s: Annotated[float, Stored("", "s", "Time spent computing", "compute_time")] = 0.0
 
     def __add__(self, other: "Spent") -> "Spent":
         return Spent(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
@@ -116,23 +163,17 @@ class Incident:
     shots_set_aside: int = 0
 
 
-@dataclass(frozen=True, eq=False)
-class Measurement:
-    counts: Counts
-    shots: Shots
-
-
 class OutOfShots(Exception):
     """Faults used up the allowance before any good data came."""
 
 
 class Device(Protocol):
-    """All that the solver knows of the experiment."""
+    """The rack, or what stands in for it in a study."""
 
-    def playable(self, pulses: Pulses) -> Pulses:
-        """The pulses as they would really be played."""
+    @property
+    def limits(self) -> AwgLimits: ...
 
-    def measure(self, request: Request) -> Measurement: ...
+    def measure(self, request: Request) -> tuple[Counts, SingleShots]: ...
 
     def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
         """What was spent and met since the last call, whether or not a measurement came of it."""

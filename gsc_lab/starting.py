@@ -1,16 +1,17 @@
-"""The pulses that a calibration starts from, and whether they fit the card."""
+"""The pulses that a routine starts from, and whether they fit the card."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from gsc_lab.apparatus.electronics import coarsest_rounding_mV
-from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.errors import BadInput
 from gsc_lab.model.fidelity import coherent_infidelity, ideal_gate
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.response import checked_waveform
 from gsc_lab.model.settling import settling_samples
 from gsc_lab.model.time_steps import PUBLISHED_STEP_NS
-from gsc_lab.settings import Setup
 from gsc_lab.synthesis.shipped import shipped_gates
 from gsc_lab.values import Pulse, Pulses
 
@@ -22,31 +23,31 @@ _REMEDY = "Make gates for this card with `gsc-lab synthesize CARD`, and name the
 
 
 def starting_gates(
-    setup: Setup, own_pulses: Pulses | None = None
+    apparatus: Apparatus, own_pulses: Pulses, gates: Sequence[str], tuned: Sequence[str] = ()
 ) -> tuple[dict[str, Pulse], tuple[str, ...]]:
-    """The gates that the run plays, the user's own before the shipped ones, and any warnings."""
-    own = {gate: checked_pulse(setup, gate, pulse) for gate, pulse in (own_pulses or {}).items()}
-    repertoire, model = Repertoire.of(setup), setup.believed
-    pulses = {gate: {**shipped_gates(), **own}[gate].copy() for gate in repertoire.gates}
+    """``gates``, the user's own before the shipped ones, and any warnings."""
+    own = {gate: checked_pulse(apparatus, gate, pulse) for gate, pulse in own_pulses.items()}
+    known, model = {**shipped_gates(), **own}, apparatus.believed
+    pulses = {gate: known[gate].copy() for gate in gates}
     doubts = (
         _doubt_about_own(model, gate, pulse)
         if gate in own
-        else _doubt_about_shipped(setup, gate, pulse, gate in repertoire.tuned)
+        else _doubt_about_shipped(apparatus, gate, pulse, gate in tuned)
         for gate, pulse in pulses.items()
     )
     return pulses, tuple(f"{doubt} {_REMEDY}" for doubt in doubts if doubt)
 
 
-def checked_pulse(setup: Setup, gate: str, pulse: Pulse) -> Pulse:
+def checked_pulse(apparatus: Apparatus, gate: str, pulse: Pulse) -> Pulse:
     """Refuse a pulse that is malformed, or further outside the range than a DAC rounds."""
     ideal_gate(gate)
     try:
         pulse = checked_waveform(pulse)
     except BadInput as error:
         raise BadInput(f"{gate}: {error}") from None
-    lowest, highest = setup.model.detuning_range_mV
+    lowest, highest = apparatus.model.detuning_range_mV
     excess_mV = np.maximum(lowest - pulse, pulse - highest)
-    if excess_mV.max() > coarsest_rounding_mV(setup.wiring):
+    if excess_mV.max() > coarsest_rounding_mV(apparatus.wiring):
         sample, detuning = np.unravel_index(excess_mV.argmax(), pulse.shape)
         raise BadInput(
             f"{gate}: sample {sample + 1} of detuning {('12', '23', '34')[detuning]} is "
@@ -56,10 +57,10 @@ def checked_pulse(setup: Setup, gate: str, pulse: Pulse) -> Pulse:
     return pulse
 
 
-def _doubt_about_shipped(setup: Setup, gate: str, pulse: Pulse, tuned: bool) -> str | None:
-    model = setup.believed
+def _doubt_about_shipped(apparatus: Apparatus, gate: str, pulse: Pulse, tuned: bool) -> str | None:
+    model = apparatus.believed
     try:
-        checked_pulse(setup, gate, pulse)
+        checked_pulse(apparatus, gate, pulse)
     except BadInput as error:
         raise BadInput(f"The shipped gates do not fit this card. {error} {_REMEDY}") from None
     infidelity = coherent_infidelity(model, pulse, gate)

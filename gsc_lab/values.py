@@ -1,7 +1,7 @@
 """Types that the whole package shares."""
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,20 @@ Pulse: TypeAlias = Floats
 
 Pulses: TypeAlias = Mapping[str, Pulse]
 """A pulse for each gate name."""
+
+
+class Stored(NamedTuple):
+    """How an archive holds a field: ``Annotated[Floats, Stored("qubit", "V", "Levels")]``.
+
+    The name in the file is part of the archive's format, so a field that is renamed keeps it.
+    """
+
+    dimensions: str
+    units: str
+    """"1" for a pure number, and empty for text."""
+    meaning: str
+    name: str = ""
+    """If it is not the field's."""
 
 
 class Frozen(BaseModel):

@@ -4,7 +4,8 @@ from .archive.reader import load_shots as load_shots
 from .archive.run import Run as Run
 from .card.schema import Card as Card
 from .card.schema import load_card as load_card
+from .experiments import calibrate as calibrate
+from .experiments import play as play
 from .report import write_report as write_report
-from .running.calibrate import calibrate as calibrate
 from .running.recording import Recording as Recording
 from .running.resume import resume as resume

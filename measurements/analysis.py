@@ -8,19 +8,19 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from gsc_lab.calibration.routine import Calibration
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.inference.linear import linear_inversion, syndrome
-from gsc_lab.inference.tracker import Tracker, trial_data
+from gsc_lab.inference.tracker import trial_data
 from gsc_lab.readout.counts import count, read_stored_groups
 from gsc_lab.readout.gradients import GradientMeter
-from gsc_lab.records import Iteration, Outcome, Verdict
+from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
 from gsc_lab.runtime.blas import one_blas_thread
 from gsc_lab.values import Floats
 from measurements.archive.reader import load_run, load_shots
 from measurements.archive.run import Run
-from measurements.running.standing import loop_has_ended, standing_verdict
 
 Estimator = Literal["likelihood", "linear"]
 
@@ -44,10 +44,13 @@ class Analysis:
 
     @property
     def reproduced(self) -> bool:
-        """Whether every estimate and bound agrees with the stored one to a thousandth."""
+        """Whether the estimates and bounds agree to a thousandth. With none, the counts must."""
+        pairs = zip(self.run.iterations, self.iterations, strict=True)
+        if not self.outcome.estimates:
+            return all(np.array_equal(a.counts.settings, b.counts.settings) for a, b in pairs)
         return all(
             math.isclose(getattr(new, name), getattr(old, name), rel_tol=_SAME_WITHIN)
-            for stored, redone in zip(self.run.iterations, self.iterations, strict=True)
+            for stored, redone in pairs
             for old, new in zip(_estimates(stored), _estimates(redone), strict=True)
             for name in ("coherent_infidelity", "upper_95")
         )
@@ -67,12 +70,18 @@ def analyze(
     run = run if isinstance(run, Run) else load_run(run)
     if not run.iterations:
         return Analysis(run, (), run.outcome)
+    routine = run.routine_under(run.card)
+    if estimator == "linear" and not isinstance(routine, Calibration):
+        raise BadInput(f"{run.archive} is a run of {routine.name}, which estimates no gate errors.")
     with one_blas_thread():
         recounted = list(_recounted(run, thresholds))
         if estimator == "linear":
             iterations, warnings = _by_linear_inversion(recounted), [_LINEAR_WARNING]
         else:
-            iterations, warnings = _by_likelihood(run, recounted)
+            iterations = [
+                replace(it, judgement=routine.judge(it.request, it.counts)) for it in recounted
+            ]
+            warnings = _keep_exported(routine, iterations, run.outcome.best_iteration)
     kept = [
         str(new.number)
         for old, new in zip(run.iterations, recounted, strict=True)
@@ -82,11 +91,8 @@ def analyze(
         warnings.append(f"Iterations {', '.join(kept)} have no single shots: stored counts stand.")
     verdict = _verdict(run, iterations)
     all_warnings = dict.fromkeys((*run.header.warnings, *verdict.warnings, *warnings))
-    outcome = replace(
-        run.outcome,
-        verdict=replace(verdict, warnings=tuple(all_warnings)),
-        estimates=iterations[-1].judgement.best_estimates,
-    )
+    verdict, stored = replace(verdict, warnings=tuple(all_warnings)), run.outcome
+    outcome = routine.outcome(verdict, iterations, stored.spent, stored.late_incidents)
     return Analysis(run, tuple(iterations), outcome)
 
 
@@ -108,8 +114,8 @@ def _recounted(run: Run, thresholds: Sequence[float] | None) -> Iterator[Iterati
     for iteration in run.iterations:
         shots = load_shots(run, iteration.number)
         if shots is not None:
-            counts = count(read_stored_groups(shots, meter), iteration.request, thresholds)
-            yield replace(iteration, counts=counts)
+            groups, request = read_stored_groups(shots, meter), iteration.request.request()
+            yield replace(iteration, counts=count(groups, request, thresholds))
         elif thresholds is None:
             yield iteration
         else:
@@ -119,20 +125,19 @@ def _recounted(run: Run, thresholds: Sequence[float] | None) -> Iterator[Iterati
             )
 
 
-def _by_likelihood(run: Run, recounted: list[Iteration]) -> tuple[list[Iteration], list[str]]:
-    first = recounted[0]
-    gates, tuned = tuple(first.pulses), tuple(first.judgement.estimates)
-    tracker = Tracker(run.card, gates, tuned, run.header.earlier)
-    iterations = [replace(it, judgement=tracker.update(it.request, it.counts)) for it in recounted]
-    latest, exported = iterations[-1].judgement, recounted[-1].judgement.best_iteration
-    if latest.best_iteration == exported:
-        return iterations, []
+def _keep_exported(
+    routine: Routine, iterations: list[Iteration], exported: int | None
+) -> list[str]:
+    """Make the last judgement speak of the pulses that the run exported, and warn if it did not."""
+    latest = iterations[-1].judgement
+    if not (isinstance(routine, Calibration) and exported) or latest.best_iteration == exported:
+        return []
     leakage = iterations[exported - 1].judgement.estimates["CNOT"].leakage
-    estimates = tracker.assess(tracker.played[exported - 1], leakage)
+    estimates = routine.tracker.assess(routine.tracker.played[exported - 1], leakage)
     iterations[-1] = replace(
         iterations[-1], judgement=replace(latest, best_iteration=exported, best_estimates=estimates)
     )
-    return iterations, [
+    return [
         f"This analysis prefers the pulses of iteration {latest.best_iteration}. Its estimate is "
         f"for those of iteration {exported}, which the run exported."
     ]
@@ -173,11 +178,11 @@ def _gaussian(errors: Floats, covariance: Floats) -> GateEstimate:
 
 
 def _verdict(run: Run, iterations: list[Iteration]) -> Verdict:
-    """The loop's, where the iterations give one. Faults and interrupts are in no count."""
+    """The routine's, where the iterations give one. Faults and interrupts are in no count."""
     stored = run.outcome.verdict
-    if not loop_has_ended(run):
+    if not run.has_own_verdict:
         return stored
-    if standing := standing_verdict(run, run.card, iterations):
+    if standing := run.verdict_under(run.card, iterations):
         return standing
     bound = max(gate.upper_95 for gate in iterations[-1].judgement.best_estimates.values())
     target = run.card.loop.target_infidelity

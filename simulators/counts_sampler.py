@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gsc_lab.apparatus.electronics import round_to_dac
 from gsc_lab.apparatus.predistortion import model_behind
 from gsc_lab.model.frame import prepared_state
 from gsc_lab.model.noise import NoiseDraws, draw_noise
@@ -22,42 +21,39 @@ from gsc_lab.shots import (
     OUTCOMES,
     Counts,
     Incident,
-    Measurement,
     Readout,
     Request,
-    Shots,
+    Shot,
+    SingleShots,
     Spent,
     outcome_of_state,
 )
-from gsc_lab.values import QUBITS, Complexes, Floats, Pulses
+from gsc_lab.values import QUBITS, Complexes, Floats
 from instruments.awg import AwgLimits
 from simulators.chip.description import ChipDescription
 
 _NOISE_DRAWS = 48
 _GRADIENT_READINGS = 10
-_NO_SHOTS = Shots(np.empty((0, 2), np.float32), np.empty(0, np.int32), np.empty(0, np.int32))
+_NO_SHOTS = SingleShots(np.empty((0, 2), np.float32), np.empty(0, np.int32), np.empty(0, np.int32))
 
 
 class CountsSampler:
-    """A ``Device``. Shots and uploads are counted as the real scanlines would have them."""
+    """A ``Device`` for ramped shots. It counts shots and uploads as the rack would."""
 
     def __init__(
         self, setup: Setup, chip: ChipDescription, limits: AwgLimits, rng: np.random.Generator
     ) -> None:
-        self._setup, self._chip, self._limits, self._rng = setup, chip, limits, rng
+        self._setup, self._chip, self.limits, self._rng = setup, chip, limits, rng
         self._truth = model_behind(setup.wiring, chip.dots)
         self._prepared = prepared_state(self._truth.gradients_per_ns)
         self._spent = Spent()
-
-    def playable(self, pulses: Pulses) -> Pulses:
-        return {gate: round_to_dac(self._setup, self._limits, p) for gate, p in pulses.items()}
 
     def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
         spent, self._spent = self._spent, Spent()
         return spent, ()
 
-    def measure(self, request: Request) -> Measurement:
-        batches = lay_out(request, self._setup.scanline, self._limits.max_elements, self._rng)
+    def measure(self, request: Request) -> tuple[Counts, SingleShots]:
+        batches = lay_out(self._setup, self.limits, request, self._rng)
         shots = np.sum(
             [b.groups * np.bincount(b.group_labels, minlength=request.labels) for b in batches], 0
         )
@@ -81,34 +77,32 @@ class CountsSampler:
             gradients_per_ns=locked_gradients_per_ns(self._truth) + wander,
             gradient_errors_per_ns=np.zeros_like(wander),
         )
-        return Measurement(counts, _NO_SHOTS)
+        return counts, _NO_SHOTS
 
     def _chances(self, request: Request) -> Floats:
-        """Shape (trial, setting, outcome). Slow noise lasts a sequence, and fast noise one gate."""
+        """Shape (trial, setting, outcome). Slow noise lasts a shot, and fast noise one piece."""
         slow = draw_noise(self._truth, self._rng, _NOISE_DRAWS, 1, antithetic=True)
-        noises: dict[tuple[str, int], NoiseDraws] = {}
-        unitaries: dict[tuple[str, int, bytes], Complexes] = {}
+        noises: dict[tuple[int, int], NoiseDraws] = {}
+        unitaries: dict[tuple[int, bytes], Complexes] = {}
 
-        def unitary(pulses: Pulses, gate: str, earlier: int) -> Complexes:
-            pulse = pulses[gate]
-            if (gate, earlier) not in noises:
+        def unitary(pulse: Floats, earlier: int) -> Complexes:
+            if (kind := (len(pulse), earlier)) not in noises:
                 fast = draw_noise(self._truth, self._rng, _NOISE_DRAWS, len(pulse), antithetic=True)
-                noises[gate, earlier] = replace(slow, fast_mV=fast.fast_mV)
-            if (key := (gate, earlier, pulse.tobytes())) not in unitaries:
-                unitaries[key] = noisy_propagators(self._truth, pulse, noises[gate, earlier])
+                noises[kind] = replace(slow, fast_mV=fast.fast_mV)
+            if (key := (earlier, pulse.tobytes())) not in unitaries:
+                unitaries[key] = noisy_propagators(self._truth, pulse, noises[kind])
             return unitaries[key]
 
-        def populations(pulses: Pulses, gates: tuple[str, ...]) -> Floats:
+        def populations(shot: Shot) -> Floats:
             states = np.tile(
                 np.eye(6, dtype=complex)[1 + int(self._prepared, 2), :, None], (_NOISE_DRAWS, 1, 1)
             )
-            for place, gate in enumerate(gates):
-                states = unitary(pulses, gate, gates[:place].count(gate)) @ states
+            lengths = list(map(len, shot.waveform_mV))
+            for place, pulse in enumerate(shot.waveform_mV):
+                states = unitary(pulse, lengths[:place].count(len(pulse))) @ states
             return np.mean(np.abs(states[..., 0]) ** 2, axis=0)
 
-        table = np.array(
-            [[populations(t, s.gates) for s in request.settings] for t in request.trials]
-        )
+        table = np.reshape(list(map(populations, request.shots)), (request.trials, -1, 6))
         return table / table.sum(axis=-1, keepdims=True) @ outcome_of_state(self._prepared)
 
     def _readout(self, shots: int) -> Readout:

@@ -12,8 +12,9 @@ from gsc_lab.gates import IDEAL_GATES
 from gsc_lab.model.fidelity import infidelity, leakage
 from gsc_lab.model.frame import prepared_state
 from gsc_lab.model.hamiltonian import COMPUTATIONAL, STATES, frame_phases
-from gsc_lab.scanline.stages import after_gates, gate_pulse
+from gsc_lab.scanline.stages import ramps_out, shot_pulse
 from gsc_lab.settings import Setup
+from gsc_lab.shots import Shot
 from gsc_lab.values import Complexes, Floats, Integers, Pulses
 from instruments.awg import AwgLimits
 from simulators.chip.cabling import Cabling
@@ -50,7 +51,7 @@ class PlayedGates:
         pairs = ([a, *chain(*((a, b) for b in gates[n + 1 :]))] for n, a in enumerate(gates))
         sequence = [gates[-1], *chain(*pairs)]
         steps_V = np.array([[line.amplitude_Vpp / 2 / limits.full_scale_code] for line in lines])
-        shot_V = line_volts(setup, gate_pulse(setup, [pulses[gate] for gate in sequence]))
+        shot_V = line_volts(setup, shot_pulse(setup, Shot([pulses[gate] for gate in sequence])))
         joined = [[cable.channel == line.channel for line in lines] for cable in chip.cables]
         volts = joined @ (np.round(shot_V / steps_V) * steps_V)
         # Gates are timed as the card's model has them: by the line that lags least.
@@ -60,7 +61,7 @@ class PlayedGates:
         sample_ns, empty_V = 1 / setup.model.sample_rate_GHz, np.zeros(len(cables))
         cabling = Cabling(replace(chip, cables=cables), sample_ns, refinement=_REFINEMENT)
         lengths = np.array([len(pulses[gate]) for gate in sequence])
-        last = volts.shape[1] - 1 - len(after_gates(setup))
+        last = volts.shape[1] - 1 - len(ramps_out(setup))
         passed_V, _ = cabling.through_tees(volts, empty_V)
         seen_mV = cabling.at_dots_mV(passed_V, empty_V, last - lengths.sum(), last)
         spans = cabling.steps.per_sample * np.column_stack([lengths.cumsum() - lengths, lengths])

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.calibration.solver import Solver
+from gsc_lab.calibration.repertoire import calibration_gates
+from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.protocol.design import Setting
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.rack import Rack
-from gsc_lab.records import Verdict
-from gsc_lab.shots import Request
-from gsc_lab.starting import starting_gates
+from gsc_lab.routine import Verdict
+from gsc_lab.stepper import Stepper
 from gsc_lab.synthesis.shipped import shipped_gates
 from measurements.card.schema import Card, load_card
 from simulators.dry_run import DryRun
@@ -30,19 +31,26 @@ class Device:
             awg = digitiser = self.dry_run.sampler()
         else:
             awg, digitiser = instruments.awg, instruments.digitiser
-        return Rack(self.card, awg, digitiser, np.random.default_rng(self.seed))
+        rng = np.random.default_rng(self.seed)
+        return Rack(self.card, awg, digitiser, rng, max_retries=self.card.loop.max_retries)
+
+    def plan(self, sequences, shots, **pulses):
+        settings = tuple(Setting(gates=sequence) for sequence in sequences)
+        trials = ({**self.gates, **pulses},)
+        return TrialPlan(trials, settings, shots, 10 * shots, self.card.prepared)
 
     def request(self, sequences, shots, **pulses):
-        settings = tuple(Setting(gates=sequence) for sequence in sequences)
-        return Request(({**self.gates, **pulses},), settings, shots, 10 * shots, self.card.prepared)
+        return self.plan(sequences, shots, **pulses).request()
 
     def frequencies(self, sequences, shots, rack=None, **pulses):
-        measurement = (rack or self.rack()).measure(self.request(sequences, shots, **pulses))
-        counts = measurement.counts.settings[0]
-        return counts / counts.sum(axis=1, keepdims=True)
+        counts, _ = (rack or self.rack()).measure(self.request(sequences, shots, **pulses))
+        return counts.settings[0] / counts.settings[0].sum(axis=1, keepdims=True)
 
-    def solver(self, instruments=None):
-        return Solver(self.card, self.rack(instruments), self.dry_run.spoil(self.gates))
+    def calibration(self, instruments=None, pulses=None, history=(), earlier=None):
+        """By default it starts from a spoiled CNOT."""
+        pulses = pulses or self.dry_run.spoil(self.gates)
+        routine = Calibration(self.card, pulses, Earlier(earlier or {}))
+        return Stepper(routine, self.rack(instruments), history)
 
     def truth(self, pulses):
         return self.dry_run.coherent_infidelities(pulses)
@@ -53,11 +61,11 @@ def device(seed=1, own_gates=False, **keys):
     # The gradients start near their lock, so the first relock can be short.
     keys = {"scanline__relock_ms": 5, **keys}
     card = load_card(None, [f"{key.replace('__', '.')}={json.dumps(v)}" for key, v in keys.items()])
-    gates, _ = starting_gates(card, shipped_gates() if own_gates else None)
+    gates, _ = calibration_gates(card, shipped_gates() if own_gates else {})
     return Device(card, DryRun(card, card.simulator, seed, threads=1), gates, seed)
 
 
-def finish(solver):
-    while solver.step():
+def finish(stepper):
+    while stepper.step():
         pass
-    return solver.outcome(Verdict("interrupted", ""))
+    return stepper.outcome(Verdict("interrupted", ""))

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from ruamel.yaml import YAML
 
+from gsc_lab.calibration.repertoire import calibration_gates
 from gsc_lab.files.pulse_file import read_pulse
 from gsc_lab.model.fidelity import coherent_infidelity
 from gsc_lab.model.parameters import Model
 from gsc_lab.protocol.identify import blind_spots
-from gsc_lab.starting import starting_gates
 from measurements import Card, analyze, load_card, load_run, resume
 from measurements.card.design_file import read_design
 from measurements.card.schema import starting_pulses
@@ -69,11 +69,11 @@ def test_a_design_that_sees_every_error_only_from_00_still_calibrates():
     file = FIXTURES / "design-v1-minimal.yaml"
     assert blind_spots(read_design(file).settings, ["CNOT"], "10")
     chip = device(loop__design=str(file), loop__max_shots=100_000, loop__target_infidelity=1e-2)
-    outcome = finish(chip.solver())
+    outcome = finish(chip.calibration())
     assert outcome.verdict.status == "converged"
     assert chip.truth(outcome.pulses)["CNOT"] < 1.5e-2
 
 
 def test_a_rotation_that_was_made_with_coarse_steps_is_warned_of():
-    _, (warning,) = starting_gates(Card(), {"X1": read_pulse(FIXTURES / "pulse-v1.csv")})
+    _, (warning,) = calibration_gates(Card(), {"X1": read_pulse(FIXTURES / "pulse-v1.csv")})
     assert "time steps of 0.2 ns" in warning and "gsc-lab synthesize" in warning

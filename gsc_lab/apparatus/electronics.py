@@ -7,7 +7,7 @@ from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.apparatus.wiring import Wiring
 from gsc_lab.errors import BadInput
 from gsc_lab.model.response import checked_waveform
-from gsc_lab.values import QUBITS, Floats, Pulse
+from gsc_lab.values import QUBITS, Floats, Pulse, Pulses
 from instruments.awg import AwgLimits
 from instruments.models import AWG_LIMITS
 
@@ -20,10 +20,7 @@ _COMPENSATION_REACH = 0.4
 
 def line_volts(apparatus: Apparatus, detunings_mV: Floats) -> Floats:
     """One pulse as (lines, samples), beginning and ending at 0 V."""
-    excursion_mV = checked_waveform(detunings_mV) - apparatus.operating_points.readout_mV
-    lines = apparatus.wiring.lines
-    if any(line.bias_tee_us for line in lines):
-        excursion_mV = np.concatenate([_area_compensation(apparatus, excursion_mV), excursion_mV])
+    excursion_mV = _excursion_mV(apparatus, detunings_mV)
     volts = np.linalg.pinv(apparatus.wiring.detuning_mV_per_V) @ excursion_mV.T
     volts = predistorted(apparatus.wiring, apparatus.model.sample_rate_GHz, volts)
     # A high-pass loses the running integral over its time constant, so add that beforehand.
@@ -36,6 +33,17 @@ def line_volts(apparatus: Apparatus, detunings_mV: Floats) -> Floats:
             for trace, delay in zip(volts, delays, strict=True)
         ]
     )
+
+
+def line_samples(apparatus: Apparatus, detunings_mV: Floats) -> int:
+    """The length of ``line_volts``, without the work of filtering."""
+    delays, _ = apparatus.wiring.delays(apparatus.model.sample_rate_GHz)
+    return len(_excursion_mV(apparatus, detunings_mV)) + int(delays.max()) + 2
+
+
+def playable(apparatus: Apparatus, limits: AwgLimits, pulses: Pulses) -> dict[str, Pulse]:
+    """The pulses as they would really be played."""
+    return {gate: round_to_dac(apparatus, limits, pulse) for gate, pulse in pulses.items()}
 
 
 def round_to_dac(apparatus: Apparatus, limits: AwgLimits, pulse: Pulse) -> Pulse:
@@ -66,6 +74,13 @@ def coarsest_rounding_mV(wiring: Wiring) -> float:
     codes = min(limits.full_scale_code for limits in AWG_LIMITS.values())
     steps_V = [line.amplitude_Vpp / 2 / codes for line in wiring.lines]
     return float(np.max(np.abs(wiring.detuning_mV_per_V) @ steps_V))
+
+
+def _excursion_mV(apparatus: Apparatus, detunings_mV: Floats) -> Floats:
+    excursion_mV = checked_waveform(detunings_mV) - apparatus.operating_points.readout_mV
+    if any(line.bias_tee_us for line in apparatus.wiring.lines):
+        return np.concatenate([_area_compensation(apparatus, excursion_mV), excursion_mV])
+    return excursion_mV
 
 
 def _area_compensation(apparatus: Apparatus, excursion_mV: Floats) -> Floats:

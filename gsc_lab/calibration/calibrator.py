@@ -4,25 +4,23 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 from qcodes import validators
 from qcodes.instrument import Instrument
 
 from gsc_lab.apparatus.points import point_problems
-from gsc_lab.calibration.solver import Solver
+from gsc_lab.calibration.repertoire import calibration_gates
+from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.errors import BadInput
 from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.plausible import require_plausible
-from gsc_lab.rack import Rack
-from gsc_lab.records import Iteration, Outcome, Verdict
+from gsc_lab.routine import Iteration, Outcome, Verdict
 from gsc_lab.settings import LoopSettings, Setup
-from gsc_lab.starting import starting_gates
+from gsc_lab.stepper import Stepper
 from gsc_lab.values import Pulses
 from instruments.adapt import as_awg, as_digitiser
 
 _BUDGET_KEYS = ("max_shots", "max_iterations", "target_infidelity")
-_UNFINISHED = Verdict("interrupted", "The run was stopped before it reached a verdict.")
 
 
 class Calibrator(Instrument):
@@ -72,7 +70,7 @@ class Calibrator(Instrument):
             "iteration", label="Finished iterations", get_cmd=lambda: len(self.history)
         )
         self.shots = self.add_parameter(
-            "shots", label="Shots spent", get_cmd=lambda: self._solver.spent.shots
+            "shots", label="Shots spent", get_cmd=lambda: self._stepper.spent.shots
         )
         self.status = self.add_parameter("status", label="Status", get_cmd=self._status)
         self.upper_95 = self.add_parameter(
@@ -81,16 +79,20 @@ class Calibrator(Instrument):
 
     @property
     def setup(self) -> Setup:
-        return self._solver.setup
+        return self._stepper.routine.setup
+
+    @property
+    def starting_pulses(self) -> Pulses:
+        return self._stepper.routine.pulses
 
     @property
     def history(self) -> tuple[Iteration, ...]:
         """The finished iterations, without their single shots."""
-        return tuple(self._solver.history)
+        return tuple(self._stepper.history)
 
     def step(self) -> Iteration | None:
         """Measure one iteration. None if the run has ended; ``outcome`` then says why."""
-        return self._solver.step()
+        return self._stepper.step()
 
     def iterations(self) -> Iterator[Iteration]:
         """Step until the run ends. One may break off, and go on with another call."""
@@ -99,7 +101,7 @@ class Calibrator(Instrument):
 
     def outcome(self, otherwise: Verdict | None = None) -> Outcome:
         """The best pulses so far, their estimates, and the loop's verdict if it has one."""
-        return self._solver.outcome(otherwise or _UNFINISHED)
+        return self._stepper.outcome(otherwise)
 
     def get_idn(self) -> dict[str, str | None]:
         return {"vendor": None, "model": "gsc-lab calibrator", "serial": None, "firmware": None}
@@ -109,10 +111,11 @@ class Calibrator(Instrument):
             require_plausible(setup)
             if problems := list(point_problems(setup)):
                 raise BadInput("\n".join(problems))
-        pulses, self.warnings = starting_gates(setup, self._own_pulses)
-        rng = np.random.default_rng(None if self._seed is None else [self._seed, len(history)])
-        rack = Rack(setup, self._awg, self._digitiser, rng, self._keep_raw)
-        self._solver = Solver(setup, rack, pulses, history, self.earlier)
+        pulses, self.warnings = calibration_gates(setup, self._own_pulses)
+        routine = Calibration(setup, pulses, Earlier(self.earlier))
+        self._stepper = Stepper.on_rack(
+            routine, self._awg, self._digitiser, self._seed, history, self._keep_raw
+        )
 
     def _setting(self, key: str, label: str, allowed: validators.Validator[Any]) -> Any:
         def get() -> Any:
@@ -132,14 +135,15 @@ class Calibrator(Instrument):
             raise BadInput(f"{key} cannot be {value!r}: {error.errors()[0]['msg']}.") from None
         setup = self.setup.model_copy(update={"loop": loop})
         if key in _BUDGET_KEYS:
-            self._solver.rebudget(setup)
+            # Under new limits and a new target, a run that had ended may go on.
+            self._stepper.routine.setup, self._stepper.out_of_shots = setup, False
         elif self.history:
             raise BadInput(f"{key} cannot change once a run has begun. Make a new calibrator.")
         else:
             self._prepare(setup, [])
 
     def _status(self) -> str:
-        verdict = self._solver.verdict
+        verdict = self._stepper.verdict
         return verdict.status if verdict else "ready"
 
     def _upper_95(self) -> float | None:

@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from gsc_lab.inference.anchors import contradiction
 from gsc_lab.inference.suspects import Suspect, likeliest_cause
-from gsc_lab.readout.doubts import histogram_doubts, swap_doubts
-from gsc_lab.records import Iteration
-from gsc_lab.scanline.feedback import locked_gradients_per_ns
+from gsc_lab.readout.doubts import sensor_doubts
+from gsc_lab.readout.lock import loose_lock, stray_gradient
+from gsc_lab.routine import Iteration
 from gsc_lab.settings import Setup
-from gsc_lab.values import QUBITS, Floats
 
 _HOPELESS_INFIDELITY = 0.55
 _GROSS_INFIDELITY = 0.3
@@ -19,12 +16,6 @@ _DOUBTFUL_ROTATION = 5e-5
 _STALL_INFIDELITY = 1e-2
 _STALL_ITERATIONS = 4
 _POOR_FITS = 3
-_FEWEST_GROUPS = 5
-_LOOSE_LOCK = 2.2
-_STRAY_GRADIENT = 1.8
-"""Both in units of the model's hyperfine noise."""
-_STRAY_SIGMAS = 2.0
-_LEAST_LOCK_SPREAD_PER_NS = 0.008
 _GROSS_CAUSES = (
     "Look for a dead or swapped line, a wrong amplitude or attenuation (wiring.lines), gradients "
     "of the wrong sign (model.gradients_per_ns), or an exchange law or edges that differ from the "
@@ -34,10 +25,11 @@ _TUNE_ALL = "Set loop.gates: all to calibrate them with the CNOT."
 
 
 def failure(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> str | None:
-    if cause := _lock_failure(setup, history):
+    counts = [iteration.counts for iteration in history]
+    if cause := loose_lock(setup, counts):
         return cause
     cause = _gate_failure(setup, history, out_of_budget)
-    return cause and _stray_gradient(setup, history) + cause
+    return cause and stray_gradient(setup, counts) + cause
 
 
 def unexplained(setup: Setup, history: Sequence[Iteration], poor: Iteration) -> str:
@@ -45,7 +37,10 @@ def unexplained(setup: Setup, history: Sequence[Iteration], poor: Iteration) -> 
 
 
 def _suspect(setup: Setup, history: Sequence[Iteration]) -> Suspect | None:
-    return likeliest_cause(setup.believed, setup.operating_points.readout_mV, history[0])
+    first = history[0]
+    return likeliest_cause(
+        setup.believed, setup.operating_points.readout_mV, first.request, first.counts
+    )
 
 
 def _with_suspect(suspect: Suspect | None, otherwise: str) -> str:
@@ -56,46 +51,6 @@ def _with_suspect(suspect: Suspect | None, otherwise: str) -> str:
 
 def _causes(setup: Setup, history: Sequence[Iteration]) -> str:
     return _with_suspect(_suspect(setup, history), _GROSS_CAUSES)
-
-
-def _lock_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
-    if not setup.scanline.dnp:
-        return "DNP is switched off, so nothing holds the gradients. Set scanline.dnp: true."
-    gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
-    errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
-    if len(gradients) < _FEWEST_GROUPS:
-        return None
-    # Now and then a group's fit takes the wrong fringe, so the farthest one is left out.
-    nearest = np.abs(gradients - np.median(gradients, axis=0)).argsort(axis=0)[:-1]
-    scatter = np.take_along_axis(gradients, nearest, axis=0).var(axis=0)
-    excess, held = scatter - np.mean(errors**2, axis=0), _held_per_ns(setup)
-    qubit = np.argmax(excess / held**2)
-    if excess[qubit] > (_LOOSE_LOCK * held[qubit]) ** 2:
-        return (
-            f"{('b12', 'b34')[qubit]} wanders by {np.sqrt(excess[qubit]):.3f} rad/ns, "
-            f"where the DNP lock should hold it to {held[qubit]:.3f}. Check that DNP is on and "
-            "pumps, or raise model.hyperfine_noise_mT if the lock is as good as it gets."
-        )
-    return None
-
-
-def _stray_gradient(setup: Setup, history: Sequence[Iteration]) -> str:
-    """A gradient that is off spoils every gate, so it is the first thing to look at."""
-    gradients = np.concatenate([it.counts.gradients_per_ns for it in history])
-    errors = np.concatenate([it.counts.gradient_errors_per_ns for it in history])
-    misses = np.sqrt(np.mean((gradients - locked_gradients_per_ns(setup.model)) ** 2, axis=0))
-    # A poor sensor reads a gradient far off that is not.
-    allowed = np.hypot(_STRAY_GRADIENT * _held_per_ns(setup), _STRAY_SIGMAS * errors.mean(axis=0))
-    if np.all(misses < allowed):
-        return ""
-    return (
-        f"{('b12', 'b34')[misses.argmax()]} is {misses.max():.3f} rad/ns away from the model's. "
-        "First check that DNP is on and pumps. "
-    )
-
-
-def _held_per_ns(setup: Setup) -> Floats:
-    return np.maximum(setup.model.hyperfine_noise_per_ns[QUBITS], _LEAST_LOCK_SPREAD_PER_NS)
 
 
 def _gate_failure(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> str | None:
@@ -189,8 +144,7 @@ def _poor_fit(iteration: Iteration) -> str:
 
 def doubts(history: Sequence[Iteration]) -> tuple[str, ...]:
     warnings = [_poor_fit(it) for it in history if it.judgement.health.poor]
-    readout = max(history, key=lambda it: it.spent.shots).counts.readout
-    warnings += histogram_doubts(readout) + swap_doubts(readout)
+    warnings += sensor_doubts(max(history, key=lambda it: it.spent.shots).counts.readout)
     rotation, off = _worst_rotation(history[-1])
     if _DOUBTFUL_ROTATION < off <= _BAD_ROTATION:
         warnings.append(

@@ -9,7 +9,7 @@ from gsc_lab.least_squares import bounded_levenberg_marquardt
 from gsc_lab.model.gate_terms import gate_terms
 from gsc_lab.model.knobs import free_samples
 from gsc_lab.model.parameters import Model
-from gsc_lab.records import Iteration
+from gsc_lab.routine import Iteration
 from gsc_lab.values import Floats, Pulse, Pulses
 
 _PROBE_ERROR = 0.15

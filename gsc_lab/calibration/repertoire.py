@@ -11,6 +11,8 @@ from gsc_lab.protocol.design import Design, Setting
 from gsc_lab.protocol.identify import blind_spots, require_identifiable
 from gsc_lab.protocol.named import shipped_design
 from gsc_lab.settings import Setup
+from gsc_lab.starting import starting_gates
+from gsc_lab.values import Pulse, Pulses
 
 _DECOHERENCE_SHARE = 0.015
 _ANCHOR_SHARE = 0.01
@@ -42,6 +44,14 @@ class Repertoire:
         coarse = _for_prepared_state(coarse, tuned, setup.prepared)
         require_identifiable(coarse, tuned, setup.prepared)
         return cls(_with_monitors(coarse), fine, gates, tuned)
+
+
+def calibration_gates(
+    setup: Setup, own: Pulses | None = None
+) -> tuple[dict[str, Pulse], tuple[str, ...]]:
+    """The gates that a calibration starts from, and any warnings."""
+    repertoire = Repertoire.of(setup)
+    return starting_gates(setup, own or {}, repertoire.gates, repertoire.tuned)
 
 
 def _for_prepared_state(design: Design, tuned: tuple[str, ...], prepared: Prepared) -> Design:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gsc_lab.calibration.failures import doubts, failure, unexplained
-from gsc_lab.records import Iteration, Verdict
+from gsc_lab.routine import Iteration, Verdict
 from gsc_lab.settings import Setup
 
 _COSTLY_FAULTS = 0.2

@@ -9,7 +9,8 @@ import numpy as np
 from gsc_lab.gates import IDEAL_GATES
 from gsc_lab.model.frame import readout_basis
 from gsc_lab.protocol.responses import outcome_probabilities
-from gsc_lab.shots import OUTCOMES, Request
+from gsc_lab.protocol.trials import TrialPlan
+from gsc_lab.shots import OUTCOMES
 from gsc_lab.values import Integers
 
 ANCHORS = (("CNOT",), ("Y1", "Y2", "CNOT", "Y1", "Y2"))
@@ -19,11 +20,11 @@ _CLEAR_ODDS = 5
 """A wrong outcome must be this many times as frequent as the right one."""
 
 
-def contradiction(request: Request, counts: Integers) -> str | None:
+def contradiction(plan: TrialPlan, counts: Integers) -> str | None:
     """In words, an anchor that gives a wrong outcome most of the time."""
-    chances, _ = outcome_probabilities(ANCHORS, IDEAL_GATES, (), readout_basis(request.prepared))
+    chances, _ = outcome_probabilities(ANCHORS, IDEAL_GATES, (), readout_basis(plan.prepared))
     certain = dict(zip(ANCHORS, chances.argmax(axis=1), strict=True))
-    for setting, row in zip(request.settings, counts, strict=True):
+    for setting, row in zip(plan.settings, counts, strict=True):
         if setting.gates not in certain or row.sum() < _FEWEST_SHOTS:
             continue
         seen, meant = int(np.argmax(row)), certain[setting.gates]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 from scipy.special import chdtrc, xlogy
@@ -18,7 +19,7 @@ from gsc_lab.inference.forward import (
 from gsc_lab.inference.noise_offsets import GateNoise
 from gsc_lab.inference.wrong_loads import WrongLoads
 from gsc_lab.shots import IS_TRIPLET
-from gsc_lab.values import Floats
+from gsc_lab.values import Floats, Stored
 
 DECOHERENCE_SEQUENCE = ("CNOT", "CNOT")
 _LEAST_LOAD_SIGMA = 0.002
@@ -32,16 +33,19 @@ _MAX_STEPS = 60
 class Health:
     """Goodness of fit, and what the nuisance parameters say about the CNOT."""
 
-    chi_squared: float
-    degrees_of_freedom: float
-    decoherence: float
-    """The incoherent loss of SS in CNOT·CNOT, per CNOT."""
-    decoherence_error: float
-    leakage: float
-    """Excess TT per CNOT, beyond what the model's noise causes."""
-    leakage_error: float
-    wrong_loads: Floats | None = field(default=None, compare=False)
-    """Shape (qubit, 2): how often a singlet's and a T+'s load fail. Archive version 1 has none."""
+    chi_squared: Annotated[float, Stored("", "1", "Misfit of the counts")]
+    degrees_of_freedom: Annotated[float, Stored("", "1", "Degrees of freedom of that misfit")]
+    decoherence: Annotated[float, Stored("", "1", "Incoherent loss in CNOT CNOT, per CNOT")]
+    decoherence_error: Annotated[float, Stored("", "1", "Standard error of the decoherence")]
+    leakage: Annotated[float, Stored("", "1", "Excess TT per CNOT", "excess_leakage")]
+    """Beyond what the model's noise causes."""
+    leakage_error: Annotated[
+        float, Stored("", "1", "Standard error of the excess leakage", "excess_leakage_error")
+    ]
+    wrong_loads: Annotated[
+        Floats | None, Stored("qubit state", "1", "Chances that a load fails")
+    ] = field(default=None, compare=False)
+    """Archive version 1 has none."""
 
     @property
     def p_value(self) -> float:

@@ -14,7 +14,8 @@ from gsc_lab.model.hamiltonian import COMPUTATIONAL
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagators
 from gsc_lab.model.time_steps import with_fixed_steps
-from gsc_lab.records import Iteration
+from gsc_lab.protocol.trials import TrialPlan
+from gsc_lab.shots import Counts
 from gsc_lab.values import Floats, Triple
 
 _PAIRS = ("12", "23", "34")
@@ -40,7 +41,9 @@ class Suspect(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def likeliest_cause(model: Model, readout_mV: Triple, iteration: Iteration) -> Suspect | None:
+def likeliest_cause(
+    model: Model, readout_mV: Triple, plan: TrialPlan, counts: Counts
+) -> Suspect | None:
     """The one changed value, if any, that removes most of the misfit between model and counts."""
     model = with_fixed_steps(model)
     suspects = [
@@ -50,10 +53,10 @@ def likeliest_cause(model: Model, readout_mV: Triple, iteration: Iteration) -> S
         *_wrong_gradients(model),
     ]
     try:
-        nominal, *misfits = _deviances([model, *(each.model for each in suspects)], iteration)
+        nominal, *misfits = _deviances([model, *(each.model for each in suspects)], plan, counts)
     except BadInput:
         return None  # Some suspect is beyond the exchange law.
-    cells, shots = 3 * len(iteration.request.settings), iteration.counts.settings[0].sum()
+    cells, shots = 3 * len(plan.settings), counts.settings[0].sum()
     if nominal - cells < max(_LEAST_MISFIT_PER_CELL * cells, _LEAST_MISFIT_PER_SHOT * shots):
         return None
     best = suspects[int(np.argmin(misfits))]
@@ -147,17 +150,17 @@ def _wrong_gradients(model: Model) -> Iterator[Suspect]:
         )
 
 
-def _deviances(models: list[Model], iteration: Iteration) -> Floats:
+def _deviances(models: list[Model], plan: TrialPlan, counts: Counts) -> Floats:
     """For each model, twice the log likelihood that it loses against the frequencies themselves."""
-    gates = {gate: propagators(models, pulse) for gate, pulse in iteration.pulses.items()}
+    gates = {gate: propagators(models, pulse) for gate, pulse in plan.pulses.items()}
     bases = np.zeros((len(models), 6, 4), complex)
     bases[:, COMPUTATIONAL] = [
         readout_basis(prepared_state(each.gradients_per_ns), idle_tilts_rad(each))
         for each in models
     ]
-    misreads = [[[s, 1 - s], [1 - t, t]] for s, t in iteration.counts.readout.fidelities]
+    misreads = [[[s, 1 - s], [1 - t, t]] for s, t in counts.readout.fidelities]
     deviances = np.zeros((len(_SURVIVALS), len(models)))
-    for setting, seen in zip(iteration.request.settings, iteration.counts.settings[0], strict=True):
+    for setting, seen in zip(plan.settings, counts.settings[0], strict=True):
         states = bases[..., :1]
         for gate in setting.gates:
             states = gates[gate] @ states

@@ -1,7 +1,7 @@
 """Turns each iteration's counts into a judgement. The same counts always give the same one."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -22,9 +22,9 @@ from gsc_lab.model.knobs import stubborn_errors
 from gsc_lab.model.mismatch import MISMATCH_COUNT, Family
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.wander import wander
-from gsc_lab.records import Judgement
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.settings import Setup
-from gsc_lab.shots import Counts, Request
+from gsc_lab.shots import Counts
 from gsc_lab.values import QUBITS, Floats, Pulses
 
 _TUNED_SIGMA = 0.1
@@ -37,9 +37,29 @@ _REJECTION_SIGMAS = 3.0
 _MISPREDICTION_P_VALUE = 1e-3
 
 
-def trial_data(request: Request, counts: Counts, trial: int = 0) -> Data:
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """What the counts up to and including one iteration say."""
+
+    estimates: dict[str, GateEstimate]
+    """Of the tuned gates, as played in this iteration."""
+    health: Health
+    syndrome: float
+    """The mean of |R − R₀|."""
+    accepted: bool
+    """False if the step to these pulses made things clearly worse."""
+    predicted: bool
+    """Whether that step did what was expected of it."""
+    best_iteration: int
+    """Whose pulses would be exported now."""
+    best_estimates: dict[str, GateEstimate]
+    fixed_gate_infidelities: dict[str, float]
+    """What the counts show of the other gates' coherent error, beyond what J23 causes."""
+
+
+def trial_data(plan: TrialPlan, counts: Counts, trial: int = 0) -> Data:
     measured = counts.settings[trial], counts.references, counts.readout.fidelities
-    return Data(request.settings, *measured, request.prepared)
+    return Data(plan.settings, *measured, plan.prepared)
 
 
 class Tracker:
@@ -68,24 +88,24 @@ class Tracker:
         self._gradients = np.empty((0, 2))
         self._best = 0
 
-    def update(self, request: Request, counts: Counts) -> Judgement:
+    def update(self, plan: TrialPlan, counts: Counts) -> Judgement:
         loop, scanline = self._setup.loop, self._setup.scanline
-        family = self._family(counts, request.trials[0])
+        family = self._family(counts, plan.pulses)
         mismatch = self.belief.mismatch if self.belief else np.zeros(MISMATCH_COUNT)
         model = family.model(mismatch)
-        noise, loads = GateNoise(model, request.trials[0]), WrongLoads(model, request.trials[0])
+        noise, loads = GateNoise(model, plan.pulses), WrongLoads(model, plan.pulses)
         time_ms = 1e-3 * scanline.shot_period_us * counts.settings.sum()
-        shifts = wander(model, request.trials[0], self.gates, time_ms / scanline.lock_time_ms)
-        fixed = self._fixed_errors(model, request.trials[0])
+        shifts = wander(model, plan.pulses, self.gates, time_ms / scanline.lock_time_ms)
+        fixed = self._fixed_errors(model, plan.pulses)
 
         # Probes of single samples are too faint to fit one by one.
-        fitted = request.trials[: 1 if loop.probes_every_sample else None]
+        fitted = plan.trials[: 1 if loop.probes_every_sample else None]
         trials = [{gate: trial[gate] for gate in self.tuned} for trial in fitted]
         expectations = [self._expect(model, pulses, fixed) for pulses in trials]
         sigmas = np.array([_TUNED_SIGMA if g in self.tuned else _FIXED_SIGMA for g in self.gates])
         estimates = [
             maximum_likelihood(
-                self._data(request, counts, trial),
+                self._data(plan, counts, trial),
                 self.gates,
                 expectation.mean,
                 sigmas,
@@ -103,7 +123,7 @@ class Tracker:
             self.hold = Hold.of(trials[0], without_allowances(self.belief, self.earlier))
         self.played += (trials[0],)
         self._healths += (estimates[0].health,)
-        return self._judge(self.belief, expectations[0], trial_data(request, counts))
+        return self._judge(self.belief, expectations[0], trial_data(plan, counts))
 
     def assess(self, pulses: Pulses, unexplained_leakage: float = 0.0) -> dict[str, GateEstimate]:
         """Of any pulses of the tuned gates, in which the held ones are as they were."""
@@ -144,10 +164,10 @@ class Tracker:
         mean = np.append(errors, fixed_errors)
         return Posterior(mean, np.eye(mean.size))
 
-    def _data(self, request: Request, counts: Counts, trial: int) -> Data:
-        data, setup = trial_data(request, counts, trial), self._setup
+    def _data(self, plan: TrialPlan, counts: Counts, trial: int) -> Data:
+        data, setup = trial_data(plan, counts, trial), self._setup
         # Counts of archive version 1 were taken to start in |00⟩ itself, whatever the gradients.
-        follows_gradients = request.prepared == setup.prepared
+        follows_gradients = plan.prepared == setup.prepared
         return replace(data, tilts_rad=idle_tilts_rad(setup.believed) * follows_gradients)
 
     def _judge(self, belief: Belief, expected: Posterior, data: Data) -> Judgement:

@@ -8,7 +8,7 @@ import numpy as np
 from gsc_lab.readout.gradients import GradientMeter, Gradients
 from gsc_lab.readout.histogram import BIN_CENTRES, bin_signals, fit_histogram, locate_peaks
 from gsc_lab.readout.levels import Levels, fit_levels
-from gsc_lab.shots import FIRST_SETTING_LABEL, OUTCOMES, Counts, Readout, Request, Shots
+from gsc_lab.shots import FIRST_SETTING_LABEL, OUTCOMES, Counts, Readout, Request, SingleShots
 from gsc_lab.values import Floats, Integers
 
 
@@ -30,7 +30,7 @@ def read_group(sensor_V: Floats, labels: Integers, meter: GradientMeter) -> Grou
     return Group(sensor_V, labels, levels, bin_signals(signals), meter.read(signals, labels), meter)
 
 
-def read_stored_groups(shots: Shots, meter: GradientMeter) -> list[Group]:
+def read_stored_groups(shots: SingleShots, meter: GradientMeter) -> list[Group]:
     starts = np.flatnonzero(np.diff(shots.group)) + 1
     parts = zip(np.split(shots.sensor_V, starts), np.split(shots.label, starts), strict=True)
     return [read_group(sensor_V, labels, meter) for sensor_V, labels in parts]
@@ -58,11 +58,13 @@ def count(
     fits = [fit_histogram(histogram) for histogram in histograms]
     if thresholds is None:
         thresholds = [fit.best_threshold() for fit in fits]
-    table = np.zeros(request.labels * len(OUTCOMES), dtype=np.int64)
-    for group, each in zip(groups, signals, strict=True):
-        outcomes = (each > thresholds) @ [2, 1]
-        table += np.bincount(len(OUTCOMES) * group.labels + outcomes, minlength=table.size)
-    by_label = table.reshape(-1, len(OUTCOMES))
+    labels = np.concatenate([group.labels for group in groups])
+    cells = len(OUTCOMES) * labels + (np.concatenate(signals) > thresholds) @ [2, 1]
+    if request.each is not None:
+        cells = cells[(labels < FIRST_SETTING_LABEL) | (_earlier_alike(labels) < request.each)]
+    by_label = np.bincount(cells, minlength=request.labels * len(OUTCOMES)).reshape(
+        -1, len(OUTCOMES)
+    )
     readout = Readout(
         singlet_V=levels[-1].singlet_V,
         contrast_V=levels[-1].contrast_V,
@@ -75,11 +77,21 @@ def count(
         ),
         widths=np.array([[fit.singlet_width, fit.triplet_width] for fit in fits]),
         decays=np.array([fit.decay for fit in fits]),
+        fidelity_covariance=np.array(
+            [fit.fidelity_covariance(t) for fit, t in zip(fits, thresholds, strict=True)]
+        ),
     )
     return Counts(
         references=by_label[: len(OUTCOMES)],
-        settings=by_label[FIRST_SETTING_LABEL:].reshape(len(request.trials), -1, len(OUTCOMES)),
+        settings=by_label[FIRST_SETTING_LABEL:].reshape(request.trials, -1, len(OUTCOMES)),
         readout=readout,
         gradients_per_ns=groups[0].meter.recentred([group.gradients for group in groups]),
         gradient_errors_per_ns=np.array([group.gradients.error_per_ns for group in groups]),
     )
+
+
+def _earlier_alike(labels: Integers) -> Integers:
+    """For each record, how many before it have its label."""
+    order, earlier = np.argsort(labels, kind="stable"), np.empty(labels.size, dtype=int)
+    earlier[order] = np.arange(labels.size) - np.searchsorted(labels[order], labels[order])
+    return earlier

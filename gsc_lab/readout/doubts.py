@@ -15,6 +15,10 @@ _MOST_MISPLACED = 0.002
 """Of the shots. Sound sensors leave up to half of this, and most stray peaks of 3 % far more."""
 
 
+def sensor_doubts(readout: Readout) -> list[str]:
+    return histogram_doubts(readout) + swap_doubts(readout)
+
+
 def swap_doubts(readout: Readout) -> list[str]:
     """Each qubit is known by its line, so nothing else shows that the two have changed places."""
     (first, across), (back, second) = readout.contrast_V

@@ -10,7 +10,7 @@ over the time spent in each state, so it then has
 A wrong load only moves a shot to the other peak, so it leaves F+ and F− alone.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -49,6 +49,8 @@ class HistogramFit:
     singlet: float = 0.0
     triplet: float = 1.0
     triplet_share: float = 0.5
+    rivals: tuple[tuple["HistogramFit", "HistogramFit"], ...] = ()
+    """The fits at ±1σ along each principal axis of the unknowns' covariance."""
 
     def below(self, signals: Floats) -> tuple[Floats, Floats]:
         """The distribution functions of a singlet's and of a triplet's signal."""
@@ -72,6 +74,11 @@ class HistogramFit:
         """F+ and F−: the chances that a singlet and a triplet read as what they are."""
         singlet, triplet = self.below(np.array([threshold]))
         return float(singlet[0]), float(1 - triplet[0])
+
+    def fidelity_covariance(self, threshold: float) -> Floats:
+        ends = np.array([[fit.fidelities(threshold) for fit in pair] for pair in self.rivals])
+        shifts = (ends[:, 0] - ends[:, 1]) / 2
+        return shifts.T @ shifts
 
     def best_threshold(self) -> float:
         # The histogram does not show where in its bin a very sharp peak lies: keep two bins away.
@@ -104,7 +111,9 @@ def fit_histogram(histogram: Integers) -> HistogramFit:
     found = least_squares(
         residuals, np.clip(start, *_BOUNDS), bounds=_BOUNDS, x_scale="jac", ftol=1e-5, max_nfev=60
     )
-    return _peaks(found.x)
+    _, roots, axes = np.linalg.svd(found.jac, full_matrices=False)
+    rivals = ((_peaks(found.x + step), _peaks(found.x - step)) for step in axes / roots[:, None])
+    return replace(_peaks(found.x), rivals=tuple(rivals))
 
 
 def locate_peaks(histograms: Integers, fit: HistogramFit) -> Floats:

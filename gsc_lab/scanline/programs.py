@@ -1,18 +1,18 @@
 """Scanlines as AWG programs.
 
-A shot is two segments. The head holds what is its own: load, preparation and gates. The tail
+A shot is two segments. The head holds what is its own: load, preparation and waveform. The tail
 holds the readout and the DNP pulse, and is shared, because uploads are slow.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gsc_lab.apparatus.electronics import line_volts
 from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.scanline import stages
 from gsc_lab.scanline.feedback import feedback_samples, relock_ladder
-from gsc_lab.scanline.layout import Batch
 from gsc_lab.shots import (
     FIRST_PRECESSION_LABEL,
     FIRST_SETTING_LABEL,
@@ -25,6 +25,20 @@ from instruments.digitiser import Acquisition
 
 _TRIGGER_NS = 100.0
 _RELOCK_PULSE_NS = 2000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """One upload: these scanlines ``repeats`` times on the AWG, started ``groups`` times."""
+
+    labels: NDArray[np.int32]
+    """Shape (scanline, shot)."""
+    repeats: int
+    groups: int
+
+    @property
+    def group_labels(self) -> NDArray[np.int32]:
+        return np.tile(self.labels.ravel(), self.repeats)
 
 
 def precession_samples(apparatus: Apparatus) -> Integers:
@@ -89,9 +103,7 @@ def _detunings(apparatus: Apparatus, request: Request, label: int) -> Floats:
     if label < FIRST_SETTING_LABEL:
         samples = precession_samples(apparatus)[label - FIRST_PRECESSION_LABEL]
         return stages.precession_pulse(apparatus, np.full(2, samples))
-    trial, setting = divmod(label - FIRST_SETTING_LABEL, len(request.settings))
-    pulses = request.trials[trial]
-    return stages.gate_pulse(apparatus, [pulses[gate] for gate in request.settings[setting].gates])
+    return stages.shot_pulse(apparatus, request.shots[label - FIRST_SETTING_LABEL])
 
 
 def _tails(apparatus: Apparatus, limits: AwgLimits, shortest_head: int) -> list[Segment]:

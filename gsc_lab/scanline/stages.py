@@ -3,36 +3,35 @@
 Every function returns mV in the shape (samples, 3).
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gsc_lab.apparatus.settings import Apparatus
-from gsc_lab.shots import IS_TRIPLET
-from gsc_lab.values import QUBITS, Floats, Integers, Pulse, Triple
+from gsc_lab.shots import IS_TRIPLET, Passage, Shot
+from gsc_lab.values import QUBITS, Floats, Integers, Triple
 
 
-def gate_pulse(apparatus: Apparatus, gates: Sequence[Pulse]) -> Floats:
-    """Load singlets, ramp slowly to the lower Zeeman states, play the gates, and ramp back."""
-    return np.concatenate(
-        [reference_pulse(apparatus, 0), before_gates(apparatus), *gates, after_gates(apparatus)]
-    )
+def shot_pulse(apparatus: Apparatus, shot: Shot) -> Floats:
+    """Load singlets, take each qubit to idle, play the waveform, and take each back."""
+    points = apparatus.operating_points
+    before = _with_jumps(ramps_in(apparatus), shot.prepare, points.load_singlet_mV)
+    after = _with_jumps(ramps_out(apparatus), shot.read, points.readout_mV)
+    return np.concatenate([reference_pulse(apparatus, 0), before, *shot.waveform_mV, after])
 
 
-def before_gates(apparatus: Apparatus) -> Floats:
+def ramps_in(apparatus: Apparatus) -> Floats:
     idle, top = apparatus.model.detuning_range_mV
     return np.linspace(
         (top, idle, top), (idle,) * 3, apparatus.samples(apparatus.scanline.ramp_ns) + 1
     )
 
 
-def after_gates(apparatus: Apparatus) -> Floats:
+def ramps_out(apparatus: Apparatus) -> Floats:
     """Qubit 2 ramps back half a ramp after qubit 1.
 
     Ramped together, two like qubits keep ST and TS at one energy, and the idle J23 turns one into
     the other. The counts would then be those of slightly different gates, with nothing to show it.
     """
-    ramp = before_gates(apparatus)[-2::-1]
+    ramp = ramps_in(apparatus)[-2::-1]
     wait = len(ramp) // 2
     staggered = np.pad(ramp, ((0, wait), (0, 0)), "edge")
     staggered[:, 2] = np.append(np.full(wait, apparatus.model.idle_mV), ramp[:, 2])
@@ -67,6 +66,12 @@ def dnp_pulses(apparatus: Apparatus, feedback_samples: Integers) -> tuple[Floats
         np.concatenate([precession_pulse(apparatus, feedback_samples), pump]),
         np.concatenate([reference_pulse(apparatus, 3), pump]),
     )
+
+
+def _with_jumps(ramps: Floats, passages: tuple[Passage, Passage], point_mV: Triple) -> Floats:
+    """A qubit that jumps waits at the point while the other one ramps."""
+    first, second = (passage == "jump" for passage in passages)
+    return ramps[:0] if first and second else np.where([first, False, second], point_mV, ramps)
 
 
 def _hold(apparatus: Apparatus, point_mV: Triple, duration_ns: float) -> Floats:

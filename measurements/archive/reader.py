@@ -9,11 +9,16 @@ from typing import Any
 import h5py
 
 from gsc_lab.errors import BadInput
-from gsc_lab.shots import Shots
+from gsc_lab.shots import SingleShots
 from measurements.archive import layout
-from measurements.archive.iteration_group import read_iteration, read_shots
+from measurements.archive.groups import (
+    read_ending,
+    read_header,
+    read_iteration,
+    read_leg,
+    read_shots,
+)
 from measurements.archive.run import Run
-from measurements.archive.run_groups import read_ending, read_header, read_leg
 
 _READERS: dict[str, Callable[[h5py.Group], Any]] = {
     layout.LEGS: read_leg,
@@ -54,7 +59,7 @@ def load_run(path: str | Path) -> Run:
     )
 
 
-def load_shots(run: Run, iteration: int, raw: bool = False) -> Shots | None:
+def load_shots(run: Run, iteration: int, raw: bool = False) -> SingleShots | None:
     """The single shots of an iteration, counted from 1. None if they were not kept."""
     if not 1 <= iteration <= len(run.iterations):
         raise BadInput(f"{run.archive} has {len(run.iterations)} iterations, not {iteration}.")

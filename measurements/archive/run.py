@@ -1,12 +1,13 @@
 """A stored run, as a value."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from gsc_lab.inference.estimates import GateEstimate
-from gsc_lab.records import Iteration, Outcome, Verdict
+from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
 from gsc_lab.shots import Incident, Spent
 from gsc_lab.values import Pulses
 from measurements.card.schema import Card
@@ -30,9 +31,9 @@ class Header:
     seed: int | None
     card: Card
     start: Pulses
-    warnings: tuple[str, ...] = ()
-    earlier: dict[str, GateEstimate] = field(default_factory=dict)
-    """What the run that made the starting pulses knew of them."""
+    warnings: tuple[str, ...]
+    routine: type[Routine]
+    task: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,24 +117,43 @@ class Run:
         marks: list[Stamp | Ending] = [*self.stamps, *self._endings]
         return max((mark.wall_time_s for mark in marks), default=0.0)
 
+    @cached_property
+    def routine(self) -> Routine:
+        return self.routine_under(self.card)
+
+    def routine_under(self, card: Card) -> Routine:
+        """It has judged nothing yet. It gets neither the truth nor the shots that legs lost."""
+        max_shots = max(card.loop.max_shots - self.unfinished.shots, 0)
+        loop = card.loop.model_copy(update={"max_shots": max_shots})
+        setup = card.setup.model_copy(update={"loop": loop})
+        return self.header.routine(setup, self.header.start, self.header.task)
+
+    def verdict_under(self, card: Card, iterations: Sequence[Iteration]) -> Verdict | None:
+        """None if the routine would go on after ``iterations``."""
+        shots = sum(iteration.spent.shots for iteration in iterations)
+        return self.routine_under(card).verdict(iterations, shots)
+
     @property
+    def ended_on_fault(self) -> bool:
+        ending = self.ending
+        return bool(ending and ending.verdict.status == "failed" and ending.late_incidents)
+
+    @property
+    def has_own_verdict(self) -> bool:
+        """Whether the verdict is the routine's, and not that of a fault or an interrupt."""
+        status = self.outcome.verdict.status
+        if status != "failed" or self.ended_on_fault:
+            return status not in ("failed", "interrupted")
+        standing = self.verdict_under(self.card, self.iterations)
+        return standing is not None and standing.status == "failed"
+
+    @cached_property
     def outcome(self) -> Outcome:
-        """The verdict, the pulses to use and their estimates, and the totals of all legs."""
+        """The verdict, the pulses to use, what was found, and the totals of all legs."""
         verdict = self.ending.verdict if self.ending else _NO_ENDING
         spent = sum((iteration.spent for iteration in self.iterations), self.unfinished)
         late = tuple(incident for ending in self._endings for incident in ending.late_incidents)
-        if not self.iterations:
-            return Outcome(verdict, 0, None, {}, {}, spent, late)
-        latest = self.iterations[-1].judgement
-        return Outcome(
-            verdict=verdict,
-            iterations=len(self.iterations),
-            best_iteration=latest.best_iteration,
-            pulses=self.iterations[latest.best_iteration - 1].pulses,
-            estimates=latest.best_estimates,
-            spent=spent,
-            late_incidents=late,
-        )
+        return self.routine.outcome(verdict, self.iterations, spent, late)
 
     @property
     def _endings(self) -> list[Ending]:

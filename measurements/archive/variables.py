@@ -5,7 +5,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from measurements.archive.layout import LABELS, VARIABLES, Variable
+from gsc_lab.values import Stored
+from measurements.archive.layout import LABELS, VARIABLES
 
 _WORTH_COMPRESSING_BYTES = 8192
 _CHUNK_BYTES = 2**19
@@ -13,7 +14,7 @@ _CHUNK_BYTES = 2**19
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 
 
-def put(group: h5py.Group, name: str, value: Any, variable: Variable | None = None) -> None:
+def put(group: h5py.Group, name: str, value: Any, variable: Stored | None = None) -> None:
     """Store one variable of the layout."""
     variable = variable or VARIABLES[name]
     if variable.units:
@@ -33,6 +34,14 @@ def get(group: h5py.Group, name: str) -> Any:
     dataset = group[name]
     value = np.asarray((dataset.asstr() if dataset.dtype.kind == "O" else dataset)[()])
     return value if value.ndim and value.dtype.kind != "O" else value.tolist()
+
+
+def by_gate(group: h5py.Group, coordinate: str, name: str) -> dict[str, Any]:
+    """The rows of a variable that may be absent."""
+    if name not in group:
+        return {}
+    rows = get(group, name)
+    return dict(zip(get(group, coordinate), rows if rows.ndim > 1 else rows.tolist(), strict=True))
 
 
 def storable(text: str) -> str:

@@ -13,12 +13,11 @@ import h5py
 from filelock import FileLock, Timeout
 
 from gsc_lab.errors import BadInput, StorageFault
-from gsc_lab.records import Iteration
+from gsc_lab.routine import Iteration
 from measurements.archive import layout
-from measurements.archive.iteration_group import write_iteration
+from measurements.archive.groups import write_ending, write_header, write_iteration, write_leg
 from measurements.archive.reader import find_archive, list_parts, load_run, open_file
 from measurements.archive.run import Ending, Header, Leg, Run, Stamp
-from measurements.archive.run_groups import write_ending, write_header, write_leg
 from measurements.archive.variables import attach_dimensions, new_group
 from measurements.archive.whole_file import whole_file
 
@@ -36,8 +35,7 @@ class RunWriter:
         with _locked(folder):
             if writer.run.archive.exists():
                 raise BadInput(f"{folder} already holds a run, which stays. Name another folder.")
-            with writer._new_file(writer.run.archive) as (file, _):
-                write_header(file, header)
+            writer.begin(header)
             yield writer
 
     @classmethod
@@ -57,6 +55,12 @@ class RunWriter:
                     with suppress(OSError):
                         leftover.unlink()
             yield cls(load_run(archive))
+
+    def begin(self, header: Header) -> None:
+        """Until a leg is stored, a run may begin again with another header."""
+        self.run = replace(self.run, header=header)
+        with self._new_file(self.run.archive) as (file, _):
+            write_header(file, header)
 
     def add_leg(self, leg: Leg) -> None:
         with self._part(layout.LEGS, len(self.run.legs) + 1) as group:
@@ -116,6 +120,7 @@ class RunWriter:
                     format=layout.FORMAT,
                     format_version=layout.FORMAT_VERSION,
                     identifier=self.run.header.identifier,
+                    routine=self.run.header.routine.name,
                 )
                 yield file, check
         except OSError as error:

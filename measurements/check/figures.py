@@ -64,8 +64,8 @@ def _program_figures(plan: Plan, stage: Stage) -> dict[str, Any]:
     groups = np.array([batch.groups for batch in stage.batches])
     return {
         "design": stage.design,
-        "settings": len(stage.request.settings),
-        "probes": len(stage.request.trials) - 1,
+        "settings": len(stage.request.shots) // stage.request.trials,
+        "probes": stage.request.trials - 1,
         "uploads": len(sizes),
         "rows": max(size.rows for size in sizes),
         "samples": max(size.stored_samples for size in sizes),

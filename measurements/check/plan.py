@@ -1,13 +1,15 @@
 """All that a run would refuse, found with no instrument, or else the plan of what it would play."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gsc_lab.apparatus.points import point_problems
+from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.plausible import implausible
+from gsc_lab.routine import Routine
 from gsc_lab.scanline.programs import acquisition_for
-from gsc_lab.starting import starting_gates
 from gsc_lab.synthesis.shipped import shipped_gates
 from gsc_lab.values import Floats, Pulses
 from instruments.awg import AwgLimits, Program
@@ -34,30 +36,36 @@ class Plan:
 
 def plan_run(card: Card, seed: int = 0) -> Plan:
     """Raises every problem that ``calibrate`` would meet before its first upload, as one."""
-    findings = Findings([*card_problems.unit_slips(card), *point_problems(card)])
-    limits, stages = _examine(card, None, seed, findings)
+    findings = _of_new_card(card)
+    limits, stages = _examine(card, Calibration(card, {}, Earlier()), seed, findings)
     reach_V = voltages.reach_V(card, stages)
     doubts = (*card_problems.idle_limits(card, limits), *voltages.reach_warnings(card, reach_V))
     return Plan(card, limits, stages, reach_V, (*findings.warnings, *doubts))
 
 
-def check_before_starting(card: Card) -> None:
+def check_before_starting(card: Card, routine: type[Routine], task: Any) -> None:
     """A dry run is spared the compiling: it meets those problems on the simulated rack."""
+    findings = _of_new_card(card)
     if card.station is not None:
-        plan_run(card)
+        _examine(card, routine(card, {}, task), 0, findings)
     else:
-        slips, points = card_problems.unit_slips(card), point_problems(card)
-        Findings([*slips, *points, *card_problems.window_problems(card)]).refuse_if_any()
+        findings.problems += card_problems.window_problems(card)
+        findings.refuse_if_any()
 
 
-def check_before_resuming(card: Card, start: Pulses) -> None:
+def check_before_resuming(card: Card, routine: Routine) -> None:
     """The station file may have changed. The wiring and the points cannot, so they stand."""
-    _examine(card, start, 0, Findings())
+    _examine(card, routine, 0, Findings())
+
+
+def _of_new_card(card: Card) -> Findings:
+    return Findings([*card_problems.unit_slips(card), *point_problems(card)])
 
 
 def _examine(
-    card: Card, start: Pulses | None, seed: int, findings: Findings
+    card: Card, routine: Routine, seed: int, findings: Findings
 ) -> tuple[AwgLimits, list[Stage]]:
+    """A routine that has no pulses yet gets those that the card names."""
     findings.problems += card_problems.database_problems(card.archive.qcodes_database)
     of_gates, stages = Findings(), []
     with rack_facts(card, findings) as rack:
@@ -66,9 +74,10 @@ def _examine(
         findings.problems += card_problems.window_problems(card)
         findings.problems += (wrong_rate := list(card_problems.rate_problems(card, limits)))
         if not wrong_rate:
-            pulses = _gates(card, start, seed, findings, of_gates)
+            pulses = _gates(card, routine, seed, findings, of_gates)
             with findings.noting():
-                stages = compile_stages(_with_sound_amplitudes(card), limits, pulses, seed)
+                sound = type(routine)(_with_sound_amplitudes(card), pulses, routine.task)
+                stages = compile_stages(sound, limits, seed)
         programs = [program for stage in stages for program in stage.programs]
         _check_programs(card, rack, programs, findings)
     # Last, because new gates take long to make, and mending the rest may change them.
@@ -79,13 +88,14 @@ def _examine(
 
 
 def _gates(
-    card: Card, start: Pulses | None, seed: int, findings: Findings, of_gates: Findings
+    card: Card, routine: Routine, seed: int, findings: Findings, of_gates: Findings
 ) -> Pulses:
     """Gates that only idle take the place of any that do not fit, so that the rest is checked."""
     idle_mV = card.model.idle_mV
     pulses = {gate: np.full_like(pulse, idle_mV) for gate, pulse in shipped_gates().items()}
     with of_gates.noting():
-        pulses, warnings = starting_gates(card, start or starting_pulses(card))
+        own = routine.pulses or starting_pulses(card)
+        pulses, warnings = type(routine)(card, own, routine.task).starting_gates()
         of_gates.warnings += warnings
     if card.station is None and not any(point_problems(card)):
         with findings.noting():

@@ -7,7 +7,8 @@ import numpy as np
 
 from gsc_lab.apparatus.electronics import line_volts
 from gsc_lab.apparatus.predistortion import line_filter
-from gsc_lab.scanline.stages import gate_pulse
+from gsc_lab.scanline.stages import shot_pulse
+from gsc_lab.shots import Shot
 from gsc_lab.values import Floats
 from instruments.awg import Program
 from measurements.card.schema import Card
@@ -36,15 +37,10 @@ def voltage_problems(card: Card, programs: list[Program]) -> Iterator[str]:
 
 def reach_V(card: Card, stages: list[Stage]) -> Floats:
     """Voltages are linear in the detunings, so the corners of the range are what to try."""
-    pulses = stages[0].request.trials[0]
-    longest = max(
-        sum(len(pulses[gate]) for gate in setting.gates)
-        for stage in stages
-        for setting in stage.request.settings
-    )
+    longest = max(shot.samples for stage in stages for shot in stage.request.shots)
     peaks_V = [
-        np.abs(line_volts(card, gate_pulse(card, [np.tile(corner, (longest, 1))]))).max(axis=1)
-        for corner in itertools.product(card.model.detuning_range_mV, repeat=3)
+        np.abs(line_volts(card, shot_pulse(card, Shot([np.tile(c, (longest, 1))])))).max(axis=1)
+        for c in itertools.product(card.model.detuning_range_mV, repeat=3)
     ]
     # Predistortion overshoots most for a pulse that swings with the signs of its filter's taps.
     swings_V = np.abs(np.linalg.pinv(card.wiring.detuning_mV_per_V)).sum(axis=1)

@@ -27,29 +27,28 @@ def analyze(
     ] = _Estimator.LIKELIHOOD,
     out: Annotated[
         Path | None,
-        typer.Option("--out", metavar="DIR", help="Write analysis.json and the pulses here."),
+        typer.Option("--out", metavar="DIR", help="Write analysis.json, pulses and results here."),
     ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Redo the readout and the estimates from the stored data. The run is left as it is."""
-    from gsc_lab.files.pulse_file import write_pulse
     from measurements import analysis
     from measurements.archive.folders import new_output_folder
     from measurements.cli.terminal import exit_by_verdict, show
-    from measurements.display.summary import iteration_line, pulse_paths, summary
+    from measurements.display.summary import iteration_line, summary
+    from measurements.running.final_files import write_outcome
 
     found = analysis.analyze(run, thresholds, estimator.value)
     folder = found.run.folder if out is None else new_output_folder(out, "analysis")
     if out is not None:
-        for gate, path in pulse_paths(folder, found.outcome).items():
-            write_pulse(path, found.outcome.pulses[gate])
+        write_outcome(folder, found.outcome)
     result = summary(found.run, found.outcome, folder) | {"reproduced": found.reproduced}
     if out is not None:
         (folder / "analysis.json").write_text(json_text(result) + "\n", encoding="utf-8")
 
     for iteration, stamp in zip(found.iterations, found.run.stamps, strict=True):
-        console.print(iteration_line(iteration, stamp))
-    show(result, as_json)
+        console.print(iteration_line(found.run, iteration, stamp))
+    show(found.outcome, result, as_json)
     results.print(
         f"The estimates {'match' if found.reproduced else 'differ from'} the stored ones."
     )

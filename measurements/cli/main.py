@@ -12,7 +12,7 @@ from measurements.cli.failures import ReportingGroup
 from measurements.cli.gates import evaluate, synthesize
 from measurements.cli.init import init
 from measurements.cli.report import report
-from measurements.cli.run import calibrate, resume
+from measurements.cli.run import calibrate, play, resume
 from measurements.cli.study import study
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ def _describe() -> None:
 
 
 app.command()(calibrate)
+app.command()(play)
 app.command()(resume)
 app.command()(analyze)
 app.command()(report)

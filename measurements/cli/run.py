@@ -1,7 +1,9 @@
-"""``gsc-lab calibrate`` and ``gsc-lab resume``."""
+"""The commands that measure: ``gsc-lab calibrate``, ``play`` and ``resume``."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -27,16 +29,31 @@ def calibrate(
     as_json: JsonOption = False,
 ) -> None:
     """Close the loop. With no card, or a card with no station, it is a dry run."""
-    from measurements.card.schema import load_card
-    from measurements.cli.terminal import exit_by_verdict, watching
-    from measurements.running.calibrate import calibrate
-    from measurements.running.retuning import starting_from
+    from measurements.experiments import calibrate
 
-    card = load_card(card_file, overrides or ())
-    if earlier is not None:
-        card = starting_from(card, earlier)
-    with watching(as_json) as terminal:
-        exit_by_verdict(calibrate(card, out, seed=seed, watcher=terminal).outcome)
+    _run(partial(calibrate, out=out, seed=seed), card_file, overrides, earlier, as_json)
+
+
+def play(
+    sequences: Annotated[
+        Path,
+        typer.Option(metavar="FILE", help="On each line, gate names in the order played."),
+    ],
+    shots: Annotated[int, typer.Option(metavar="N", help="How often each sequence is played.")],
+    card_file: CardArgument = None,
+    earlier: Annotated[
+        Path | None, typer.Option("--from", metavar="RUN", help="Play this run's pulses.")
+    ] = None,
+    out: OutOption = None,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Play your own sequences of gates, and give counts and probabilities."""
+    from measurements.experiments import play
+
+    experiment = partial(play, out=out, sequences=sequences, shots=shots, seed=seed)
+    _run(experiment, card_file, overrides, earlier, as_json)
 
 
 def resume(run: RunArgument, overrides: SetOption = None, as_json: JsonOption = False) -> None:
@@ -46,3 +63,21 @@ def resume(run: RunArgument, overrides: SetOption = None, as_json: JsonOption = 
 
     with watching(as_json) as terminal:
         exit_by_verdict(resume(run, overrides or (), watcher=terminal).outcome)
+
+
+def _run(
+    experiment: Callable[..., Any],
+    card_file: Path | None,
+    overrides: list[str] | None,
+    earlier: Path | None,
+    as_json: bool,
+) -> None:
+    from measurements.card.schema import load_card
+    from measurements.cli.terminal import exit_by_verdict, watching
+    from measurements.running.earlier_run import starting_from
+
+    card = load_card(card_file, overrides or ())
+    if earlier is not None:
+        card = starting_from(card, earlier)
+    with watching(as_json) as terminal:
+        exit_by_verdict(experiment(card, watcher=terminal).outcome)

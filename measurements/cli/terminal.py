@@ -7,12 +7,16 @@ from typing import Any
 
 import typer
 
-from gsc_lab.records import Outcome
+from gsc_lab.routine import Outcome
+from measurements.archive.layout import RESULTS_NAME
 from measurements.archive.run import Run
 from measurements.cli.options import console, print_json, results
-from measurements.display.summary import iteration_line, summary, summary_lines
+from measurements.cli.tables import print_table
+from measurements.display.summary import iteration_line, result_cells, summary, summary_lines
 from measurements.running.logs import PACKAGES
 from measurements.running.watchers import Watcher
+
+_MOST_ROWS = 20
 
 
 class _Terminal(Watcher):
@@ -27,10 +31,10 @@ class _Terminal(Watcher):
             console.print(f"Warning: {warning}")
 
     def measured(self, run: Run) -> None:
-        console.print(iteration_line(run.iterations[-1], run.stamps[-1]))
+        console.print(iteration_line(run, run.iterations[-1], run.stamps[-1]))
 
     def ended(self, run: Run) -> None:
-        show(summary(run, run.outcome, run.folder), self._as_json)
+        show(run.outcome, summary(run, run.outcome, run.folder), self._as_json)
         results.print(f"The run is in {run.folder}.")
 
 
@@ -55,9 +59,14 @@ def watching(as_json: bool) -> Iterator[Watcher]:
         logging.getLogger().removeHandler(handler)
 
 
-def show(result: dict[str, Any], as_json: bool) -> None:
+def show(outcome: Outcome, result: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(result)
+    if outcome.result and outcome.iterations:
+        (headings, *rows), left_out = result_cells(outcome.result, _MOST_ROWS)
+        print_table(headings, rows)
+        if left_out:
+            results.print(f"{RESULTS_NAME} has these rows and {left_out:,} more.")
     for line in summary_lines(result):
         results.print(line)
 

@@ -6,11 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gsc_lab.scanline.layout import Batch
-from gsc_lab.scanline.programs import scanline_program
-from gsc_lab.scanline.stages import after_gates
+from gsc_lab.scanline.programs import Batch, scanline_program
+from gsc_lab.scanline.stages import ramps_out
 from gsc_lab.settings import Setup
-from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, Request
+from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, Request, Shot
 from gsc_lab.values import Floats, Integers
 from instruments.awg import AwgLimits
 from measurements.display.plotting import BLUE, GREEN, INK, ORANGE, PALE, legend_on_top, new_figure
@@ -28,13 +27,12 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
     lengths = np.array([segment.trigger.size for segment in segments])
     starts_us = sample_us * np.append(0, lengths.cumsum())
 
-    shot, gates = _deepest_shot(request, labels)
+    shot, longest = _longest_shot(request, labels)
     shown = slice(2 * shot, 2 * shot + 4)
     volts = np.hstack([segment.volts for segment in segments[shown]])
     readouts_us = starts_us[shown][1::2] - starts_us[2 * shot]
-    gate_samples = sum(len(request.trials[0][gate]) for gate in gates)
-    after, margin = len(after_gates(setup)), setup.samples(setup.scanline.ramp_ns) // 2
-    close_up = segments[2 * shot].volts[:, -(gate_samples + after + margin) : margin - after]
+    after, margin = len(ramps_out(setup)), setup.samples(setup.scanline.ramp_ns) // 2
+    close_up = segments[2 * shot].volts[:, -(longest.samples + after + margin) : margin - after]
 
     rows = len(program.outputs)
     figure, strip = new_figure(2.1 + 1.05 * rows, top_in=0.6, bottom=1 - 0.9 / (2.1 + 1.05 * rows))
@@ -56,7 +54,7 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
         wide.set(ylabel=f"Channel {output.channel} (V)", ylim=(-reach_V, reach_V))
         wide.locator_params("y", nbins=4)
     grid[0, 0].set_title("Two shots" + (", each with its DNP pulse" if setup.scanline.dnp else ""))
-    grid[0, 1].set_title("The gates of the first: " + _shortened(gates))
+    grid[0, 1].set_title("The gates of the first: " + _shortened(longest.name.split()))
     grid[-1, 0].set_xlabel("Time (µs)")
     grid[-1, 1].set_xlabel("Time (ns)")
     keys = [Patch(color=_READOUT_SHADE, label="Readout")]
@@ -64,13 +62,10 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
     return figure
 
 
-def _deepest_shot(request: Request, labels: Integers) -> tuple[int, tuple[str, ...]]:
-    sequences = {
-        shot: request.settings[(label - FIRST_SETTING_LABEL) % len(request.settings)].gates
-        for shot, label in enumerate(labels)
-        if label >= FIRST_SETTING_LABEL
-    }
-    return max(sequences.items(), key=lambda item: len(item[1]))
+def _longest_shot(request: Request, labels: Integers) -> tuple[int, Shot]:
+    places = np.flatnonzero(labels >= FIRST_SETTING_LABEL).tolist()
+    shots = ((place, request.shots[labels[place] - FIRST_SETTING_LABEL]) for place in places)
+    return max(shots, key=lambda item: item[1].samples)
 
 
 def _draw_order(axes: Axes, labels: Integers, edges_ms: Floats) -> None:
@@ -91,5 +86,5 @@ def _draw_samples(axes: Axes, volts: Floats, step: float) -> None:
     axes.set_xlim(0, step * volts.size)
 
 
-def _shortened(gates: tuple[str, ...], most: int = 7) -> str:
+def _shortened(gates: list[str], most: int = 7) -> str:
     return " ".join(gates[:most]) + (" …" if len(gates) > most else "")

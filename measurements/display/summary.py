@@ -8,9 +8,10 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.pulse_file import read_pulse
-from gsc_lab.records import Iteration, Outcome
+from gsc_lab.routine import Iteration, Outcome, Result
 from measurements.archive.layout import PULSES_NAME
 from measurements.archive.run import Run, Stamp
+from measurements.display import wording
 
 
 def pulse_paths(folder: Path, outcome: Outcome) -> dict[str, Path]:
@@ -28,7 +29,7 @@ def exported_pulses(folder: Path, outcome: Outcome) -> dict[str, Path]:
 
 
 def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
-    """What ``calibrate``, ``resume`` and ``analyze`` print under ``--json``."""
+    """What the commands that measure, ``resume`` and ``analyze`` print under ``--json``."""
     result = {
         "status": outcome.verdict.status,
         "reason": outcome.verdict.reason,
@@ -46,6 +47,7 @@ def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
             for gate, each in outcome.estimates.items()
         },
     }
+    result |= outcome.result.summary() if outcome.result else {}
     return result | ({"truth": run.truth} if run.truth else {})
 
 
@@ -71,19 +73,19 @@ def summary_lines(result: dict[str, Any]) -> list[str]:
     return lines
 
 
-def iteration_line(iteration: Iteration, stamp: Stamp | None = None) -> str:
+def iteration_line(run: Run, iteration: Iteration, stamp: Stamp) -> str:
     """With several tuned gates, it tells of the worst."""
-    judgement = iteration.judgement
-    gate, estimate = max(judgement.estimates.items(), key=lambda item: item[1].upper_95)
-    parts = [
-        f"Iteration {iteration.number:2d}: {iteration.spent.shots:9,} shots",
-        f"{gate} {estimate.coherent_infidelity:.1e} (< {estimate.upper_95:.1e})",
-    ]
-    if stamp and stamp.true_coherent_infidelities:
-        parts.append(f"truth {stamp.true_coherent_infidelities[gate]:.1e}")
-    notes = {
-        "with probes": len(iteration.request.trials) > 1,
-        "step rejected": not judgement.accepted,
-        "poor fit": judgement.health.poor,
-    }
-    return ", ".join([*parts, iteration.design, *(note for note, holds in notes.items() if holds)])
+    parts = [f"Iteration {iteration.number:2d}: {iteration.spent.shots:9,} shots"]
+    if estimates := run.routine.estimates(iteration):
+        gate, estimate = max(estimates.items(), key=lambda item: item[1].upper_95)
+        parts.append(f"{gate} {estimate.coherent_infidelity:.1e} (< {estimate.upper_95:.1e})")
+        if stamp.true_coherent_infidelities:
+            parts.append(f"truth {stamp.true_coherent_infidelities[gate]:.1e}")
+    return ", ".join([*parts, iteration.design, *run.routine.remarks(iteration)])
+
+
+def result_cells(result: Result, most_rows: int) -> tuple[list[list[str]], int]:
+    """The headings and the first rows of a result's table, and how many rows are left out."""
+    rows = result.table()
+    cells = [[wording.cell(value) for value in row.values()] for row in rows[:most_rows]]
+    return [list(rows[0]), *cells], len(rows) - len(cells)

@@ -2,6 +2,8 @@
 
 import math
 
+_LONGEST_CELL = 28
+
 
 def small(value: float | None) -> str:
     """An infidelity or a like share, to two digits: 0.12 or 3.4e-05."""
@@ -12,6 +14,14 @@ def small(value: float | None) -> str:
 
 def count(value: float) -> str:
     return f"{value:,.0f}"
+
+
+def cell(value: str | float) -> str:
+    if isinstance(value, str):
+        return value if len(value) <= _LONGEST_CELL else f"{value[: _LONGEST_CELL - 1]}…"
+    if isinstance(value, int):
+        return count(value)
+    return f"{value:z.4f}" if math.isfinite(value) else "–"
 
 
 def duration(seconds: float) -> str:

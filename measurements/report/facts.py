@@ -10,18 +10,22 @@ from typing import Any
 import numpy as np
 
 from gsc_lab.inference.estimates import GateEstimate
-from gsc_lab.records import Iteration
+from gsc_lab.inference.tracker import Judgement
+from gsc_lab.routine import Iteration
 from gsc_lab.shots import Incident
 from instruments.awg import AwgLimits
 from instruments.models import AWG_LIMITS
 from measurements.archive.run import Run
 from measurements.card.schema import Card
 from measurements.display import wording
+from measurements.display.summary import result_cells
 
 _LONGEST_VALUE = 160
+_MOST_ROWS = 500
 _HEADLINES = {
     "converged": ("good", "Converged"),
     "budget_spent": ("fair", "Budget spent"),
+    "finished": ("good", "Finished"),
     "failed": ("bad", "Failed"),
     "interrupted": ("open", "Interrupted"),
 }
@@ -73,19 +77,26 @@ def value_or_limit(estimate: GateEstimate) -> str:
 def readout_rows(run: Run) -> list[dict[str, str]]:
     """What the longest iteration learned of each qubit's sensor and loading."""
     iteration, scanline = longest_iteration(run), run.card.scanline
-    readout, wrong_loads = iteration.counts.readout, iteration.judgement.health.wrong_loads
-    if readout.widths is None or readout.decays is None or wrong_loads is None:
+    readout = iteration.counts.readout
+    if readout.widths is None or readout.decays is None:
         return []
-    return [
+    rows = [
         {
             "Singlet's width": f"{widths[0]:.3f}",
             "Triplet's width": f"{widths[1]:.3f}",
             "T1": f"{(scanline.readout_us - scanline.readout_delay_us) / decay:.0f} µs",
-            "Wrong singlet loads": f"{max(failed[0], 0):.1%}",
-            "Wrong T+ loads": f"{max(failed[1], 0):.1%}",
         }
-        for widths, decay, failed in zip(readout.widths, readout.decays, wrong_loads, strict=True)
+        for widths, decay in zip(readout.widths, readout.decays, strict=True)
     ]
+    judgement = iteration.judgement
+    if isinstance(judgement, Judgement) and judgement.health.wrong_loads is not None:
+        for row, failed in zip(rows, np.maximum(judgement.health.wrong_loads, 0), strict=True):
+            row |= {"Wrong singlet loads": f"{failed[0]:.1%}", "Wrong T+ loads": f"{failed[1]:.1%}"}
+    return rows
+
+
+def result_table(run: Run) -> tuple[list[list[str]], int]:
+    return result_cells(run.outcome.result, _MOST_ROWS)
 
 
 def warnings(run: Run) -> list[str]:
@@ -101,13 +112,14 @@ def incidents(run: Run) -> list[tuple[int | None, Incident]]:
 def shots_by_purpose(run: Run) -> dict[str, int]:
     shots: Counter[str] = Counter()
     for iteration in run.iterations:
-        counts = iteration.counts
-        shots[f"Settings of {iteration.design}"] += int(counts.settings[0].sum())
+        purpose = f"Settings of {iteration.design}" if run.outcome.estimates else "Counted"
+        shots[purpose] += int(iteration.counts.settings[0].sum())
     shots["Jacobian probes"] = sum(int(it.counts.settings[1:].sum()) for it in run.iterations)
     shots["Readout references"] = sum(int(it.counts.references.sum()) for it in run.iterations)
     set_aside = sum(incident.shots_set_aside for it in run.iterations for incident in it.incidents)
     finished = sum(iteration.spent.shots for iteration in run.iterations)
-    shots["Gradient monitors"] = finished - set_aside - shots.total()
+    monitors = "Gradient monitors" + ("" if run.outcome.estimates else " and spare slots")
+    shots[monitors] = finished - set_aside - shots.total()
     shots["Set aside after faults"] = set_aside
     shots["In unfinished iterations"] = run.unfinished.shots
     return dict(+shots)

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from gsc_lab.calibration.routine import Calibration
 from gsc_lab.errors import BadInput
 from gsc_lab.files.atomic import atomic_path
 from measurements.archive.folders import new_output_folder
@@ -15,14 +17,20 @@ from measurements.archive.reader import load_run
 from measurements.archive.run import Run
 from measurements.display import wording
 from measurements.display.plotting import data_uri, house_style
-from measurements.report import drift, facts, run_plots
+from measurements.report import calibration_plots, drift, facts, rack_plots
+
+_OWN_PLOTS = {Calibration.name: calibration_plots.figures}
+"""For ``templates/routines/NAME.html``. A routine with no such section gets its result's table."""
 
 
 def write_report(run: str | Path, out: Path | None = None) -> Path:
     """Write a run's report beside its archive, or into the new or empty folder ``out``."""
     loaded = load_run(run)
+    figures = rack_plots.figures(loaded)
+    if loaded.iterations and loaded.routine.name in _OWN_PLOTS:
+        figures = chain(figures, _OWN_PLOTS[loaded.routine.name](loaded))
     with house_style():
-        plots = {name: data_uri(figure) for name, figure in run_plots.figures(loaded)}
+        plots = {name: data_uri(figure) for name, figure in figures}
     path = new_output_folder(out, "report") / REPORT_NAME if out else _beside(loaded)
     return _write(path, "run.html", run=loaded, outcome=loaded.outcome, plots=plots)
 
@@ -32,6 +40,9 @@ def write_comparison(runs: Sequence[str | Path], out: Path | None = None) -> Pat
     loaded = {run.header.identifier: run for run in map(load_run, runs)}
     if len(loaded) < 2:
         raise BadInput("A comparison needs two or more different runs.")
+    for run in loaded.values():
+        if not isinstance(run.routine, Calibration):
+            raise BadInput(f"{run.archive} is a run of {run.routine.name}. Compare calibrations.")
     in_order = sorted(loaded.values(), key=lambda run: run.header.created.timestamp())
     with house_style():
         plots = {name: data_uri(figure) for name, figure in drift.figures(in_order)}

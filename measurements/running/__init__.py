@@ -1,1 +1,1 @@
-"""Running a calibration from a card, and keeping what it yields."""
+"""Running any routine, and keeping what it yields."""

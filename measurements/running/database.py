@@ -14,13 +14,15 @@ from qcodes.dataset import Measurement, connect, get_default_experiment_id, load
 from qcodes.dataset.experiment_container import Experiment
 
 from gsc_lab.errors import BadInput
-from gsc_lab.records import Iteration
+from gsc_lab.routine import Iteration
 from instruments.prints import caught_prints
 from measurements.archive.run import Run, Stamp
+from measurements.running.watchers import Watcher
 
 log = logging.getLogger(__name__)
 
 EXPERIMENT = "gsc-lab"
+_DATASET_NAMES = {"calibrate": "calibration"}
 # QCoDeS wraps what goes wrong inside a transaction in a RuntimeError.
 _DATABASE_ERRORS = (sqlite3.Error, RuntimeError, OSError)
 _URI_SYNTAX = re.compile(r"[#?]|%[0-9A-Fa-f]{2}")
@@ -28,7 +30,7 @@ _writing = threading.Lock()
 """SQLite fails one of two transactions that read and then write, so our runs take turns."""
 
 
-class LiveDataset:
+class LiveDataset(Watcher):
     """The archive is the record. A database that fails in mid-run is dropped with a warning."""
 
     def __init__(self, path: Path) -> None:
@@ -56,7 +58,7 @@ class LiveDataset:
             live._guarded(live._opened.close)
             live._thread.shutdown()
 
-    def catch_up(self, run: Run) -> None:
+    def measured(self, run: Run) -> None:
         """Add the iterations that the dataset lacks, so a resumed run's dataset is whole."""
         if not self._failed:
             self._guarded(lambda: self._add_rows(run))
@@ -76,7 +78,7 @@ class LiveDataset:
 
     def _add_rows(self, run: Run) -> None:
         for iteration, stamp in list(zip(run.iterations, run.stamps, strict=True))[self._rows :]:
-            figures = _figures(iteration, stamp)
+            figures = _figures(run, iteration, stamp)
             self._saver = self._saver or self._begin(run, figures)
             values = ((name, value) for name, (value, _) in figures.items())
             self._saver.add_result(("iteration", iteration.number), *values)
@@ -85,7 +87,8 @@ class LiveDataset:
 
     def _begin(self, run: Run, figures: dict[str, tuple[float, str]]) -> Any:
         sample = run.card.sample or ("dry run" if run.dry_run else "unnamed")
-        measurement = Measurement(_experiment(self._connection, sample), name="calibration")
+        name = _DATASET_NAMES.get(run.routine.name, run.routine.name)
+        measurement = Measurement(_experiment(self._connection, sample), name=name)
         measurement.register_custom_parameter("iteration", label="Iteration")
         for name, (_, unit) in figures.items():
             measurement.register_custom_parameter(
@@ -124,18 +127,16 @@ def _experiment(connection: Any, sample: str) -> Experiment:
     return Experiment(conn=connection, exp_id=exp_id, name=EXPERIMENT, sample_name=sample)
 
 
-def _figures(iteration: Iteration, stamp: Stamp) -> dict[str, tuple[float, str]]:
+def _figures(run: Run, iteration: Iteration, stamp: Stamp) -> dict[str, tuple[float, str]]:
     """Each with its unit."""
-    judgement = iteration.judgement
     b12, b34 = iteration.counts.gradients_per_ns.mean(axis=0)
     figures = {
         "shots": (float(iteration.spent.shots), ""),
-        "syndrome": (judgement.syndrome, ""),
-        "decoherence": (judgement.health.decoherence, ""),
+        **{name: (value, "") for name, value in run.routine.figures(iteration).items()},
         "b12": (1e9 * b12, "rad/s"),
         "b34": (1e9 * b34, "rad/s"),
     }
-    for gate, estimate in judgement.estimates.items():
+    for gate, estimate in run.routine.estimates(iteration).items():
         figures[f"{gate}_coherent_infidelity"] = estimate.coherent_infidelity, ""
         figures[f"{gate}_upper_95"] = estimate.upper_95, ""
         if truth := stamp.true_coherent_infidelities:

@@ -5,7 +5,6 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qcodes.instrument import Instrument
     from qcodes.station import Station
 
 _DISTRIBUTIONS = ("gsc-lab", "h5py", "numba", "numpy", "pyvisa", "pyvisa-py", "qcodes", "scipy")
@@ -16,12 +15,16 @@ def software_versions() -> dict[str, str]:
     return versions | {name: _version(name) for name in _DISTRIBUTIONS}
 
 
-def snapshot(calibrator: "Instrument", station: "Station | None" = None) -> dict[str, Any]:
-    """The calibrator's settings, and those that the station's instruments report now."""
+def snapshot(stepper: object, station: "Station | None" = None) -> dict[str, Any]:
+    """What the station's instruments report now, and the stepper if it is an instrument too."""
+    from qcodes.instrument import Instrument
+
     from instruments.snapshot import compact_snapshot, instrument_snapshot
 
-    others = compact_snapshot(station)["instruments"] if station else {}
-    return {"instruments": others | {calibrator.name: instrument_snapshot(calibrator)}}
+    instruments = compact_snapshot(station)["instruments"] if station else {}
+    if isinstance(stepper, Instrument):
+        instruments[stepper.name] = instrument_snapshot(stepper)
+    return {"instruments": instruments}
 
 
 def _version(distribution: str) -> str:

@@ -4,21 +4,19 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
+from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.errors import BadInput
-from gsc_lab.records import Iteration
+from gsc_lab.routine import Iteration
 from gsc_lab.settings import Setup
 from measurements.archive.folders import new_output_folder
 from measurements.archive.run import Header, Run
 from measurements.archive.writer import RunWriter
 from measurements.card.schema import ArchiveSettings, Card
-from measurements.running.completion import complete_folder
 from measurements.running.interrupts import Interrupts
-from measurements.running.keeper import Keeper, now
-from measurements.running.leg import verdict_on
-from measurements.running.provenance import snapshot
-from measurements.running.watchers import database_copy
+from measurements.running.runner import Runner, database_copy, verdict_on
+from measurements.running.storage import now
 
 if TYPE_CHECKING:
     from qcodes.station import Station
@@ -47,10 +45,10 @@ class Recording:
         self._calibrator, self._station, self._began = calibrator, station, now()
         self._base = Card(sample=sample, archive=ArchiveSettings(qcodes_database=database))
         self._writer: RunWriter | None = None
-        self._keeper: Keeper | None = None
+        self._leg: tuple[Card, Runner] | None = None
         self._closed = False
         with ExitStack() as opened:
-            self._copy_to_database = opened.enter_context(database_copy(self._base))
+            self._database = opened.enter_context(database_copy(self._base))
             self.folder = new_output_folder(None if out is None else Path(out), "run").absolute()
             self._opened = opened.pop_all()
 
@@ -59,10 +57,7 @@ class Recording:
         if self._closed:
             raise BadInput(f"The recording in {self.folder} is closed. Make a new one.")
         with Interrupts.held() as interrupts:
-            with interrupts.allowed():
-                iteration = self._calibrator.step()
-            if iteration:
-                self._store(iteration)
+            iteration = self._runner()[1].step(self._calibrator, self._station, interrupts)
             interrupts.raise_if_asked()
         return iteration
 
@@ -76,13 +71,10 @@ class Recording:
         if self._closed and self._writer:
             return self._writer.run
         self._closed = True
-        with Interrupts.held(), self._opened:
-            outcome = self._calibrator.outcome(verdict_on(failure) if failure else None)
-            writer, keeper = self._store()
-            try:
-                keeper.end(outcome.verdict, outcome)
-            finally:
-                complete_folder(writer)
+        with Interrupts.held() as interrupts, self._opened:
+            writer, runner = self._runner()
+            runner.catch_up(self._calibrator, self._station, interrupts)
+            runner.end(self._calibrator.outcome(verdict_on(failure) if failure else None).verdict)
         return writer.run
 
     def __enter__(self) -> Self:
@@ -91,29 +83,22 @@ class Recording:
     def __exit__(self, _kind: object, failure: BaseException | None, _traceback: object) -> None:
         self.close(failure)
 
-    def _store(self, latest: Iteration | None = None) -> tuple[RunWriter, Keeper]:
-        """Iterations that were stepped past the recording are stored too, without their shots."""
-        history = [
-            latest if latest and latest.number == iteration.number else iteration
-            for iteration in self._calibrator.history
-        ]
-        setup = self._calibrator.setup
-        card = self._base.model_copy(
-            update={key: getattr(setup, key) for key in Setup.model_fields}
+    def _runner(self) -> tuple[RunWriter, Runner]:
+        """A change of the calibrator's parameters begins a new leg."""
+        calibrator = self._calibrator
+        sections = {key: getattr(calibrator.setup, key) for key in Setup.model_fields}
+        card = self._base.model_copy(update=sections)
+        if self._writer and self._leg and card == self._leg[0]:
+            return self._writer, self._leg[1]
+        start = calibrator.history[0].pulses if calibrator.history else calibrator.starting_pulses
+        header = Header(
+            *(str(uuid.uuid4()), self._began, "script", None, card, start, calibrator.warnings),
+            *(Calibration, Earlier(calibrator.earlier)),
         )
         if self._writer is None:
-            # Not before now, since the calibrator's parameters are free until its first step.
-            start, warnings = history[0].pulses if history else {}, self._calibrator.warnings
-            identifier, earlier = str(uuid.uuid4()), self._calibrator.earlier
-            header = Header(identifier, self._began, "script", None, card, start, warnings, earlier)
             self._writer = self._opened.enter_context(RunWriter.create(self.folder, header))
-        if self._keeper is None or card != self._writer.run.card:
-            began = now() if self._keeper else self._began
-            self._keeper = Keeper(self._writer, card, began, self._snapshot)
-        for iteration in history[len(self._writer.run.iterations) :]:
-            self._keeper.add(iteration)
-        self._copy_to_database(self._writer.run)
-        return self._writer, self._keeper
-
-    def _snapshot(self) -> dict[str, Any]:
-        return snapshot(self._calibrator, self._station)
+        elif not self._writer.run.legs:
+            self._writer.begin(header)
+        began = now() if self._writer.run.legs else self._began
+        self._leg = card, Runner(self._writer, card, began, self._database)
+        return self._writer, self._leg[1]

@@ -9,12 +9,11 @@ from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
 from measurements.card.schema import Card, load_card
 from measurements.check.plan import check_before_resuming
-from measurements.running.completion import complete_folder, is_complete
+from measurements.running.final_files import is_complete, write_final_files
 from measurements.running.interrupts import Interrupts
-from measurements.running.keeper import now
-from measurements.running.leg import RunningLeg
 from measurements.running.logs import log_file
-from measurements.running.standing import ended_on_fault, loop_has_ended, standing_verdict
+from measurements.running.runner import Runner
+from measurements.running.storage import now
 from measurements.running.watchers import Watcher
 
 log = logging.getLogger(__name__)
@@ -31,7 +30,7 @@ _CHANGEABLE = {
 def resume(
     path: str | Path, overrides: Sequence[str] = (), *, watcher: Watcher | None = None
 ) -> Run:
-    """Go on from the last stored iteration, as ``calibrate`` would have.
+    """Go on from the last stored iteration, as if the run had never stopped.
 
     ``overrides`` are ``KEY=VALUE`` changes to the stored card, such as a larger budget. A run
     that has reached its verdict is returned as it is, with no instrument opened.
@@ -40,9 +39,9 @@ def resume(
     with Interrupts.held() as interrupts, RunWriter.reopen(Path(path)) as writer:
         run = writer.run
         card = _changed_card(run, overrides)
-        if card == run.card and loop_has_ended(run):
+        if card == run.card and run.has_own_verdict:
             if not is_complete(run):
-                complete_folder(writer)
+                write_final_files(writer)
             watcher.ended(run)
             return run
         if run.header.source == "script" and card.station is None:
@@ -50,18 +49,18 @@ def resume(
                 f"{run.folder} was measured with a script's own instruments. Name them with "
                 "--set station=FILE, or give run.iterations to a Calibrator as its history."
             )
-        standing = standing_verdict(run, card, run.iterations)
-        if standing and standing.status != "converged" and ended_on_fault(run):
+        standing = run.verdict_under(card, run.iterations)
+        if standing and standing.status in ("budget_spent", "failed") and run.ended_on_fault:
             raise BadInput(
                 f"{run.folder} has no shots left, and ended on a fault: "
                 f"{run.outcome.verdict.reason} Mend that, and resume with a larger loop.max_shots."
             )
         if card.station and standing is None:
             with interrupts.allowed():
-                check_before_resuming(card, run.header.start)
+                check_before_resuming(card, run.routine_under(card))
         with log_file(run.folder):
             log.info("Resumed after iteration %d. %s", len(run.iterations), " ".join(overrides))
-            return RunningLeg(writer, card, began, interrupts, watcher).go()
+            return Runner(writer, card, began, watcher).run_to_end(interrupts)
 
 
 def _changed_card(run: Run, overrides: Sequence[str]) -> Card:
@@ -74,7 +73,7 @@ def _changed_card(run: Run, overrides: Sequence[str]) -> Card:
             allowed = ", ".join(f"{s}.{key}" for s, keys in _CHANGEABLE.items() for key in keys)
             raise BadInput(
                 f"{(fixed or [name])[0]} cannot change within a run. Start a new one with `gsc-lab "
-                f"calibrate --from RUN`. On resuming, these can: {allowed}."
+                f"{run.routine.name} --from RUN`. On resuming, these can: {allowed}."
             )
         if name == "station" and run.dry_run:
             raise BadInput("A dry run cannot go on with a real station. Start a new run.")

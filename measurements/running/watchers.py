@@ -1,10 +1,6 @@
 """Those who follow a run as it goes, and have no say in it."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-
 from measurements.archive.run import Run
-from measurements.card.schema import Card
 
 
 class Watcher:
@@ -18,15 +14,3 @@ class Watcher:
 
     def ended(self, run: Run) -> None:
         """Called after a fault or an interrupt too, before that is raised."""
-
-
-@contextmanager
-def database_copy(card: Card) -> Iterator[Callable[[Run], None]]:
-    """Yields what to call after each iteration. It does nothing if the card names no database."""
-    if card.archive.qcodes_database is None:
-        yield lambda _: None
-        return
-    from measurements.running.database import LiveDataset
-
-    with LiveDataset.open(card.archive.qcodes_database) as dataset:
-        yield dataset.catch_up

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gsc_lab.calibration.repertoire import calibration_gates
 from gsc_lab.errors import BadInput
-from gsc_lab.starting import starting_gates
 from measurements.card.schema import Card, starting_pulses
 from measurements.check.plan import plan_run
 from measurements.study.methods import Method, choose_methods
@@ -49,7 +49,8 @@ def plan_study(
     warnings = dict.fromkeys(warning for method in chosen for warning in _checked(method))
     own = starting_pulses(card)
     starts = [
-        (method.name, method.card.setup, starting_gates(method.card, own)[0]) for method in chosen
+        (method.name, method.card.setup, calibration_gates(method.card, own)[0])
+        for method in chosen
     ]
     infidelities = lowest + (highest - lowest) * (np.arange(runs) + 0.5) / runs
     seeds = np.random.SeedSequence(seed).generate_state(runs).tolist()

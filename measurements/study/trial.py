@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsc_lab.calibration.repertoire import Repertoire
-from gsc_lab.calibration.solver import Solver
+from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.errors import CalibrationFailed
 from gsc_lab.rack import Rack
-from gsc_lab.records import Iteration, Verdict
+from gsc_lab.routine import Iteration, Verdict
 from gsc_lab.settings import Setup
 from gsc_lab.shots import Device
+from gsc_lab.stepper import Stepper
 from gsc_lab.values import Pulses
 from instruments.errors import InstrumentFault, ProgramRefused
 from measurements.study.syndrome import true_syndrome
@@ -70,14 +71,14 @@ def run_trial(trial: Trial) -> Result:
     setup, tuned = trial.setup, Repertoire.of(trial.setup).tuned
     device = DryRun(setup, trial.simulator, trial.seed, threads=1)
     start = device.spoil(trial.pulses)
-    solver = Solver(setup, _stand_in(trial, device), start)
+    stepper = Stepper(Calibration(setup, start, Earlier()), _stand_in(trial, device))
     cause = ""
     try:
-        while solver.step():
+        while stepper.step():
             pass
     except (CalibrationFailed, InstrumentFault, ProgramRefused, np.linalg.LinAlgError) as failure:
         cause = str(failure)
-    outcome = solver.outcome(Verdict("failed", cause))
+    outcome = stepper.outcome(Verdict("failed", cause))
 
     figures = device.final_figures(start, outcome.pulses or start)
 
@@ -97,7 +98,7 @@ def run_trial(trial: Trial) -> Result:
         infidelity=worst("infidelity"),
         leakage=worst("leakage"),
         upper_95=max((gate.upper_95 for gate in outcome.estimates.values()), default=None),
-        iterations=tuple(_points(device, solver.history)),
+        iterations=tuple(_points(device, stepper.history)),
     )
 
 
@@ -106,7 +107,8 @@ def _stand_in(trial: Trial, device: DryRun) -> Device:
         # Shot by shot, one run of this method would take hours.
         return device.counts_sampler()
     sampler = device.sampler()
-    return Rack(trial.setup, sampler, sampler, np.random.default_rng(trial.seed))
+    rng = np.random.default_rng(trial.seed)
+    return Rack(trial.setup, sampler, sampler, rng, max_retries=trial.setup.loop.max_retries)
 
 
 def _points(device: DryRun, history: list[Iteration]) -> Iterator[Point]:

@@ -7,10 +7,10 @@ import pytest
 
 from gsc_lab.errors import BadInput
 from gsc_lab.protocol.named import shipped_design
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import scanline_program
 from gsc_lab.settings import Setup
-from gsc_lab.shots import Request
 from instruments.awg import Segment
 from instruments.errors import ProgramRefused
 from instruments.models import AWG_LIMITS
@@ -80,8 +80,8 @@ def random_program(rng, setup, limits):
     }
     if rng.random() < 0.1:
         pulses[settings[0].gates[0]][2, 1] = rng.choice([np.nan, 1e3])
-    request = Request((pulses,), settings, 100, 100, "10")
-    [batch] = lay_out(request, setup.scanline, limits.max_elements, rng)
+    request = TrialPlan((pulses,), settings, 100, 100, "10").request()
+    [batch] = lay_out(setup, limits, request, rng)
     return scanline_program(setup, limits, request, batch, relock=bool(rng.integers(2)))
 
 

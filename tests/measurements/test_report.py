@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from gsc_lab.records import Verdict
+from gsc_lab.routine import Verdict
 from gsc_lab.shots import Incident, Spent
 from measurements import load_run, write_report
 from measurements.archive.writer import RunWriter
 from measurements.cli.main import app
 from measurements.display.plotting import house_style
-from measurements.report import drift, facts, run_plots
+from measurements.report import calibration_plots, drift, facts, rack_plots
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "run-v1.h5"
 MARKUP = '<script>alert(1)</script><img src="x"> $\\frac{$ {{ 1 }} & µ'
@@ -80,7 +80,7 @@ def page(tmp_path_factory):
 @pytest.fixture(scope="module")
 def plots():
     with house_style():
-        return dict(run_plots.figures(STORED))
+        return dict([*calibration_plots.figures(STORED), *rack_plots.figures(STORED)])
 
 
 def test_the_verdict_comes_first_and_every_panel_follows(page):

@@ -15,8 +15,8 @@ from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagator
 from gsc_lab.protocol.named import shipped_design
 from gsc_lab.protocol.responses import linear_responses
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.runtime import parallel
-from gsc_lab.shots import Request
 from gsc_lab.synthesis.shipped import shipped_gates
 from measurements.card.schema import load_card
 from measurements.cli.main import app
@@ -161,5 +161,5 @@ def test_the_syndrome_of_a_small_error_is_the_papers_linear_response():
     block = propagator(model, gates["CNOT"])[COMPUTATIONAL, COMPUTATIONAL]
     shifts = linear_responses(design, "10")[1] @ error_vector(block, ideal_gate("CNOT"))
     chip = device(simulator__detuning_offset_mV=[0, 0, 0])
-    syndrome = true_syndrome(chip.dry_run.played(gates), Request((), design.settings, 0, 0, "10"))
+    syndrome = true_syndrome(chip.dry_run.played(gates), TrialPlan((), design.settings, 0, 0, "10"))
     assert syndrome == pytest.approx(np.abs(shifts).mean(), rel=0.2)

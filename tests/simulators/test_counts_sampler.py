@@ -1,9 +1,9 @@
 import numpy as np
 
-from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.apparatus.electronics import playable
+from gsc_lab.calibration.repertoire import Repertoire, calibration_gates
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.rack import Rack
-from gsc_lab.shots import Request
-from gsc_lab.starting import starting_gates
 from measurements import load_card
 from simulators import DryRun
 
@@ -13,16 +13,16 @@ def test_its_counts_have_the_statistics_of_the_chips():
     device, rng = DryRun(card, card.simulator, seed=1), np.random.default_rng(1)
     sampler = device.sampler()
     rack, direct = Rack(card, sampler, sampler, rng), device.counts_sampler()
-    tuned = rack.playable(starting_gates(card)[0])
-    trials = tuned, rack.playable(device.spoil(tuned))
+    tuned = playable(card, rack.limits, calibration_gates(card)[0])
+    trials = tuned, playable(card, rack.limits, device.spoil(tuned))
     settings = Repertoire.of(card).coarse.settings
 
-    seen = rack.measure(Request(trials, settings, 40_000, 40_000, card.prepared)).counts
-    direct.measure(Request(trials, settings, 40_000, 40_000, card.prepared))
+    seen = rack.measure(TrialPlan(trials, settings, 40_000, 40_000, card.prepared).request())[0]
+    direct.measure(TrialPlan(trials, settings, 40_000, 40_000, card.prepared).request())
     (spent, _), (counted, _) = rack.settle_accounts(), direct.settle_accounts()
     assert (counted.shots, counted.uploads) == (spent.shots, spent.uploads)
 
-    exact = direct.measure(Request(trials, settings, 10**9, 10**9, card.prepared)).counts
+    exact = direct.measure(TrialPlan(trials, settings, 10**9, 10**9, card.prepared).request())[0]
     observed, chances = (np.vstack([c.references, *c.settings]) for c in (seen, exact))
     expected = observed.sum(axis=1, keepdims=True) * chances / chances.sum(axis=1, keepdims=True)
     filled = expected > 5

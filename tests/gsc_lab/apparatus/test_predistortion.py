@@ -8,6 +8,7 @@ from scipy.special import gammainc
 
 from gsc_lab.apparatus.predistortion import line_filter
 from gsc_lab.apparatus.wiring import Line, Wiring
+from gsc_lab.calibration.repertoire import calibration_gates
 from gsc_lab.errors import BadInput
 from gsc_lab.model.edges import StepResponse
 from gsc_lab.model.fidelity import coherent_infidelity
@@ -15,7 +16,6 @@ from gsc_lab.model.settling import settling_samples
 from gsc_lab.settings import Setup
 from instruments.errors import ProgramRefused
 from measurements.card.schema import load_card
-from measurements.check.plan import plan_run
 from measurements.step_responses.response_file import read_response
 from tests.devices import device
 
@@ -83,7 +83,7 @@ def test_a_gate_no_longer_depends_on_the_gate_before(line):
 
 def test_predistortion_that_would_pass_the_limit_is_refused_and_not_clipped():
     plain = load_card(None, ["wiring.lines=" + str(wiring(limit_V=0.36)["lines"])])
-    pulses = plan_run(plain).stages[0].request.trials[0]
+    pulses = calibration_gates(plain)[0]
     chip = device(wiring=wiring(limit_V=0.36, step_response=response(tail=0.1)), own_gates=True)
     with pytest.raises(ProgramRefused, match=r"beyond the limit of ±0\.36 V"):
         chip.rack().measure(chip.request(["CNOT"], 1000, **pulses))

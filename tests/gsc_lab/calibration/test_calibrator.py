@@ -3,7 +3,7 @@ import pytest
 from qcodes.instrument import Instrument
 
 from gsc_lab import BadInput, Calibrator, Setup
-from gsc_lab.starting import starting_gates
+from gsc_lab.calibration.repertoire import calibration_gates
 from gsc_lab.synthesis.shipped import shipped_gates
 from instruments.errors import ProgramRefused
 from simulators.rack import AWG_NAME, DIGITISER_NAME
@@ -89,7 +89,7 @@ def test_a_bad_pulse_is_refused(value, cause):
     pulse = shipped_gates()["CNOT"].copy()
     pulse[7, 1] = value
     with pytest.raises(BadInput, match=cause):
-        starting_gates(Setup(), {"CNOT": pulse})
+        calibration_gates(Setup(), {"CNOT": pulse})
 
 
 @pytest.mark.parametrize(
@@ -99,13 +99,13 @@ def test_a_bad_pulse_is_refused(value, cause):
 )
 def test_a_card_that_the_shipped_gates_do_not_fit_names_synthesize(model):
     with pytest.raises(BadInput, match="gsc-lab synthesize"):
-        starting_gates(Setup(model=model))
+        calibration_gates(Setup(model=model))
 
 
 def test_a_slight_misfit_is_a_warning_and_the_default_has_none():
     setup = Setup(model={"rise_time_ns": 1.6}, loop={"gates": "all"})
-    assert "gsc-lab synthesize" in starting_gates(setup)[1][0]
-    assert starting_gates(Setup())[1] == ()
+    assert "gsc-lab synthesize" in calibration_gates(setup)[1][0]
+    assert calibration_gates(Setup())[1] == ()
 
 
 @pytest.mark.parametrize(

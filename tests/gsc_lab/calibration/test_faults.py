@@ -27,26 +27,26 @@ def faulty(kind, **fault):
 def test_a_passing_fault_is_logged_and_the_calibration_is_correct(kind):
     chip = faulty(kind)
     with chip.dry_run.rack() as instruments:
-        solver = chip.solver(instruments)
-        outcome = finish(solver)
+        stepper = chip.calibration(instruments)
+        outcome = finish(stepper)
         assert instruments.emulator.is_safe
-    (incident,) = [incident for it in solver.history for incident in it.incidents]
+    (incident,) = [incident for it in stepper.history for incident in it.incidents]
     assert incident.kind == SEEN_AS.get(kind, kind)
     assert outcome.verdict.status == "converged"
     assert chip.truth(outcome.pulses)["CNOT"] < 4e-3
-    assert not any(it.judgement.health.poor for it in solver.history)
+    assert not any(it.judgement.health.poor for it in stepper.history)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_lasting_fault_stops_the_run_with_its_cause(kind):
     chip = faulty(kind, lasting=True, at=2 if kind in ("stale_program", "old_buffers") else 1)
     with chip.dry_run.rack() as instruments:
-        solver = chip.solver(instruments)
+        stepper = chip.calibration(instruments)
         if kind == "lost_lock":
-            assert "lock is lost" in finish(solver).verdict.reason
+            assert "lock is lost" in finish(stepper).verdict.reason
         else:
             with pytest.raises(InstrumentFault, match="4 times in a row") as raised:
-                finish(solver)
+                finish(stepper)
             assert raised.value.kind == SEEN_AS.get(kind, kind)
         assert instruments.emulator.is_safe
         assert instruments.emulator.uploads <= 6
@@ -54,8 +54,8 @@ def test_a_lasting_fault_stops_the_run_with_its_cause(kind):
 
 def test_a_lock_that_does_not_outlast_the_pauses_is_renewed_before_every_group():
     chip = device(**QUICK, scanline__relock_ms=300, simulator__nuclei={"pause_ms": 1500})
-    solver = chip.solver()
-    outcome = finish(solver)
+    stepper = chip.calibration()
+    outcome = finish(stepper)
     assert outcome.verdict.status == "converged"
     assert chip.truth(outcome.pulses)["CNOT"] < 4e-3
-    assert 1 <= sum(len(iteration.incidents) for iteration in solver.history) <= 3
+    assert 1 <= sum(len(iteration.incidents) for iteration in stepper.history) <= 3

@@ -3,21 +3,20 @@
 import numpy as np
 import pytest
 
-from gsc_lab.calibration.solver import Solver
 from gsc_lab.inference.estimates import over_noise, size_limit
 from tests.devices import device, finish
 
 
 @pytest.fixture(scope="module")
 def tuned():
-    return finish(device(seed=21).solver())
+    return finish(device(seed=21).calibration())
 
 
 def retune(tuned, seed, drift_mV=0.0, forget=False, **keys):
     offset_mV = np.add(device().card.simulator.detuning_offset_mV, [0, drift_mV, 0]).tolist()
     chip = device(seed, simulator__detuning_offset_mV=offset_mV, **keys)
     earlier = None if forget else tuned.estimates
-    outcome = finish(Solver(chip.card, chip.rack(), tuned.pulses, earlier=earlier))
+    outcome = finish(chip.calibration(pulses=tuned.pulses, earlier=earlier))
     return outcome, chip.truth(tuned.pulses)["CNOT"], chip.truth(outcome.pulses)["CNOT"]
 
 
@@ -54,16 +53,16 @@ def test_the_papers_method_holds_a_tuned_pulse_too(tuned):
 
 def test_a_drift_of_the_qubits_is_not_blamed_on_what_was_tuned_out(tuned):
     chip = device(simulator__detuning_offset_mV=[0.02, 0.05, -0.02], loop__max_shots=40_000)
-    ending = finish(Solver(chip.card, chip.rack(), tuned.pulses, earlier=tuned.estimates)).verdict
+    ending = finish(chip.calibration(pulses=tuned.pulses, earlier=tuned.estimates)).verdict
     assert "loop.gates: all" in ending.reason and "23" not in ending.reason
 
 
 def test_only_the_gates_that_are_off_move():
     """Part of the CNOT's error looks like a gauge, which must not be charged to the others."""
     chip = device(loop__gates="all", loop__max_shots=40_000, simulator__detuning_offset_mV=[0] * 3)
-    solver = chip.solver()
-    outcome = finish(solver)
-    start = solver.history[0].pulses
+    stepper = chip.calibration()
+    outcome = finish(stepper)
+    start = stepper.history[0].pulses
     moved = {gate for gate in start if not np.array_equal(start[gate], outcome.pulses[gate])}
     assert moved == {"CNOT"} and chip.truth(outcome.pulses)["CNOT"] < 2e-3
 

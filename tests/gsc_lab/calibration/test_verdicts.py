@@ -34,13 +34,13 @@ def attenuated(*decibels):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_hopeless_case_fails_with_its_cause(keys, cause):
-    ending = finish(device(**keys).solver()).verdict
+    ending = finish(device(**keys).calibration()).verdict
     assert ending.status == "failed"
     assert cause in ending.reason
 
 
 def test_a_chip_that_differs_in_every_way_gets_no_single_cause():
-    ending = finish(device(simulator__device="lab").solver()).verdict
+    ending = finish(device(simulator__device="lab").calibration()).verdict
     assert ending.status == "failed"
     assert "as if" not in ending.reason and "exchange law" in ending.reason
 
@@ -48,10 +48,10 @@ def test_a_chip_that_differs_in_every_way_gets_no_single_cause():
 @pytest.mark.parametrize("seed", range(1, 4))
 def test_a_dead_line_leaves_estimates_that_follow_the_truth(seed):
     chip = device(seed, simulator__faults="dead_line", loop__max_shots=20_000)
-    solver = chip.solver()
-    outcome = finish(solver)
-    truths = [chip.truth(iteration.pulses)["CNOT"] for iteration in solver.history]
-    for iteration, true in zip(solver.history, truths, strict=True):
+    stepper = chip.calibration()
+    outcome = finish(stepper)
+    truths = [chip.truth(iteration.pulses)["CNOT"] for iteration in stepper.history]
+    for iteration, true in zip(stepper.history, truths, strict=True):
         estimate = iteration.judgement.estimates["CNOT"]
         assert np.abs(estimate.errors).max() < np.pi / 2
         assert estimate.coherent_infidelity == pytest.approx(true, abs=0.08)
@@ -66,7 +66,7 @@ def test_a_lasting_fault_is_named_however_few_shots_there_are(kind, shots, at):
     fault = {"kind": kind, "lasting": True, "at": at}
     chip = device(simulator__faults=fault, loop__max_shots=shots)
     with chip.dry_run.rack() as instruments, pytest.raises(InstrumentFault) as raised:
-        finish(chip.solver(instruments))
+        finish(chip.calibration(instruments))
     assert raised.value.kind == kind
 
 
@@ -74,7 +74,7 @@ def test_a_lasting_fault_is_named_however_few_shots_there_are(kind, shots, at):
 def test_a_budget_that_went_on_a_passing_fault_says_so(shots, at):
     chip = device(simulator__faults={"kind": "no_trigger", "at": at}, loop__max_shots=shots)
     with chip.dry_run.rack() as instruments:
-        ending = finish(chip.solver(instruments)).verdict
+        ending = finish(chip.calibration(instruments)).verdict
     assert ending.status == "budget_spent"
     assert "Faults cost" in ending.reason and "trigger" in ending.reason
 
@@ -85,7 +85,7 @@ def test_a_budget_that_went_on_a_passing_fault_says_so(shots, at):
 )
 def test_one_stray_reading_is_no_loose_lock(b34, loose):
     chip = device()
-    first = chip.solver().step()
+    first = chip.calibration().step()
     readings = np.column_stack([np.ones(5), b34])
     counts = replace(
         first.counts, gradients_per_ns=readings, gradient_errors_per_ns=0.01 * readings
@@ -98,5 +98,7 @@ def test_one_stray_reading_is_no_loose_lock(b34, loose):
 def test_swapped_lines_are_warned_of():
     swapped = {"lines": [{"channel": 3}, {"channel": 2}, {"channel": 1}]}
     for wiring, warned in ((swapped, True), (None, False)):
-        ending = finish(device(simulator__wiring=wiring, loop__max_shots=2000).solver()).verdict
+        ending = finish(
+            device(simulator__wiring=wiring, loop__max_shots=2000).calibration()
+        ).verdict
         assert any("other qubit" in warning for warning in ending.warnings) == warned

@@ -20,8 +20,9 @@ from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import noisy_propagators, propagator
 from gsc_lab.protocol.information import d2_times_n
 from gsc_lab.protocol.named import DESIGN_NAMES, shipped_design
-from gsc_lab.scanline.stages import gate_pulse
+from gsc_lab.scanline.stages import shot_pulse
 from gsc_lab.settings import Setup
+from gsc_lab.shots import Shot
 from gsc_lab.synthesis.shipped import shipped_gates
 from tests.devices import device
 from tests.simulators.chip.waveforms import chip_chances
@@ -163,7 +164,7 @@ def test_what_wrong_loads_read_is_what_the_chip_makes_of_them(gradients):
     model, sequences = chip.card.believed, [("X1", "Y2", "X2"), ("Y1", "X2", "CNOT", "Y2")]
     unitaries = {gate: propagator(model, pulse)[1:5, 1:5] for gate, pulse in chip.gates.items()}
     table = WrongLoads(model, chip.gates).chances(sequences, unitaries, chip.card.prepared)
-    shots = [gate_pulse(chip.card, [chip.gates[gate] for gate in each]) for each in sequences]
+    shots = [shot_pulse(chip.card, Shot([chip.gates[g] for g in each])) for each in sequences]
     for spins in product(range(4), repeat=2):
         assert table[:, *spins] == pytest.approx(chip_chances(chip, shots, spins), abs=0.03)
 

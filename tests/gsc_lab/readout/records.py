@@ -5,18 +5,20 @@ from functools import cache
 
 import numpy as np
 
-from gsc_lab.apparatus.settings import ScanlineSettings
 from gsc_lab.protocol.named import shipped_design
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.readout.counts import count, read_group
 from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.scanline.layout import lay_out
+from gsc_lab.settings import Setup
 from gsc_lab.shots import (
     FIRST_PRECESSION_LABEL,
     FIRST_SETTING_LABEL,
     IS_TRIPLET,
     PRECESSION_TIMES_NS,
-    Request,
 )
+from gsc_lab.synthesis.shipped import shipped_gates
+from instruments.models import AWG_LIMITS
 from measurements.card.schema import load_card
 
 SINGLET_V = np.array([-0.02, 0.01])
@@ -91,11 +93,13 @@ def meter():
 
 @cache
 def request(shots):
-    return Request(({},), shipped_design("joint").settings, shots, shots, "10")
+    return TrialPlan(
+        (shipped_gates(),), shipped_design("joint").settings, shots, shots, "10"
+    ).request()
 
 
 def draw_labels(rng, shots):
-    return lay_out(request(shots), ScanlineSettings(), 8000, rng)[0].group_labels
+    return lay_out(Setup(), AWG_LIMITS["AWG5014C"], request(shots), rng)[0].group_labels
 
 
 def count_records(sensor_Vs, labels):

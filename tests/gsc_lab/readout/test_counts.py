@@ -21,7 +21,7 @@ from tests.gsc_lab.readout.records import (
 
 def measured(shots=16_000, sequences=("X1 X2",), **keys):
     chip = device(**keys)
-    return chip.rack().measure(chip.request(sequences, shots)).counts
+    return chip.rack().measure(chip.request(sequences, shots))[0]
 
 
 def test_the_default_sensors_give_fidelities_near_the_papers():

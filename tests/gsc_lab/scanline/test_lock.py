@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from gsc_lab.model.parameters import Model
 from gsc_lab.scanline.feedback import relock_ladder
-from gsc_lab.scanline.stages import before_gates
+from gsc_lab.scanline.stages import ramps_in
 from tests.devices import device
 
 
@@ -37,7 +37,7 @@ def test_a_low_gradient_holds_and_a_slip_is_read_and_mended(frequency_MHz):
     )
     rack = chip.rack()
     rack.measure(chip.request([""], 2000))  # Only the first upload relocks unasked.
-    counts = rack.measure(chip.request([""], 60_000)).counts
+    counts = rack.measure(chip.request([""], 60_000))[0]
     (incident,) = rack.settle_accounts()[1]
     slipped = float(incident.message.split("reads ")[1].split()[0])
     assert slipped == pytest.approx(gradient + 0.19, abs=0.06)
@@ -47,7 +47,7 @@ def test_a_low_gradient_holds_and_a_slip_is_read_and_mended(frequency_MHz):
 @pytest.mark.parametrize(("given", "adiabatic"), [({}, True), ({"scanline__ramp_ns": 100}, False)])
 def test_ramps_that_the_card_leaves_open_are_slow_enough_for_a_low_gradient(given, adiabatic):
     chip = device(own_gates=True, model__gradients_per_ns=[per_ns(30), 7, -1], **given)
-    model, ramp_mV = chip.card.model, before_gates(chip.card)[:, 0]
+    model, ramp_mV = chip.card.model, ramps_in(chip.card)[:, 0]
 
     def hamiltonian(time_ns):
         exchange = np.exp(np.interp(time_ns, np.arange(ramp_mV.size), ramp_mV) / model.eps0_mV)

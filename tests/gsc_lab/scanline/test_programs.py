@@ -4,14 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gsc_lab.apparatus.electronics import line_volts, round_to_dac
-from gsc_lab.apparatus.settings import ScanlineSettings
 from gsc_lab.apparatus.wiring import Line, Wiring
 from gsc_lab.protocol.design import Setting
 from gsc_lab.protocol.named import shipped_design
+from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import acquisition_for, scanline_program
 from gsc_lab.settings import Setup
-from gsc_lab.shots import FIRST_SETTING_LABEL, Request
+from gsc_lab.shots import FIRST_SETTING_LABEL
 from gsc_lab.synthesis.shipped import shipped_gates
 from instruments.models import AWG_LIMITS
 
@@ -20,8 +20,8 @@ JOINT = shipped_design("joint").settings
 
 
 def compiled(setup, pulses, design=JOINT):
-    request = Request((pulses,), design, 4000, 4000, setup.prepared)
-    (batch,) = lay_out(request, setup.scanline, LIMITS.max_elements, np.random.default_rng(0))
+    request = TrialPlan((pulses,), design, 4000, 4000, setup.prepared).request()
+    (batch,) = lay_out(setup, LIMITS, request, np.random.default_rng(0))
     return batch, scanline_program(setup, LIMITS, request, batch, relock=False)
 
 
@@ -48,8 +48,8 @@ def test_the_gates_of_a_sequence_abut():
 @given(st.integers(2000, 10**6), st.integers(1, 20), st.sampled_from(list(AWG_LIMITS.values())))
 @settings(max_examples=25, derandomize=True, deadline=None)
 def test_a_layout_plays_every_setting_and_fits_the_awg(shots, trials, limits):
-    request = Request(({},) * trials, JOINT, shots + 500 * trials, 10**7, "10")
-    batches = lay_out(request, ScanlineSettings(), limits.max_elements, np.random.default_rng(0))
+    request = TrialPlan((shipped_gates(),) * trials, JOINT, shots + 500 * trials, 10**7, "10")
+    batches = lay_out(Setup(), limits, request.request(), np.random.default_rng(0))
     labels = np.concatenate([batch.labels.ravel() for batch in batches])
     assert np.array_equal(np.unique(labels), np.arange(FIRST_SETTING_LABEL + trials * len(JOINT)))
     assert all(2 * batch.group_labels.size < limits.max_elements for batch in batches)

@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 from gsc_lab.gates import PAULI_NAMES
-from gsc_lab.records import Verdict
+from gsc_lab.routine import Verdict
 from gsc_lab.shots import OUTCOMES, Incident, Spent
 from measurements.archive import layout
 from measurements.archive.reader import load_run, load_shots

@@ -7,6 +7,7 @@ import typer
 from pydantic import BaseModel
 from typer.testing import CliRunner
 
+from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.errors import BadInput
 from gsc_lab.plausible import Plausible, require_plausible
 from measurements.archive.reader import load_run
@@ -15,7 +16,7 @@ from measurements.archive.writer import RunWriter
 from measurements.card.references import ResponseFile
 from measurements.card.schema import Card, load_card
 from measurements.cli.main import app
-from measurements.running.keeper import now
+from measurements.running.storage import now
 
 UNIT = re.compile(r"_([munµ]?[sVT]|Vpp|GHz|Hz|hz|dB)$")
 
@@ -100,7 +101,9 @@ def test_a_card_in_the_awgs_own_voltages_or_without_noise_passes_in_silence(capl
 
 def test_a_stored_card_opens_whatever_its_numbers(tmp_path):
     card = Card(model={"sample_rate_GHz": 1.2e9, "eps0_mV": 272})
-    with RunWriter.create(tmp_path, Header("id", now(), "script", None, card, {}, ())):
+    with RunWriter.create(
+        tmp_path, Header("id", now(), "script", None, card, {}, (), Calibration, Earlier())
+    ):
         pass
     assert load_run(tmp_path).card == card
     with pytest.raises(BadInput, match=r"model\.eps0_mV is 272.* in µV"):

@@ -12,7 +12,7 @@ from gsc_lab.files.pulse_file import read_pulse
 from measurements import analyze
 from measurements.archive.reader import load_run, load_shots
 from measurements.card.schema import Card, load_card
-from measurements.running import retuning
+from measurements.running import earlier_run
 from simulators.dry_run import DryRun
 from simulators.rack import emulated_instruments
 
@@ -131,21 +131,23 @@ def test_a_re_tune_starts_where_the_earlier_run_ended(finished, short_run, tmp_p
     )
     assert load_shots(run, 1) is None
     known = load_run(finished.folder).outcome.estimates["CNOT"]
-    np.testing.assert_array_equal(run.header.earlier["CNOT"].covariance, known.covariance)
+    np.testing.assert_array_equal(run.header.task.estimates["CNOT"].covariance, known.covariance)
     assert analyze(run).reproduced
 
 
 def test_a_spoiled_pulse_gets_no_credit_from_its_run(finished, short_run, tmp_path):
     short_run("loop.max_iterations=1", f"pulses={finished.folder}")
-    assert load_run(tmp_path / "run").header.earlier == {}
+    assert load_run(tmp_path / "run").header.task.estimates == {}
 
 
 def test_a_dry_re_tune_meets_the_same_lab_chip(finished):
     lab = load_card(None, ["simulator.device=lab"])
     earlier = load_run(finished.folder)
     header, legs = replace(earlier.header, card=lab), (replace(earlier.legs[0], card=lab),)
-    with patch.object(retuning, "load_run", lambda _: replace(earlier, header=header, legs=legs)):
-        assert retuning.starting_from(lab, finished.folder).simulator.device_seed == 5
+    with patch.object(
+        earlier_run, "load_run", lambda _: replace(earlier, header=header, legs=legs)
+    ):
+        assert earlier_run.starting_from(lab, finished.folder).simulator.device_seed == 5
 
 
 def test_a_lasting_fault_on_a_small_budget_exits_3_with_its_name(short_run, command, tmp_path):

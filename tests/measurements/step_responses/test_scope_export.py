@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from gsc_lab.apparatus.predistortion import line_filter
+from gsc_lab.calibration.repertoire import calibration_gates
 from gsc_lab.errors import BadInput
 from gsc_lab.model.edges import arrived, edge_of
 from gsc_lab.model.settling import settling_samples
-from gsc_lab.starting import starting_gates
 from measurements.card.schema import load_card
 from tests.measurements.step_responses.traces import (
     ONE_CHANNEL,
@@ -143,4 +143,4 @@ def test_a_long_falling_trace_serves_the_model_and_a_line(tmp_path):
     taps = line_filter(card.wiring.lines[0], 1.0)
     assert (taps[0], np.abs(taps[1:]).max()) == pytest.approx((1, 0), abs=0.02)
     assert settling_samples(card.believed) <= 6
-    assert "CNOT" in starting_gates(card)[0]
+    assert "CNOT" in calibration_gates(card)[0]

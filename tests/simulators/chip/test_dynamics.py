@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy.special import gammainc
 
+from gsc_lab.apparatus.electronics import playable
 from gsc_lab.gates import IDEAL_GATES
 from gsc_lab.model.budget import error_budget
 from gsc_lab.model.fidelity import coherent_infidelity, infidelity
-from gsc_lab.scanline.stages import after_gates
+from gsc_lab.scanline.stages import ramps_out
 from simulators.chip.spins import outcome_chances
 from tests.devices import device
 from tests.simulators.chip import outside
@@ -34,7 +35,7 @@ def four_poles(t, rise_time_ns=1.5):
 
 
 def plain_exchange(shot_mV):
-    """For the default card. More than 600 rad/ns would change nothing but the solver's time."""
+    """For the default card. More than 600 rad/ns would change nothing but the stepper's time."""
     arriving = outside.through_lines(with_return(shot_mV) * MV_PER_CODE, [four_poles] * 3)
     return lambda t: np.minimum(np.exp((arriving(t) + READOUT_MV) / 0.272), 600)
 
@@ -142,7 +143,7 @@ def test_a_program_that_never_leaves_the_readout_point_reads_singlets():
 def test_the_idle_j23_does_not_swap_the_outcomes_on_the_way_to_readout():
     """With both ramps at once it does, and the counts are those of gates that are 4e-4 off."""
     chip = device(simulator__residual_exchange_per_ns=[0, 0.01, 0], **NO_OFFSET)
-    ours = np.vstack([LOAD_MV, after_gates(chip.card)[::-1], after_gates(chip.card)])
+    ours = np.vstack([LOAD_MV, ramps_out(chip.card)[::-1], ramps_out(chip.card)])
     swapped = [chip_chances(chip, [shot], (S, T0))[0, 2] for shot in (ours, ramped(100))]
     assert swapped[0] < 1e-3 < 0.02 < swapped[1]
 
@@ -150,7 +151,7 @@ def test_the_idle_j23_does_not_swap_the_outcomes_on_the_way_to_readout():
 @pytest.mark.parametrize("gate", ["CNOT", "X1", "Y2"])
 def test_a_gates_infidelity_is_the_converged_one(gate):
     chip = device(**NO_OFFSET)
-    model, pulse = chip.card.believed, chip.rack().playable(chip.gates)[gate]
+    model, pulse = chip.card.believed, playable(chip.card, chip.rack().limits, chip.gates)[gate]
     arriving = outside.through_lines(pulse - IDLE_MV, [four_poles] * 3)
     states = [0b1100, 0b0101, 0b0110, 0b1001, 0b1010, 0b0011]
     columns = outside.evolve(

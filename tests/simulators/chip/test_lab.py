@@ -89,14 +89,14 @@ def test_a_card_that_states_the_chip_predicts_any_pulse_inside_a_sequence(seed):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_default_card_fails_on_a_lab_chip_and_names_likely_causes(seed):
-    verdict = finish(device(seed, simulator__device="lab").solver()).verdict
+    verdict = finish(device(seed, simulator__device="lab").calibration()).verdict
     assert verdict.status == "failed"
     assert "exchange law" in verdict.reason
 
 
 def test_the_readout_has_the_drawn_fidelities_and_unequal_peaks():
     chip = device(4, simulator__device="lab")
-    readout = chip.rack().measure(chip.request(["Y1 Y2"], 30_000)).counts.readout
+    readout = chip.rack().measure(chip.request(["Y1 Y2"], 30_000))[0].readout
     assert np.all(
         (readout.fidelities.mean(axis=1) > 0.89) & (readout.fidelities.mean(axis=1) < 0.985)
     )
@@ -113,8 +113,8 @@ def test_loading_errors_and_both_widths_are_learned():
     sensors = {"t1_us": 30, "contrast_V": [0.1, -0.1], "triplet_scatter_V": [0.012, 0]}
     keys = {"simulator__load_error": [0.05, 0.01], "simulator__triplet_load_error": [0.02, 0.1]}
     chip = device(simulator__sensors=sensors, simulator__initial_infidelity=0, **keys)
-    request = chip.request(Repertoire.of(chip.card).coarse.sequences, 60_000)
-    counts = chip.rack().measure(request).counts
+    request = chip.plan(Repertoire.of(chip.card).coarse.sequences, 60_000)
+    counts = chip.rack().measure(request.request())[0]
     health = Tracker(chip.card, tuple(chip.gates), ("CNOT",)).update(request, counts).health
     assert counts.readout.widths == pytest.approx(np.array([[0.097, 0.154], [0.097, 0.097]]), 0.06)
     assert counts.readout.decays == pytest.approx([3.92 / 30] * 2, rel=0.15)

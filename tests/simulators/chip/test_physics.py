@@ -44,7 +44,7 @@ def locked_gradients_mT(seed, dnp, plays):
     """The offsets of b12 and b34 after each of many runs of the AWG, 32 ms long."""
     chip = device(seed, scanline__dnp=dnp)
     sampler, request = chip.dry_run.sampler(), chip.request([""], 4000)
-    (batch,) = lay_out(request, chip.card.scanline, 8000, np.random.default_rng(0))
+    (batch,) = lay_out(chip.card, sampler.limits, request, np.random.default_rng(0))
     sampler.upload(scanline_program(chip.card, sampler.limits, request, batch, relock=False))
     history = []
     for _ in range(plays):
@@ -89,7 +89,7 @@ def test_the_sampler_and_the_emulated_rack_give_the_same_statistics():
         chip = device(seed, simulator__hyperfine_noise_mT=0)
         with chip.dry_run.rack() as instruments:
             rack = chip.rack(instruments if emulated else None)
-            measured = rack.measure(chip.request(sequences, 32_000)).counts
+            measured = rack.measure(chip.request(sequences, 32_000))[0]
         counts.append(np.concatenate([measured.settings[0], measured.references]))
     tables = [np.array(pair)[:, np.sum(pair, axis=0) > 0] for pair in zip(*counts, strict=True)]
     tests = [chi2_contingency(table) for table in tables]

@@ -1,16 +1,15 @@
-"""Keeping one leg of a run: its iterations and its ending."""
+"""Storing one leg of a run: its iterations and its ending, also on a disk that fills up."""
 
 import errno
 import logging
 import os
 import time
-from collections.abc import Callable
 from dataclasses import astuple, replace
 from datetime import datetime
 from typing import Any
 
 from gsc_lab.errors import StorageFault
-from gsc_lab.records import Iteration, Outcome, Verdict
+from gsc_lab.routine import Iteration, Outcome, Verdict
 from gsc_lab.shots import Incident, Spent
 from measurements.archive.run import Ending, Leg, Stamp
 from measurements.archive.writer import RunWriter
@@ -28,32 +27,28 @@ def now() -> datetime:
     return datetime.now().astimezone()
 
 
-class Keeper:
+class Storage:
     """The leg is stored with its first result, so one that is refused leaves no trace."""
 
     def __init__(
-        self,
-        writer: RunWriter,
-        card: Card,
-        began: datetime,
-        snapshot: Callable[[], dict[str, Any]],
-        dry_run: DryRun | None = None,
+        self, writer: RunWriter, card: Card, began: datetime, dry_run: DryRun | None
     ) -> None:
         self._writer, self._card, self._began, self._dry_run = writer, card, began, dry_run
-        self._snapshot = snapshot
+        self.snapshot: dict[str, Any] = {}
         self._clock_zero_s = (
             time.perf_counter() - (now() - began).total_seconds() - writer.run.wall_time_s
         )
-        self._legs_before = len(writer.run.legs)
+        self.has_leg = False
         self._unstored_incidents: tuple[Incident, ...] = ()
 
     def add(self, iteration: Iteration) -> None:
         """Store an iteration, or raise ``StorageFault`` when the retries are used up."""
         if not self._card.archive.keep_shots and not self._card.archive.keep_raw:
             iteration = replace(iteration, shots=None)
-        truth = self._dry_run.coherent_infidelities(iteration.pulses) if self._dry_run else None
+        pulses, dry_run = iteration.pulses, self._dry_run
+        truth = dry_run.coherent_infidelities(pulses) if dry_run and pulses else None
         stamp = Stamp(now(), self._wall_time_s(), truth)
-        log.info("%s", iteration_line(iteration, stamp))
+        log.info("%s", iteration_line(self._writer.run, iteration, stamp))
         retries = self._card.loop.max_retries
         for attempt in range(retries + 1):
             try:
@@ -71,13 +66,12 @@ class Keeper:
                 return
 
     def end(self, verdict: Verdict, seen: Outcome | None) -> None:
-        """``seen`` is the calibrator's own outcome, which may know of more than was stored."""
+        """``seen`` is the stepper's own outcome, which may know of more than was stored."""
         run = self._writer.run
         log.info("%s: %s", verdict.status, verdict.reason)
         stored = sum((iteration.spent for iteration in run.iterations), Spent())
         truth = None
-        if self._dry_run:
-            start = run.header.start
+        if self._dry_run and (start := run.header.start):
             truth = self._dry_run.final_figures(start, run.outcome.pulses or start)
         ending = Ending(
             verdict=replace(verdict, warnings=(*run.header.warnings, *verdict.warnings)),
@@ -103,11 +97,11 @@ class Keeper:
             log.warning("Iteration %d was stored without its single shots.", iteration.number)
 
     def _store_leg(self) -> None:
-        run = self._writer.run
-        if len(run.legs) == self._legs_before:
-            first = len(run.iterations) + 1
-            leg = Leg(self._began, first, self._card, self._snapshot(), software_versions())
+        if not self.has_leg:
+            first = len(self._writer.run.iterations) + 1
+            leg = Leg(self._began, first, self._card, self.snapshot, software_versions())
             self._writer.add_leg(leg)
+            self.has_leg = True
 
     def _simulate_full_disk(self) -> None:
         if self._dry_run and self._dry_run.faults.strikes("full_disk"):

@@ -1,38 +1,31 @@
-"""The plots of one run."""
+"""The plots that every run has: pulses, readout, gradients and a scanline."""
 
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gsc_lab.errors import BadInput
-from gsc_lab.gates import PAULI_NAMES
-from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.model.response import seen_detuning_mV
-from gsc_lab.records import Iteration
+from gsc_lab.readout.lock import all_gradients
+from gsc_lab.routine import Iteration
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.values import QUBITS
 from measurements.archive.run import Run
 from measurements.display.plotting import (
     BLUE,
-    COLOURS,
     DETUNINGS,
-    GREEN,
     GREY,
-    INK,
     ORANGE,
     PALE,
-    count_along,
     in_decades,
     legend_on_top,
     new_figure,
 )
 from measurements.display.scanline_plot import scanline_figure
-from measurements.report.facts import awg_limits, longest_iteration, starting_estimate
-from measurements.report.infidelity_marks import draw_infidelities, limit_keys
+from measurements.report.facts import awg_limits, longest_iteration
 from simulators.dry_run import DryRun
 
 _GAP_BETWEEN_GATES = 0.04
@@ -45,70 +38,14 @@ def figures(run: Run) -> Iterator[tuple[str, Figure]]:
         yield "pulses", _pulses(run)
     if not run.iterations:
         return
-    yield "convergence", _convergence(run)
-    yield "errors", _errors(run)
     yield "readout", _readout(longest_iteration(run))
     yield "gradients", _gradients(run)
-    request, limits = run.iterations[-1].request, awg_limits(run)
+    request, limits = run.iterations[-1].request.request(), awg_limits(run)
     try:
-        batches = lay_out(request, run.card.scanline, limits.max_elements, np.random.default_rng(0))
+        batches = lay_out(run.card, limits, request, np.random.default_rng(0))
     except BadInput:
         return  # It was played on a larger AWG than the ones that we know.
     yield "scanline", scanline_figure(run.card, limits, request, batches[0])
-
-
-def _convergence(run: Run) -> Figure:
-    figure, ((left, right),) = new_figure(3.7, 1, 2, top_in=0.65, width_ratios=[2, 1], wspace=0.17)
-    numbers = np.arange(1, len(run.iterations) + 1)
-    gates, any_limit = list(run.outcome.estimates), False
-    for index, (gate, colour) in enumerate(zip(gates, COLOURS, strict=False)):
-        places = numbers + 0.07 * (index - (len(gates) - 1) / 2)
-        estimates = [it.judgement.estimates[gate] for it in run.iterations]
-        start = run.iterations[0].pulses[gate]
-        limits = [
-            np.array_equal(it.pulses[gate], start) and not estimate.significant
-            for it, estimate in zip(run.iterations, estimates, strict=True)
-        ]
-        draw_infidelities(left, places, estimates, limits, colour, gate)
-        any_limit |= any(limits)
-        truth = [(s.true_coherent_infidelities or {}).get(gate, np.nan) for s in run.stamps]
-        left.plot(places, truth, "x", ms=6, c=colour if len(gates) > 1 else INK, zorder=3)
-    keys = [Line2D([], [], c=INK, marker="x", ms=6, ls="", label="Truth")] if run.dry_run else []
-    if target := run.card.loop.target_infidelity:
-        left.plot([0, numbers[-1] + 1], [target] * 2, c=GREY, ls="--", lw=1, label="Target")
-    best = run.iterations[-1].judgement.best_iteration
-    left.axvspan(best - 0.3, best + 0.3, color=GREEN, alpha=0.12, lw=0, label="Best pulses")
-    right.plot(numbers, [it.judgement.syndrome for it in run.iterations], "o-", c=INK, lw=1.2)
-    for axes, title in ((left, "Coherent infidelity"), (right, "Syndrome, the mean of |R − R₀|")):
-        axes.set_title(title)
-        in_decades(axes)
-        count_along(axes, "Iteration", len(numbers))
-    legend_on_top(figure, left, keys + limit_keys(any_limit))
-    return figure
-
-
-def _errors(run: Run) -> Figure:
-    after = run.outcome.estimates
-    figure, grid = new_figure(1.3 + 1.25 * len(after), len(after), 2, top_in=0.35, wspace=0.18)
-    for (left, right), gate in zip(grid, after, strict=True):
-        _draw_errors(left, starting_estimate(run, gate), GREY)
-        _draw_errors(right, after[gate], BLUE)
-        left.set_ylabel(gate)
-    grid[0, 0].set_title("Before")
-    grid[0, 1].set_title("After, on its own scale")
-    for axes in grid[-1]:
-        axes.set_xticks(range(len(PAULI_NAMES)), PAULI_NAMES)
-    return figure
-
-
-def _draw_errors(axes: Axes, estimate: GateEstimate, colour: str) -> None:
-    places, sigmas = range(len(PAULI_NAMES)), np.sqrt(np.abs(np.diag(estimate.covariance)))
-    axes.vlines(places, 0, estimate.errors, color=colour, lw=12)
-    axes.vlines(places, estimate.errors - sigmas, estimate.errors + sigmas, color=INK, lw=1)
-    axes.axhline(0, color=GREY, lw=0.8)
-    axes.set_xticks([])
-    axes.grid(False, axis="x")
-    axes.locator_params("y", nbins=5)
 
 
 def _pulses(run: Run) -> Figure:
@@ -175,8 +112,7 @@ def _gradients(run: Run) -> Figure:
         for it, start_s, end_s in zip(run.iterations, ends_s, ends_s[1:], strict=False)
     ]
     times_s = np.concatenate(parts)
-    values = np.concatenate([it.counts.gradients_per_ns for it in run.iterations])
-    errors = np.concatenate([it.counts.gradient_errors_per_ns for it in run.iterations])
+    values, errors = all_gradients([iteration.counts for iteration in run.iterations])
     for qubit, (axes, name) in enumerate(zip(grid[:, 0], ("b12", "b34"), strict=True)):
         lock = locked_gradients_per_ns(model)[qubit]
         spread = model.hyperfine_noise_per_ns[QUBITS][qubit]

@@ -1,0 +1,1 @@
+"""The routine that plays a user's own sequences of gates."""

@@ -1,0 +1,56 @@
+"""From counts to the probabilities of the basis states, with the sensors' misreads taken out.
+
+With each qubit's fidelities F+ and F−, the frequencies f of SS, ST, TS and TT are
+
+    f = (M₁ ⊗ M₂) p,    M = [[F+, 1 − F−], [1 − F+, F−]].
+
+This is inverted as it stands, so that means over many sequences stay unbiased, and a probability
+can come out a little below 0 or above 1. Its variance is that of the multinomial counts, plus what
+the covariance of F± in the histograms' fits adds. Wrong loads are errors of the state, and stay in.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from gsc_lab.model.frame import Prepared
+from gsc_lab.shots import Counts
+from gsc_lab.values import Floats, Integers, Stored
+
+_SLOPES = np.array([[[1, 0], [-1, 0]], [[0, -1], [0, 1]]])
+"""Of M, along F+ and along F−."""
+_PRIOR_COUNTS = 0.5
+"""Jeffreys's, in the variance alone: an outcome that was never seen still gets an error bar."""
+
+
+@dataclass(frozen=True, eq=False)
+class Probabilities:
+    values: Annotated[
+        Floats,
+        Stored("setting basis_state", "1", "Probabilities, free of misreads", "probabilities"),
+    ]
+    errors: Annotated[
+        Floats, Stored("setting basis_state", "1", "Their standard errors", "probability_errors")
+    ]
+
+
+def by_basis_state(by_outcome: np.ndarray, prepared: Prepared) -> np.ndarray:
+    """The last axis from SS, ST, TS, TT to 00, 01, 10, 11. The prepared state reads as SS."""
+    return by_outcome[..., np.arange(4) ^ int(prepared, 2)]
+
+
+def without_misreads(counts: Counts, prepared: Prepared) -> Probabilities:
+    seen: Integers = counts.settings[0]
+    readout, shots = counts.readout, seen.sum(axis=1, keepdims=True)
+    first, second = np.eye(2) + np.tensordot(readout.fidelities - 1, _SLOPES, 1)
+    inverse = np.linalg.inv(np.kron(first, second))
+    values = seen / shots @ inverse.T
+    chances = (seen + _PRIOR_COUNTS) / (shots + 4 * _PRIOR_COUNTS)
+    variances = (chances @ inverse.T**2 - (chances @ inverse.T) ** 2) / shots
+    assert readout.fidelity_covariance is not None
+    by_qubit = np.kron(_SLOPES, second), np.kron(first, _SLOPES)
+    for slopes, covariance in zip(by_qubit, readout.fidelity_covariance, strict=True):
+        shifts = inverse @ slopes @ values.T
+        variances += np.einsum("aos,ab,bos->so", shifts, covariance, shifts)
+    return Probabilities(*(by_basis_state(each, prepared) for each in (values, np.sqrt(variances))))

@@ -1,0 +1,63 @@
+"""The functions that start each routine, as the commands of the same names do.
+
+A card with no station gives a dry run. The run is kept in ``out``: by default a new folder under
+``runs/``. A routine that fails says so in ``run.outcome.verdict``. A lasting fault or an interrupt
+is raised, after the AWG is off and the run is stored.
+"""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from gsc_lab.calibration.routine import Calibration, Earlier
+from gsc_lab.files.text import read_text
+from gsc_lab.play.routine import Play
+from gsc_lab.play.sequences import Sequences
+from measurements.archive.run import Header, Run
+from measurements.card.schema import Card
+from measurements.running.earlier_run import earlier_estimates
+from measurements.running.start import start
+from measurements.running.watchers import Watcher
+from simulators.dry_run import DryRun
+
+_MAX_SEQUENCE_FILE_BYTES = 50_000_000
+
+
+def calibrate(
+    card: Card | str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    seed: int | None = None,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Close the loop. ``run.outcome`` has the tuned pulses and their estimates."""
+    return start(Calibration, Earlier(), card, out, seed, watcher, _calibration_start)
+
+
+def play(
+    card: Card | str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    sequences: str | Path | Iterable[str | Sequence[str]],
+    shots: int,
+    seed: int | None = None,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Play each sequence ``shots`` times. ``run.outcome.result`` has counts and probabilities.
+
+    ``sequences`` is a file's path, or its lines, such as ``["X1 CNOT", ["Y1", "Y1"]]``.
+    """
+    source = "sequences"
+    if isinstance(sequences, str | os.PathLike):
+        source, text = str(sequences), read_text(Path(sequences), _MAX_SEQUENCE_FILE_BYTES)
+        sequences = text.rstrip().split("\n") if text.strip() else []
+    return start(Play, Sequences.parse(sequences, shots, source), card, out, seed, watcher)
+
+
+def _calibration_start(header: Header) -> Header:
+    """A dry run spoils its CNOT first, which then gets no credit from the run that made it."""
+    card, pulses = header.card, header.start
+    if card.station is None and header.seed is not None:
+        pulses = DryRun(card, card.simulator, header.seed).spoil(pulses)
+    return replace(header, start=pulses, task=Earlier(earlier_estimates(card, pulses)))
