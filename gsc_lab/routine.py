@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Protocol
 
 from gsc_lab.inference.estimates import GateEstimate
-from gsc_lab.model.frame import Prepared
 from gsc_lab.settings import Setup
 from gsc_lab.shots import Counts, Incident, Request, SingleShots, Spent
 from gsc_lab.values import Pulse, Pulses
@@ -16,14 +15,7 @@ Status = Literal["converged", "budget_spent", "finished", "failed", "interrupted
 
 
 class Plan(Protocol):
-    """One iteration in the routine's own terms, from which its shots follow."""
-
-    @property
-    def pulses(self) -> Pulses:
-        """The gates that it plays, after DAC rounding."""
-
-    @property
-    def prepared(self) -> Prepared: ...
+    """One iteration in the routine's own terms. One that plays gates has them as ``pulses``."""
 
     def request(self) -> Request: ...
 
@@ -56,7 +48,7 @@ class Iteration:
     @property
     def pulses(self) -> Pulses:
         """As played, after DAC rounding."""
-        return self.request.pulses
+        return getattr(self.request, "pulses", {})
 
 
 @dataclass(frozen=True)
@@ -100,10 +92,6 @@ class Routine(ABC):
         self.setup, self.pulses, self.task = setup, pulses, task
 
     @abstractmethod
-    def starting_gates(self) -> tuple[dict[str, Pulse], tuple[str, ...]]:
-        """All that it plays, with shipped gates where ``pulses`` has none, and any warnings."""
-
-    @abstractmethod
     def plan(self, history: Sequence[Iteration], shots: int, limits: AwgLimits) -> tuple[str, Plan]:
         """The name of a design, and what to play next after ``shots`` were spent."""
 
@@ -127,6 +115,10 @@ class Routine(ABC):
         pulses = history[-1].pulses if history else {}
         result = self.result(history)
         return Outcome(verdict, len(history), None, pulses, {}, spent, late_incidents, result)
+
+    def starting_gates(self) -> tuple[dict[str, Pulse], tuple[str, ...]]:
+        """All that it plays, with shipped gates where ``pulses`` has none, and any warnings."""
+        return {}, ()
 
     def result(self, history: Sequence[Iteration]) -> Result | None:
         return None

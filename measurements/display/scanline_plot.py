@@ -31,8 +31,9 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
     shown = slice(2 * shot, 2 * shot + 4)
     volts = np.hstack([segment.volts for segment in segments[shown]])
     readouts_us = starts_us[shown][1::2] - starts_us[2 * shot]
-    after, margin = len(ramps_out(setup)), setup.samples(setup.scanline.ramp_ns) // 2
-    close_up = segments[2 * shot].volts[:, -(longest.samples + after + margin) : margin - after]
+    margin, head = setup.samples(setup.scanline.ramp_ns) // 2, segments[2 * shot].volts
+    end = head.shape[1] - (len(ramps_out(setup)) if "ramp" in longest.read else 0)
+    close_up = head[:, max(end - longest.samples - margin, 0) : end + margin]
 
     rows = len(program.outputs)
     figure, strip = new_figure(2.1 + 1.05 * rows, top_in=0.6, bottom=1 - 0.9 / (2.1 + 1.05 * rows))

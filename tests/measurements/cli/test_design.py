@@ -10,10 +10,9 @@ from typer.testing import CliRunner
 
 from gsc_lab.protocol import angle_search
 from gsc_lab.protocol.angles import d2_of_angles
-from gsc_lab.protocol.named import shipped_design
 from gsc_lab.runtime import parallel
 from measurements import paper_designs
-from measurements.card.design_file import write_design
+from measurements.card.design_file import load_design, write_design
 from measurements.cli.main import app
 
 
@@ -61,7 +60,7 @@ def test_optimal_serves_all_states_or_the_one_named(tmp_path):
 
 
 def test_show_prints_responses_and_leaves_a_name_as_typed(tmp_path):
-    named = shipped_design("original").model_copy(update={"name": "[bold]mine:smile:"})
+    named = load_design("original").model_copy(update={"name": "[bold]mine:smile:"})
     write_design(tmp_path / "mine.yaml", named)
     text = CliRunner().invoke(app, ["design", "show", "mine.yaml"]).stdout
     assert "- 2 p3 (IZ) - 4 p12 (ZI) - 2 p15 (ZZ)" in text
@@ -69,7 +68,7 @@ def test_show_prints_responses_and_leaves_a_name_as_typed(tmp_path):
 
 
 def test_designs_compare_at_equal_shots(tmp_path):
-    theta = shipped_design("theta")
+    theta = load_design("theta")
     write_design(tmp_path / "twice.yaml", theta.model_copy(update={"settings": theta.settings * 2}))
     assert design("show twice.yaml")["d2_times_n"] == pytest.approx(3.36921, abs=1e-5)
 
@@ -99,7 +98,7 @@ def test_angles_reports_and_stores_its_result(tmp_path):
     result = design("angles --starts 12 --finish 2 --seed 1 --out found")
     assert result["d2_times_n"] == pytest.approx(3.3692, abs=1e-4)
     assert d2_of_angles(np.pi * np.array(result["angles_over_pi"])) == pytest.approx(3.3692125)
-    assert shipped_design(result["design"]).settings == shipped_design("theta").settings
+    assert load_design(result["design"]).settings == shipped_design("theta").settings
     stored = json.loads((tmp_path / "found" / "angles.json").read_text(encoding="utf-8"))
     assert stored["angles_over_pi"] == result["angles_over_pi"]
 
