@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from gsc_lab.protocol import angle_search
 from gsc_lab.protocol.angles import d2_of_angles
+from gsc_lab.protocol.named import shipped_design
 from gsc_lab.runtime import parallel
 from measurements import paper_designs
 from measurements.card.design_file import load_design, write_design
