@@ -25,6 +25,8 @@ class Demand:
     value: float | str
     """As the instrument takes it, whatever the parameter's scale and offset."""
     unit: str = ""
+    purpose: str = ""
+    """Why a run needs it, worded to follow the value. Empty if the program chooses the value."""
 
 
 @dataclass(frozen=True)

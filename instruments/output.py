@@ -26,6 +26,10 @@ class DacProgram:
     peak_codes: tuple[int, ...]
     """The largest magnitude on each output."""
 
+    @property
+    def channels(self) -> set[int]:
+        return {int(output.channel) for output in self.outputs}
+
 
 def check_program(program: Program, limits: AwgLimits) -> None:
     """Raise ``ProgramRefused`` unless this AWG may play the program. Needs no instrument."""

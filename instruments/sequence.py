@@ -22,6 +22,11 @@ class Table:
     loops: NDArray[np.integer]
     repeats: int
 
+    @property
+    def rows(self) -> int:
+        """With the repeats written out."""
+        return self.segments.size * self.repeats
+
 
 @dataclass(frozen=True)
 class ProgramSize:

@@ -1,7 +1,7 @@
 """The AWG contract on a Tektronix instrument: all that its models have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import ClassVar
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import VisaInstrument
 
-from instruments.awg import AwgLimits, Program
+from instruments.awg import AwgLimits, Output, Program
 from instruments.driver_limits import Demand, DriverLimits, StockRanges
 from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.metadata import seconds_from_metadata
@@ -19,7 +19,13 @@ from instruments.tektronix.changes import gentle_changes
 from instruments.tektronix.kept import KeptSettings
 from instruments.tektronix.names import ContentNames, content_names
 from instruments.tektronix.outputs import Outputs, state_demand
-from instruments.tektronix.read_back import MEDDLING, OFFSET, check_samples, check_voltages
+from instruments.tektronix.read_back import (
+    AMPLITUDE,
+    MEDDLING,
+    OFFSET,
+    check_samples,
+    check_voltages,
+)
 from instruments.transport import Transport
 from instruments.waiting import comes_true, now_s
 
@@ -36,6 +42,10 @@ class TektronixAwg(ABC):
     """Wraps an open stock driver, which stays usable and is never closed from here."""
 
     limits: AwgLimits
+    _rate_header: ClassVar[str]
+    _rate: ClassVar[str]
+    _amplitude: ClassVar[str]
+    """These two are the names of the stock driver's parameters."""
     _stock_ranges: ClassVar[StockRanges]
     _usual_end_timeout_s: ClassVar[float]
     """How long after a program's end the model may still report that it plays."""
@@ -62,13 +72,19 @@ class TektronixAwg(ABC):
         """Whether it was told to play, and has not been made safe since."""
         return bool(self._outputs.switched_on)
 
-    @abstractmethod
-    def _levels(self, program: DacProgram) -> dict[str, Demand]:
-        """The sample rate, amplitudes and offsets, by SCPI header."""
+    def demands(self, sample_rate_hz: float, outputs: Sequence[Output]) -> list[Demand]:
+        """What a run sets that the stock driver has a parameter for, whatever it plays."""
+        channels = sorted(output.channel for output in outputs)
+        states = (state_demand(channel, state) for channel in channels for state in (1, 0))
+        return [*self._levels(sample_rate_hz, outputs).values(), *self._modes(channels), *states]
+
+    def table_demands(self, rows: int) -> list[Demand]:
+        """What it sets besides, for a sequence of this length."""
+        return []
 
     @abstractmethod
-    def _modes(self, program: DacProgram) -> list[Demand]:
-        """What else a load sets that the stock driver has a parameter for."""
+    def _modes(self, channels: Sequence[int]) -> list[Demand]:
+        """What a load sets apart from the levels."""
 
     @abstractmethod
     def _check_set_up(self, used: set[int]) -> None:
@@ -99,9 +115,10 @@ class TektronixAwg(ABC):
         self._hands_off = True
         checked = to_dac(program, self.limits)
         self._check_driver_limits(checked)
-        self.check_free(_channels(checked))
-        changes = gentle_changes(self._link, self._driver_limits, self._levels(checked))
-        self._hands_off, self._loaded, self._outputs.used = False, None, _channels(checked)
+        self.check_free(checked.channels)
+        levels = self._levels(checked.sample_rate_hz, checked.outputs)
+        changes = gentle_changes(self._link, self._driver_limits, levels)
+        self._hands_off, self._loaded, self._outputs.used = False, None, checked.channels
         self.make_safe()
         self._link.complete("*CLS")
         names = content_names(checked)
@@ -122,7 +139,7 @@ class TektronixAwg(ABC):
         if self._loaded is None:
             raise InstrumentFault("no_program", f"{self._name} holds no program. Upload one first.")
         program, signature = self._loaded
-        used = _channels(program)
+        used = program.channels
         with self._safe_after_a_fault():
             self._hands_off = True
             self._check_driver_limits(program)
@@ -174,9 +191,20 @@ class TektronixAwg(ABC):
         """For a command that the instrument works on in the background."""
         return max(self._load_timeout_s or 0, self._link.timeout_s)
 
+    def _levels(self, sample_rate_hz: float, outputs: Sequence[Output]) -> dict[str, Demand]:
+        """The sample rate, amplitudes and offsets, by SCPI header."""
+        levels = {self._rate_header: Demand(self._rate, sample_rate_hz, "Hz")}
+        for output in outputs:
+            n, amplitude_Vpp = output.channel, float(output.amplitude_Vpp)
+            levels |= {
+                AMPLITUDE.format(n): Demand(f"ch{n}.{self._amplitude}", amplitude_Vpp, "Vpp"),
+                OFFSET.format(n): Demand(f"ch{n}.offset", 0.0, "V", "which is the readout point"),
+            }
+        return levels
+
     def _check_driver_limits(self, program: DacProgram) -> None:
-        states = (state_demand(n, state) for n in sorted(_channels(program)) for state in (1, 0))
-        self._driver_limits.check([*self._levels(program).values(), *self._modes(program), *states])
+        demands = self.demands(program.sample_rate_hz, program.outputs)
+        self._driver_limits.check([*demands, *self.table_demands(program.table.rows)])
 
     def check_free(self, used: set[int]) -> None:
         """Raise if the lab's set-up rules out an upload to these channels. This only reads."""
@@ -236,7 +264,3 @@ class TektronixAwg(ABC):
             if isinstance(error, InstrumentFault) and error.kind == "lost_connection":
                 raise InstrumentFault("lost_connection_in_run", str(error)) from error
             raise
-
-
-def _channels(program: DacProgram) -> set[int]:
-    return {int(output.channel) for output in program.outputs}

@@ -1,5 +1,6 @@
 """The Tektronix AWG5014C."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -13,7 +14,6 @@ from instruments.tektronix.adapter import CURRENT_FOLDER, Signature, TektronixAw
 from instruments.tektronix.awg_file import CODE_MASK, ZERO_CODE, awg_file
 from instruments.tektronix.awg_settings import headers_to_keep, kept_records
 from instruments.tektronix.names import ContentNames
-from instruments.tektronix.read_back import AMPLITUDE, OFFSET
 from instruments.waiting import now_s
 
 
@@ -21,6 +21,7 @@ class Awg5014C(TektronixAwg):
     """The ``Awg`` contract on a stock ``TektronixAWG5014``."""
 
     limits = AWG_LIMITS["AWG5014C"]
+    _rate_header, _rate, _amplitude = "SOURce1:FREQuency", "clock_freq", "amp"
     _stock_ranges: ClassVar[StockRanges] = {
         "clock_freq": (1e6, 1.2e9),
         "amp": (0.02, 4.5),
@@ -28,20 +29,13 @@ class Awg5014C(TektronixAwg):
     }
     _usual_end_timeout_s = 0.25
 
-    def _levels(self, program: DacProgram) -> dict[str, Demand]:
-        levels = {"SOURce1:FREQuency": Demand("clock_freq", program.sample_rate_hz, "Hz")}
-        for output in program.outputs:
-            n = output.channel
-            levels[AMPLITUDE.format(n)] = Demand(f"ch{n}.amp", float(output.amplitude_Vpp), "Vpp")
-            levels[OFFSET.format(n)] = Demand(f"ch{n}.offset", 0.0, "V")
-        return levels
+    def table_demands(self, rows: int) -> list[Demand]:
+        return [Demand("sequence_length", rows, "rows")]
 
-    def _modes(self, program: DacProgram) -> list[Demand]:
-        return [
-            Demand("run_mode", "SEQ"),
-            Demand("trigger_mode", "SEQ"),
-            Demand("sequence_length", _rows(program), "rows"),
-        ]
+    def _modes(self, channels: Sequence[int]) -> list[Demand]:
+        # The stock driver has two parameters for the one setting.
+        names = "run_mode", "trigger_mode"
+        return [Demand(name, "SEQ", purpose="to play a sequence") for name in names]
 
     def _bias(self, channel: int) -> str | None:
         return "Add Input" if self._adds_input(channel) else super()._bias(channel)
@@ -70,17 +64,16 @@ class Awg5014C(TektronixAwg):
 
     def _load(self, program: DacProgram, names: ContentNames) -> None:
         """Loading a setup resets whatever it does not name, so it names the lab's own choices."""
-        used = [output.channel for output in program.outputs]
-        required, optional = headers_to_keep(used)
+        required, optional = headers_to_keep(program.channels)
         replies = self._kept.read(required, [*optional, CURRENT_FOLDER])
-        content = awg_file(program, names, kept_records(replies, used))
+        content = awg_file(program, names, kept_records(replies, program.channels))
         self._send_and_load("gsc_lab.awg", content, "AWGControl:SREStore")
 
     def _signature(self, program: DacProgram, names: ContentNames) -> Signature:
-        table, last = program.table, _rows(program)
+        table, last = program.table, program.table.rows
         outline: dict[str, str | float] = {
             "AWGControl:RMODe?": "SEQ",
-            "SOURce1:FREQuency?": program.sample_rate_hz,
+            f"{self._rate_header}?": program.sample_rate_hz,
             "SEQuence:LENGth?": last,
         }
         expected: dict[str, str | float] = {}
@@ -98,15 +91,10 @@ class Awg5014C(TektronixAwg):
     def _rests_at_end(self, program: DacProgram) -> bool:
         if now_s() < self._due_s:
             return False
-        last = _rows(program)
         # Several looks, because a sequence that goes round and round also passes its last row.
         looks = (self._link.ask_numbers("AWGControl:SEQuencer:POSition?") for _ in range(3))
-        return all(position == [last] for position in looks)
+        return all(position == [program.table.rows] for position in looks)
 
     def _decode(self, samples: bytes) -> NDArray[np.integer]:
         words = np.frombuffer(samples, "<u2", count=len(samples) // 2)
         return (words & CODE_MASK).astype(int) - ZERO_CODE
-
-
-def _rows(program: DacProgram) -> int:
-    return program.table.segments.size * program.table.repeats

@@ -1,5 +1,6 @@
 """The Tektronix AWG5208."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -20,28 +21,24 @@ from instruments.waiting import comes_true, now_s
 _DAC_BITS = 15
 _ONWARD = ("NEXT", "END")
 _DC_PATHS = ("DCHB", "DCHV")
-_RATE = "CLOCk:SRATe"
 
 
 class Awg5208(TektronixAwg):
     """The ``Awg`` contract on a stock ``TektronixAWG5208``."""
 
     limits = AWG_LIMITS["AWG5208"]
+    _rate_header, _rate, _amplitude = "CLOCk:SRATe", "sample_rate", "awg_amplitude"
     _stock_ranges: ClassVar[StockRanges] = {"awg_amplitude": (0.25, 1.5), "offset": (-2, 2)}
     # Its step is not reported in real time. Waiting costs nothing unless it really runs away.
     _usual_end_timeout_s = 5.0
 
-    def _levels(self, program: DacProgram) -> dict[str, Demand]:
-        levels = {_RATE: Demand("sample_rate", program.sample_rate_hz, "Hz")}
-        for output in program.outputs:
-            n, amplitude_Vpp = output.channel, float(output.amplitude_Vpp)
-            levels[AMPLITUDE.format(n)] = Demand(f"ch{n}.awg_amplitude", amplitude_Vpp, "Vpp")
-            levels[OFFSET.format(n)] = Demand(f"ch{n}.offset", 0.0, "V")
-        return levels
-
-    def _modes(self, program: DacProgram) -> list[Demand]:
-        bits = (Demand(f"ch{out.channel}.resolution", _DAC_BITS, "bits") for out in program.outputs)
-        return [Demand("mode", "AWG"), Demand("current_directory", FOLDER), *bits]
+    def _modes(self, channels: Sequence[int]) -> list[Demand]:
+        for_marker = "to leave a bit for the marker"
+        return [
+            Demand("mode", "AWG", purpose="to play a sequence"),
+            Demand("current_directory", FOLDER, purpose="to send the program's file"),
+            *(Demand(f"ch{n}.resolution", _DAC_BITS, "bits", for_marker) for n in channels),
+        ]
 
     def _bias(self, channel: int) -> str | None:
         if not self._link.shows({"INSTrument:MODE?": "AWG"}):
@@ -64,11 +61,10 @@ class Awg5208(TektronixAwg):
 
     def _load(self, program: DacProgram, names: ContentNames) -> None:
         content = seqx_file(program, names, self.limits.full_scale_code)
-        used = [output.channel for output in program.outputs]
         self._kept.read((), [CURRENT_FOLDER])
         self._set_in_background("INSTrument:MODE", "AWG", "AWG mode")
-        remove_earlier_programs(self._link, used, self.limits.channels)
-        self._set_in_background(_RATE, program.sample_rate_hz, "the sample rate")
+        remove_earlier_programs(self._link, program.channels, self.limits.channels)
+        self._set_in_background(self._rate_header, program.sample_rate_hz, "the sample rate")
         self._send_and_load("gsc_lab.seqx", content, "MMEMory:OPEN:SASSet:SEQuence")
         if names.sequence not in sequence_names(self._link):
             raise InstrumentFault(
@@ -104,7 +100,7 @@ class Awg5208(TektronixAwg):
         repeats: Reply = ("ONCE", "1") if table.repeats == 1 else table.repeats
         outline: dict[str, Reply] = {
             "INSTrument:MODE?": "AWG",
-            f"{_RATE}?": program.sample_rate_hz,
+            f"{self._rate_header}?": program.sample_rate_hz,
             **_assignments(program, names),
         }
         lengths = {f'SLISt:SEQuence:LENGth? "{main}"': 1, f'SLISt:SEQuence:LENGth? "{rows}"': last}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from instruments.models import AWG_LIMITS
 from instruments.tektronix.awg_file import Settings
+from instruments.tektronix.read_back import AMPLITUDE, OFFSET
 
 Codes = Mapping[str, int] | Mapping[float, int]
 """By the start of a reply, or by its number."""
@@ -55,8 +56,8 @@ _EVERY_CHANNEL = {
     },
 }
 _UNUSED_CHANNEL = {
-    f"SOURce{{}}:{_LEVEL}:AMPLitude": Record("ANALOG_AMPLITUDE_{}"),
-    f"SOURce{{}}:{_LEVEL}:OFFSet": Record("ANALOG_OFFSET_{}"),
+    AMPLITUDE: Record("ANALOG_AMPLITUDE_{}"),
+    OFFSET: Record("ANALOG_OFFSET_{}"),
 }
 # The stock driver never asks for these, so no lab's use of it shows that they are answered.
 _OPTIONAL: dict[str, Record | None] = {

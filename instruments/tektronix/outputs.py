@@ -12,7 +12,8 @@ log = logging.getLogger(__name__)
 
 
 def state_demand(channel: int, state: int) -> Demand:
-    return Demand(f"ch{channel}.state", state)
+    purpose = "to play" if state else "to leave the output off"
+    return Demand(f"ch{channel}.state", state, purpose=purpose)
 
 
 class Outputs:

@@ -134,6 +134,7 @@ class TestLimits:
             (parameters("ch3.state: {limits: [0.5, 1]}"), "ch3.state"),
             (parameters("clock_freq: {limits: [1e7, 5e8]}"), "clock_freq"),
             (parameters("sequence_length: {limits: [0, 100]}"), "sequence_length"),
+            (parameters("trigger_mode: {limits: [0, 1]}"), "trigger_mode"),
             (added("gate: {source: ch1.amp, scale: 100, limits: [0, 0.005]}"), "ch1.amp"),
             (
                 added("ch1.a: {source: ch1.amp, scale: 10}", "b: {source: ch1.a, limits: [1, 2]}"),
@@ -183,6 +184,10 @@ class TestLimits:
             ),
             digitiser=parameters("samples_per_record: {limits: [256, 384]}"),
         )
+        assert not [each for each in plan_run(card()).warnings if "initial_value" in each]
+
+    def test_a_setting_that_the_run_puts_back_gives_no_warning(self):
+        station(awg=f"{AWG5208}, {parameters('current_directory: {initial_value: lab}')}")
         assert not [each for each in plan_run(card()).warnings if "initial_value" in each]
 
     def test_the_stock_validator_is_no_limit_of_the_labs(self):
@@ -334,6 +339,7 @@ class TestMistakes:
         ("name", "keys", "doubt"),
         [
             ("awg", parameters("ch1.offset: {initial_value: 0.1}"), "initial_value of ch1.offset"),
+            ("awg", parameters("trigger_mode: {initial_value: CONT}"), "trigger_mode with SEQ"),
             ("digitiser", parameters("trigger_level1: {initial_value: 1}"), "unlikely to cross"),
             ("digitiser", parameters("trigger_source1: {initial_value: CHANNEL_C}"), "go there"),
             ("digitiser", parameters("coupling2: {initial_value: AC}"), "coupling2 is AC"),
