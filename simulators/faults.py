@@ -9,22 +9,19 @@ from pydantic import PositiveInt, model_validator
 from gsc_lab.plausible import Plausible
 from gsc_lab.values import Frozen
 
+UploadFault = Literal[
+    "stale_program", "refused_upload", "slow_load", "leftover_replies", "lost_connection"
+]
+BoardFault = Literal[
+    "missed_trigger", "extra_trigger", "no_trigger", "overflow", "old_buffers", "window_too_long"
+]
 FaultKind = Literal[
     # Counted in uploads
-    "stale_program",
-    "refused_upload",
-    "slow_load",
-    "leftover_replies",
-    "lost_connection",
+    UploadFault,
     # Counted in runs of the AWG's program
     "lost_connection_in_run",
     "runaway",
-    "missed_trigger",
-    "extra_trigger",
-    "no_trigger",
-    "overflow",
-    "old_buffers",
-    "window_too_long",
+    BoardFault,
     "sensor_jump",
     "sensor_swap",
     "sensor_saturation",

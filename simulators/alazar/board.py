@@ -4,13 +4,14 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gsc_lab.values import Floats
 from simulators.alazar.converter import Converter
-from simulators.faults import FaultKind, FaultSchedule
+from simulators.faults import BoardFault, FaultSchedule
 from simulators.signals import SensorSignals
 
 FAILED, BUFFER_NOT_READY, WAIT_TIMEOUT, BUFFER_OVERFLOW = 513, 573, 579, 582
@@ -18,14 +19,6 @@ FAILED, BUFFER_NOT_READY, WAIT_TIMEOUT, BUFFER_OVERFLOW = 513, 573, 579, 582
 _REARM_SAMPLES = 256
 _RINGING_S = 100e-9
 _ROUNDING_S = 1e-12
-_FAULTS: tuple[FaultKind, ...] = (
-    "missed_trigger",
-    "extra_trigger",
-    "no_trigger",
-    "overflow",
-    "old_buffers",
-    "window_too_long",
-)
 
 
 class BoardError(Exception):
@@ -65,7 +58,7 @@ class _Acquisition:
     buffers_done: int = 0
     posted: deque[NDArray[np.uint16]] = field(default_factory=deque)
     bursts: deque[_Burst] = field(default_factory=deque)
-    striking: set[FaultKind] = field(default_factory=set)
+    striking: set[BoardFault] = field(default_factory=set)
 
 
 class Board:
@@ -152,7 +145,7 @@ class Board:
             self._receive(self._runs.popleft()())
 
     def _receive(self, signals: SensorSignals) -> None:
-        striking = {kind for kind in _FAULTS if self._faults.strikes(kind)}
+        striking = {kind for kind in get_args(BoardFault) if self._faults.strikes(kind)}
         now, times_s = self._now, signals.trigger_times_s
         if now is None or not now.armed or not now.capture.externally_triggered:
             return

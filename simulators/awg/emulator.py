@@ -4,7 +4,7 @@ import ntpath
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from simulators.awg.instrument import ScpiInstrument
 from simulators.awg.memory import Memory, Samples
 from simulators.awg.scpi import Handler, ScpiError, Setting, quoted, whole_number
 from simulators.awg.server import HangUp
-from simulators.faults import FaultKind, FaultSchedule
+from simulators.faults import FaultSchedule, UploadFault
 from simulators.signals import Playback
 
 OUTPUT = "OUTPut#[:STATe]"
@@ -23,13 +23,6 @@ AMPLITUDE = "[:SOURce#]:VOLTage[:LEVel][:IMMediate][:AMPLitude]"
 OFFSET = "[:SOURce#]:VOLTage[:LEVel][:IMMediate]:OFFSet"
 COUPLING = "INSTrument:COUPle:SOURce"
 
-_UPLOAD_FAULTS: tuple[FaultKind, ...] = (
-    "stale_program",
-    "refused_upload",
-    "slow_load",
-    "leftover_replies",
-    "lost_connection",
-)
 _LEFTOVER_REPLY = b"1.0000000000E+009\n"
 _STOPPED, _RUNNING = 0, 2
 
@@ -76,7 +69,7 @@ class AwgEmulator(ScpiInstrument, ABC):
         self._folder = "C:\\"
         self._disk: dict[str, Memory | ScpiError] = {}
         self._last_loaded: Memory | None = None
-        self._striking: set[FaultKind] = set()
+        self._striking: set[UploadFault] = set()
         self._unrolled: tuple[Playback, bool] | None = None
         self._extra_reply, self._too_late = b"", False
 
@@ -138,7 +131,7 @@ class AwgEmulator(ScpiInstrument, ABC):
             raise ScpiError(-104, "a file is sent as a block")
         self.uploads += 1
         self.uploaded_bytes += len(content)
-        self._striking = {kind for kind in _UPLOAD_FAULTS if self._faults.strikes(kind)}
+        self._striking = {kind for kind in get_args(UploadFault) if self._faults.strikes(kind)}
         if "lost_connection" in self._striking:
             raise HangUp
         if "leftover_replies" in self._striking:
