@@ -4,6 +4,8 @@ import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -111,9 +113,5 @@ def _prune_malformed(name: str, entry: dict[str, Any]) -> list[str]:
         problems.append(f"{'.'.join([name, *keys])}: {error.message}.")
         if keys and error.validator != "additionalProperties":
             with suppress(KeyError):
-                _section(entry, keys[:-1]).pop(keys[-1])
+                reduce(getitem, keys[:-1], entry).pop(keys[-1])
     return problems
-
-
-def _section(entry: dict[str, Any], keys: list[str]) -> dict[str, Any]:
-    return _section(entry[keys[0]], keys[1:]) if keys else entry

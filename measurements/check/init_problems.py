@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from pyvisa import rname
 
+from instruments.metadata import is_positive
 from instruments.station_file import terminator_problems
 from measurements.check.drivers import Driver
 from measurements.check.findings import Findings
@@ -21,7 +22,7 @@ def check_visa_init(driver: Driver, findings: Findings) -> None:
     if not driver.is_built_as_stock:
         return
     timeout, visalib, address = init.get("timeout"), init.get("visalib"), init.get("address")
-    if timeout not in (None, "Unset") and not (_is_positive(timeout) or timeout == math.inf):
+    if timeout not in (None, "Unset") and not (is_positive(timeout) or timeout == math.inf):
         findings.problems.append(_must_be(driver, "timeout", "a positive number of seconds"))
     if visalib is not None and (not isinstance(visalib, str) or visalib in ("py", "pyvisa-py")):
         findings.problems.append(_must_be(driver, "visalib", '"@py" or a VISA library\'s path'))
@@ -40,7 +41,7 @@ def check_visa_init(driver: Driver, findings: Findings) -> None:
 def board_init_problems(driver: Driver) -> Iterator[str]:
     for key in ("system_id", "board_id"):
         value = driver.init.get(key, 1)
-        if not (isinstance(value, int) and _is_positive(value)):
+        if not (isinstance(value, int) and is_positive(value)):
             yield _must_be(driver, key, "a whole number from 1 up")
     if not isinstance(driver.init.get("dll_path"), str | None):
         yield _must_be(driver, "dll_path", "a path")
@@ -59,7 +60,7 @@ def sound_metadata(driver: Driver, keys: list[str], findings: Findings) -> dict[
                 findings.warnings.append(
                     f"{driver.where}: the metadata {key} is not read. Is {near} meant?"
                 )
-        elif _is_positive(value):
+        elif is_positive(value):
             sound[key] = value
         elif value is not None:
             findings.problems.append(
@@ -67,10 +68,6 @@ def sound_metadata(driver: Driver, keys: list[str], findings: Findings) -> dict[
                 f"not {value!r}."
             )
     return sound
-
-
-def _is_positive(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and 0 < value < math.inf
 
 
 def _must_be(driver: Driver, key: str, what: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.values import Floats, Integers
+from gsc_lab.values import QUBITS, Floats, Integers
 from simulators.chip.bursts import Bursts, trigger_samples, unrolled, waveform_starts
 from simulators.chip.cabling import Cabling
 from simulators.chip.description import ChipDescription
@@ -53,7 +53,7 @@ def build_timeline(
         def seen_mV(arriving_mV: Floats, samples: Integers) -> Floats:
             for qubit, release in enumerate(excursion.releases):
                 # Until its own load ends, a pair takes no part.
-                arriving_mV[samples < release, :, 2 * qubit] = np.inf
+                arriving_mV[..., QUBITS][samples < release, :, qubit] = np.inf
             return dynamics.within_law(arriving_mV)
 
         arriving_mV = cabling.at_dots_mV(volts, settled_V, first, last)
