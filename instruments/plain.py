@@ -13,6 +13,7 @@ import numpy as np
 _MOST_ITEMS = 10_000
 """More is a measured trace rather than a setting, and only its size is kept."""
 _DEEPEST = 32
+"""Deeper than any setting is nested, and well within Python's recursion limit."""
 
 
 def plain(value: Any, parents: tuple[int, ...] = ()) -> Any:

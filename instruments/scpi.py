@@ -13,8 +13,11 @@ Expected = Mapping[str, Reply]
 """Queries, each with the reply that it should get."""
 
 _MOST_STALE_REPLIES = 100
+"""Ends the reading if the instrument never falls back into step."""
 _MOST_ERRORS, _MOST_QUOTED = 64, 8
+"""The first ends a queue that never empties, and the second keeps a message readable."""
 _UNANSWERED_S = 5.0
+"""Each unknown query costs this off a socket. Less may take a slow reply for none."""
 _FIELD = re.compile(r'(?:[^;"]|"[^"]*")+')
 
 

@@ -16,6 +16,7 @@ from instruments.errors import InstrumentFault
 
 _TIMEOUT_IF_NONE_S = 180.0
 _CHUNK_BYTES = 2**18
+"""The time-out applies to each chunk, so that a slow upload goes on while it makes progress."""
 _POLL_S = 0.2
 
 

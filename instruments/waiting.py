@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 
 _POLL_S = 0.005
+"""Shorter sees a program's end sooner, and sends the AWG more queries."""
 
 
 def now_s() -> float:

@@ -21,6 +21,7 @@ _NOMINAL = ModelSettings()
 """Draws are around the defaults and not the card, so that a card can learn the chip."""
 _WINDOW_US = 3.92
 _LEAST_NOISE_MISREAD = 0.003
+"""Keeps the contrast finite where decay alone uses up the drawn fidelity."""
 _FINE_STEP_NS, _FINE_SPAN_NS = 0.02, 30.0
 
 

@@ -22,6 +22,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 CONNECT_TIMEOUT_S = 10.0
+"""Longer waits for a cluster that is still starting, and reports a wrong address later."""
 MAX_WORKERS = 61  # The most that Windows allows in one pool.
 
 

@@ -17,6 +17,7 @@ _ZERO_WORD = _TOP_WORD / 2
 
 _REMEMBERED_BUFFERS = 256
 _COMPARED_RECORDS = 8
+"""Enough noise to tell buffers apart, at a small part of the cost of hashing all of it."""
 _LEVELS_OF_A_NOISY_RECORD = 4
 
 

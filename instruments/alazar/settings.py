@@ -13,7 +13,9 @@ from instruments.digitiser import Acquisition
 from instruments.errors import ProgramRefused
 
 _MOST_BUFFERS = 16
+"""More would outlast a longer stall of the host, and take more memory."""
 _WAIT_MARGIN_S = 1.0
+"""Allows for a late start of the AWG. A missed trigger takes this much longer to show."""
 _DISPUTED_RATE_HZ = 125_000_000
 
 # Ranges, coupling, clock, channel pair, trigger source and level stay as the lab set them.

@@ -9,6 +9,7 @@ from instruments.scpi import ScpiLink
 log = logging.getLogger(__name__)
 
 _QUERIES_AT_ONCE = 16
+"""More save round trips, and make a longer message for the instrument to take."""
 
 
 class KeptSettings:

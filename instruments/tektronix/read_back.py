@@ -17,6 +17,7 @@ MEDDLING = "Check that no other program, and nobody at the front panel, is using
 
 _VOLTAGE_STEP_V = 1e-3
 _READ_BACK_SAMPLES = 10_000
+"""More would compare more of a long waveform, and slow every upload."""
 
 
 def check_samples(

@@ -12,6 +12,7 @@ from measurements.check.drivers import Driver
 from measurements.check.findings import Findings
 
 _LIKENESS_OF_A_TYPO = 0.85
+"""Lower would catch worse typos, and also warn of the lab's own metadata."""
 
 
 def check_visa_init(driver: Driver, findings: Findings) -> None:

@@ -8,6 +8,7 @@ from measurements.cli.options import console, progress_bar
 from measurements.display import wording
 
 _FIRST_AFTER_S, _THEN_EVERY_S = 2.0, 30.0
+"""Quick work prints nothing, and long work does not flood a log."""
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from simulators.dry_run import DryRun
 from simulators.settings import SimulatorSettings
 
 _WORST_START = 0.6
+"""The most that ``simulator.initial_infidelity`` allows."""
 
 
 @dataclass(frozen=True, eq=False)

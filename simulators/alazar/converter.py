@@ -10,6 +10,7 @@ from simulators.signals import SensorSignals
 
 _TOP_CODE = 2**14 - 1
 _PATTERN_SAMPLES = 2**16
+"""A larger stock repeats less often, and takes longer to draw."""
 _CHUNK_SAMPLES = 2**15
 """Small enough to stay in the processor's cache."""
 

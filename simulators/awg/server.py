@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 _LOOPBACK = "127.0.0.1"
 _SEND_TIMEOUT_S = 10.0
+"""One thread serves all clients, so one that stops reading holds up the others this long."""
 _END_OF_TEXT = re.compile(rb'(?:[^"#\n]|"[^"\n]*"|"|#(?![1-9]))*+(?:\n|#([1-9]))')
 
 Responder = Callable[[str, bytes | None], bytes]

@@ -13,7 +13,9 @@ _RESTS_NS = (1000, 250, 60, 15, 0)
 """After such a rest the lines have forgotten, and the spins have relaxed. The shorter ones serve
 only for a program that goes on and on without the longer."""
 _USUAL_BURST_SAMPLES = 200_000
+"""Beyond this, bursts are cut at shorter rests, which saves work and forgets more."""
 _LONGEST_BURST_SAMPLES = 8_000_000
+"""A burst is held in memory whole."""
 
 _Run = tuple[int, int, int]
 """A waveform, and the samples in it from which and up to which the outputs are busy."""

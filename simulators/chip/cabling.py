@@ -17,6 +17,7 @@ from simulators.chip.traces import FINE
 _CHARGE_RESOLUTION_MV = 1e-3
 """Bias-tee charges that differ by less, well below the charge noise, count as equal."""
 _ARRIVED_AFTER_RISE_TIMES = 2.5
+"""A shot is followed this far into its last edge. More would cost time steps in every shot."""
 
 
 class Cabling:

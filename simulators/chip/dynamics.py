@@ -37,6 +37,7 @@ apart, and more of it would cost time steps."""
 _NEGLIGIBLE_PER_NS = 1e-7
 _LARGEST_STEP_RAD = 2.5
 _STEADY_EPS0 = 0.02
+"""Lowering either of these two gives fine steps to more samples: more exact, and slower."""
 _SPINS = ((SECTORS[..., None] >> np.arange(3, -1, -1) & 1) - 0.5) * (SECTORS >= 0)[..., None]
 _LANES = VECTOR_BYTES // 4
 _NOISE_STEPS = 2**13

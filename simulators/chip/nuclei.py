@@ -10,9 +10,11 @@ from simulators.chip.description import NuclearSettings
 from simulators.chip.excursions import Load, Pump
 
 STEP_S = 5e-4
+"""Far below the correlation time. Each step is a turn of a Python loop."""
 _CORRELATION_TIME_S = 0.0194
 """Of the default lock: 2 / (kick × 33 ns × one feedback pulse in 16 µs). b23 shares it."""
 _SLIP_PER_NS = 0.19
+"""2π / 33 ns, the spacing of the default lock's points."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ _UP_SPINS = np.array([1, 1, 2, 0])
 _SHARING_TIME_S = 6e-3
 """A third of the time over which the locked gradients change."""
 _FEWEST_SLICES = 6
+"""Draws of slow noise in even the shortest playback. Each has to be evolved."""
 _MOST_SHARING = 4
 """Shots that draw from one trace of fast noise. More would show in the counts' scatter."""
 

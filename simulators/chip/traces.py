@@ -12,6 +12,7 @@ FINE = 32
 _ALIKE_MV = 1e-3
 """Far below the charge noise, and above what rounding a predistorted ramp to the DAC makes."""
 _MOST_FAMILIES = 8
+"""Each search for one compares all the traces that are left."""
 _LEAST_SAVING_SAMPLES = 200
 
 
