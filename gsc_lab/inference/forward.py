@@ -13,7 +13,7 @@ from gsc_lab.inference.noise_offsets import NoiseOffsets
 from gsc_lab.model.frame import Prepared, readout_basis
 from gsc_lab.protocol.design import Setting
 from gsc_lab.protocol.identify import READ_OUTCOMES
-from gsc_lab.protocol.information import FLIPS
+from gsc_lab.protocol.information import flipping
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Complexes, Floats, Integers
 
@@ -96,7 +96,7 @@ class ResponseModel:
         parts = self._with_wrong_loads(parameters), _references(parameters)
         before, slopes = (np.concatenate(each) for each in zip(*parts, strict=True))
         misreads = np.exp(np.minimum(parameters[Nuisance.LOG_MISREADS], np.log(0.5)))
-        confusion, changes = _flipping(misreads)
+        confusion, changes = flipping(misreads)
         slopes = confusion @ slopes
         slopes[..., Nuisance.LOG_MISREADS] = np.einsum("kab,sb->sak", changes, before) * misreads
         # Four equal outcomes feel the correlation in full, and a certain one hardly.
@@ -149,15 +149,8 @@ class ResponseModel:
 
 def _references(parameters: Floats) -> tuple[Floats, Floats]:
     """What the four reference pulses really load."""
-    loaded, changes = _flipping(failed_loads(parameters))
+    loaded, changes = flipping(failed_loads(parameters))
     slopes = np.zeros((4, 4, parameters.size))
     slopes[..., Nuisance.WRONG_SINGLETS] = np.repeat(changes[::2], 3, axis=0).T
     slopes[..., Nuisance.WRONG_TRIPLETS] = changes[1::2].T
     return loaded.T, slopes
-
-
-def _flipping(chances: Floats) -> tuple[Floats, Floats]:
-    """[after, before] if each qubit's S and T flip with these four chances, and its four slopes."""
-    first, second = np.eye(2) + np.tensordot(chances.reshape(2, 2), FLIPS, 1)
-    by_first, by_second = np.kron(FLIPS, second), np.kron(first, FLIPS)
-    return np.kron(first, second), np.concatenate([by_first, by_second])

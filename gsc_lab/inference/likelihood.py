@@ -17,12 +17,12 @@ from gsc_lab.inference.forward import (
 )
 from gsc_lab.inference.noise_offsets import GateNoise
 from gsc_lab.inference.wrong_loads import WrongLoads
+from gsc_lab.protocol.information import LEAST_MISREAD
 from gsc_lab.shots import IS_TRIPLET
 from gsc_lab.values import Floats
 
 DECOHERENCE_SEQUENCE = ("CNOT", "CNOT")
 _LEAST_LOAD_SIGMA = 0.002
-_LEAST_MISREAD = 1e-3
 _POOR_FIT_P_VALUE = 1e-6
 _POOR_FIT_RATIO = 1.5
 _MAX_STEPS = 60
@@ -107,7 +107,7 @@ def maximum_likelihood(
 
 def _nuisance_prior(data: Data) -> tuple[Floats, Floats]:
     """Centres and σ, wide enough for the data to decide. They keep any design solvable."""
-    misreads = np.maximum(1 - data.fidelities, _LEAST_MISREAD)
+    misreads = np.maximum(1 - data.fidelities, LEAST_MISREAD)
     # What the references get wrong, beyond the sensors' misreads, was loaded wrongly.
     loaded = np.array([1 - IS_TRIPLET, IS_TRIPLET])
     wrong = (data.references @ loaded[::-1] * loaded).sum(axis=1)

@@ -20,9 +20,11 @@ DECOHERENCE_COUNT = 3
 NUISANCE_COUNT = 4 + DECOHERENCE_COUNT
 """The parameters of ``sensitivities`` that follow the gates' errors."""
 
-FLIPS = np.array([[[-1.0, 0], [1, 0]], [[0, 1], [0, -1]]])
-"""What misreading a singlet and a triplet does to one qubit's probabilities."""
+LEAST_MISREAD = 1e-3
+"""A prior's width scales with the misreads, so none may be taken for impossible."""
 
+_FLIPS = np.array([[[-1.0, 0], [1, 0]], [[0, 1], [0, -1]]])
+"""What misreading a singlet and a triplet does to one qubit's probabilities."""
 _IMPOSSIBLE = 1e-12
 _DEPOLARISATION_PER_INFIDELITY = 4 / 3
 
@@ -33,6 +35,12 @@ def require_readable(fidelities: Fidelities) -> None:
             "Readout fidelities must be above 0.5 and at most 1, such as 0.99 0.98, "
             f"not {fidelities[0]:g} {fidelities[1]:g}."
         )
+
+
+def flipping(chances: Floats) -> tuple[Floats, Floats]:
+    """[after, before] if each qubit's S and T flip with these four chances, and its four slopes."""
+    first, second = np.eye(2) + np.tensordot(chances.reshape(2, 2), _FLIPS, 1)
+    return np.kron(first, second), np.concatenate([np.kron(_FLIPS, second), np.kron(first, _FLIPS)])
 
 
 def sensitivities(
@@ -58,10 +66,7 @@ def sensitivities(
     mixed = contrast + 0.25
     decays = [-cnots * contrast, -rotations * contrast, cnots * (np.eye(4)[3] - mixed)]
 
-    single = np.eye(2) + np.tensordot(1 - np.array(fidelities), FLIPS, 1)
-    confusion = np.kron(single, single)
-    misreads = [np.kron(flip, single) for flip in FLIPS]
-    misreads += [np.kron(single, flip) for flip in FLIPS]
+    confusion, misreads = flipping(1 - np.tile(fidelities, 2))
     columns = [
         confusion @ (unmixed[..., None] * slopes.reshape(len(sequences), 4, -1)),
         np.einsum("kab,sb->sak", misreads, mixed),
@@ -93,12 +98,11 @@ def d2_times_n(
     """
     require_identifiable(design, gates, prepared)
     wanted = wanted_directions(gates)
-    rows = sensitivities(design.settings, gates, fidelities, prepared=prepared)[
-        ..., : wanted.shape[1]
-    ]
+    rows = sensitivities(design.settings, gates, fidelities, prepared=prepared)
     shares = np.array([setting.share for setting in design.settings])
     # Singular values, unlike the inverse of the information, survive very uneven shares.
-    weighted = rows @ wanted.T * np.sqrt(shares / shares.sum())[:, None, None]
+    roots = np.sqrt(shares / shares.sum())[:, None, None]
+    weighted = rows[..., : wanted.shape[1]] @ wanted.T * roots
     sizes = np.linalg.svdvals(weighted.reshape(-1, len(wanted)))
     return float(np.sum(sizes**-2.0)) / (ERROR_COUNT * len(gates))
 

@@ -16,6 +16,7 @@ from gsc_lab.protocol.design import Design, Read, Setting
 from gsc_lab.protocol.identify import READ_OUTCOMES, blind_spots, gauge_directions
 from gsc_lab.protocol.information import (
     DECOHERENCE_COUNT,
+    LEAST_MISREAD,
     NUISANCE_COUNT,
     require_readable,
     sensitivities,
@@ -33,7 +34,6 @@ _SUSPECTED = 0.02
 """Keeps a rotation error that the design cannot see from outweighing the CNOT's errors."""
 
 _REFERENCES_PER_SHOT = 0.07
-_LEAST_MISREAD = 1e-3
 _DECOHERENCE_SIGMA = 0.005
 _CHUNK = 4096
 
@@ -128,7 +128,7 @@ def _criterion(brief: Brief) -> Criterion:
         return information + _KNOWN * (nuisance not in brief.nuisances)
 
     # Half of the reference pulses prepare each state of a qubit.
-    misreads = np.maximum(1 - np.tile(brief.fidelities, 2), _LEAST_MISREAD)
+    misreads = np.maximum(1 - np.tile(brief.fidelities, 2), LEAST_MISREAD)
     readout = known_unless("readout", _REFERENCES_PER_SHOT / 2 / (misreads * (1 - misreads)))
     decays = np.full(DECOHERENCE_COUNT, _DECOHERENCE_SIGMA**-2 / brief.shots)
     others = np.append(readout, known_unless("decoherence", decays))
