@@ -10,6 +10,9 @@ from scipy.linalg import lapack
 from gsc_lab.errors import BadInput
 from gsc_lab.values import Floats
 
+Residuals = tuple[Floats, Floats]
+"""Values, shape (n,), and their Jacobian, shape (n, unknowns)."""
+
 STALL_WINDOW = 10
 ACTIVE_SET_PASSES = 8
 LARGEST_DAMPING = 1e12
@@ -26,12 +29,19 @@ class Solution:
     x: Floats
     cost: float
     """The sum of the squared residuals at ``x``."""
-    iterations: int
     stop: Stop
 
 
+def stacked(*terms: tuple[Floats | float, Floats, Floats]) -> Residuals:
+    """Join terms of (weight in the cost, residuals, their Jacobian)."""
+    roots = np.concatenate([np.broadcast_to(np.sqrt(w), values.shape) for w, values, _ in terms])
+    jacobian = np.concatenate([slopes for _, _, slopes in terms]).reshape(len(roots), -1)
+    jacobian *= roots[:, None]
+    return roots * np.concatenate([values for _, values, _ in terms]), jacobian
+
+
 def bounded_levenberg_marquardt(
-    residuals_and_jacobian: Callable[[Floats], tuple[Floats, Floats]],
+    residuals_and_jacobian: Callable[[Floats], Residuals],
     start: Floats,
     lower: Floats | float,
     upper: Floats | float,
@@ -57,7 +67,7 @@ def bounded_levenberg_marquardt(
     if not (np.isfinite(costs[0]) and np.isfinite(curvature).all()):
         raise BadInput("The residuals or their Jacobian are not finite at the start of the search.")
     scale, growth = curvature.diagonal().max() or 1.0, 2.0
-    for iteration in range(1, max_iterations + 1):
+    for _ in range(max_iterations):
         step = _bounded_step(gradient, curvature, damping * scale, lower - x, upper - x)
         expected = float(-step @ (2 * gradient + curvature @ step))
         trial = np.clip(x + step, lower, upper)
@@ -70,14 +80,14 @@ def bounded_levenberg_marquardt(
             gradient, curvature = jacobian.T @ residuals, jacobian.T @ jacobian
             costs.append(cost)
             if len(costs) > STALL_WINDOW and costs[-1 - STALL_WINDOW] - cost <= tolerance * cost:
-                return Solution(x, cost, iteration, Stop.CONVERGED)
+                return Solution(x, cost, Stop.CONVERGED)
         elif not step.any() or 0 < expected <= 1e-14 * costs[-1]:
-            return Solution(x, costs[-1], iteration, Stop.CONVERGED)
+            return Solution(x, costs[-1], Stop.CONVERGED)
         else:
             damping, growth = max(damping, 1e-15) * growth, 2 * growth
             if damping > LARGEST_DAMPING:
-                return Solution(x, costs[-1], iteration, Stop.NO_DESCENT)
-    return Solution(x, costs[-1], max_iterations, Stop.OUT_OF_ITERATIONS)
+                return Solution(x, costs[-1], Stop.NO_DESCENT)
+    return Solution(x, costs[-1], Stop.OUT_OF_ITERATIONS)
 
 
 def _bounded_step(

@@ -9,7 +9,7 @@ import numpy as np
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.inference.belief import Belief
 from gsc_lab.inference.holding import Hold
-from gsc_lab.least_squares import bounded_levenberg_marquardt
+from gsc_lab.least_squares import Residuals, bounded_levenberg_marquardt, stacked
 from gsc_lab.model.gate_terms import gate_error, gate_terms
 from gsc_lab.model.knobs import free_samples, stubborn_errors
 from gsc_lab.values import Floats, Pulse, Pulses
@@ -47,41 +47,29 @@ def _step_gate(belief: Belief, gate: str, start: Pulse, error: Floats, caution: 
     model = belief.model
     free = free_samples(belief.family.nominal, gate, start)
     offset = error - gate_error(model, start, gate) - belief.discrepancy(gate, start)[0]
-    error_scale = np.sqrt(_ERROR_WEIGHT * INFIDELITY_PER_SQUARED_ERROR)
     stubborn = stubborn_errors(gate, start)
-    scales = error_scale * np.where(stubborn, np.sqrt(_STUBBORN_WEIGHT / _ERROR_WEIGHT), 1)
-    leakage_scale = np.sqrt(_LEAKAGE_WEIGHT)
+    error_scale = np.sqrt(_ERROR_WEIGHT * INFIDELITY_PER_SQUARED_ERROR)
+    weights = (error_scale * np.where(stubborn, np.sqrt(_STUBBORN_WEIGHT / _ERROR_WEIGHT), 1)) ** 2
     infidelity = INFIDELITY_PER_SQUARED_ERROR * float(np.sum(error[~stubborn] ** 2))
     permanence = max(_SETTLED_INFIDELITY / (_SETTLED_INFIDELITY + infidelity), _LEAST_PERMANENCE)
-    # The damping is the squared error that the step's unpredictable part is expected to add.
-    damping = (
-        error_scale
-        * belief.slope_error
-        * np.sqrt(caution * permanence * belief.step_weights[gate][free])
-    )
+    error_per_mV = np.sqrt(caution * permanence * belief.step_weights[gate][free])
+    damping = (error_scale * belief.slope_error * error_per_mV) ** 2
 
     def with_values(values: Floats) -> Pulse:
         pulse = start.copy()
         pulse[free] = values
         return pulse
 
-    def residuals(values: Floats) -> tuple[Floats, Floats]:
+    def residuals(values: Floats) -> Residuals:
         pulse = with_values(values)
         terms = gate_terms(model, pulse, gate)
         discrepancy, slope = belief.discrepancy(gate, pulse)
-        parts = (
-            (
-                scales * (terms.error + discrepancy + offset),
-                scales[:, None] * (terms.error_jacobian + slope)[:, free],
-            ),
-            (
-                leakage_scale * terms.leakage_residuals,
-                leakage_scale * terms.leakage_jacobian[:, free],
-            ),
-            (terms.noise_residuals, terms.noise_jacobian[:, free]),
-            (damping * (values - start[free]), np.diag(damping)),
+        return stacked(
+            (weights, terms.error + discrepancy + offset, (terms.error_jacobian + slope)[:, free]),
+            (_LEAKAGE_WEIGHT, terms.leakage_residuals, terms.leakage_jacobian[:, free]),
+            (1.0, terms.noise_residuals, terms.noise_jacobian[:, free]),
+            (damping, values - start[free], np.eye(len(values))),
         )
-        return np.concatenate([r for r, _ in parts]), np.concatenate([j for _, j in parts])
 
     lowest, highest = model.detuning_range_mV
     solution = bounded_levenberg_marquardt(

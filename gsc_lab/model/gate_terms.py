@@ -11,6 +11,7 @@ from gsc_lab.gates import (
     error_operator,
     error_vector,
 )
+from gsc_lab.least_squares import Residuals
 from gsc_lab.model.ensemble import MISMATCHED, MISMATCHES, NOISY, NOISY_WEIGHTS, ensemble
 from gsc_lab.model.exchange import exchange_with_slope
 from gsc_lab.model.fidelity import ideal_gate
@@ -21,9 +22,6 @@ from gsc_lab.model.propagate import propagator, propagators_with_generators
 from gsc_lab.model.response import checked_waveform
 from gsc_lab.model.time_steps import time_steps
 from gsc_lab.values import Complexes, Floats, Pulse
-
-Residuals = tuple[Floats, Floats]
-"""Values, shape (n,), and their Jacobian, shape (n, 3 × samples)."""
 
 MISMATCH_WEIGHT = 3.0
 """Of the mean leakage on devices that differ from the model: a calibration can hardly see it."""

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR
+from gsc_lab.least_squares import Residuals, stacked
 from gsc_lab.model.ensemble import drawn_devices
 from gsc_lab.model.fidelity import leakage
-from gsc_lab.model.gate_terms import MISMATCH_WEIGHT, Residuals, gate_terms
+from gsc_lab.model.gate_terms import MISMATCH_WEIGHT, gate_terms
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagators
 from gsc_lab.model.settling import settling_samples
 from gsc_lab.synthesis.control import singular_values
-from gsc_lab.synthesis.descent import Candidate, descend, highest_mV, idle_pulse, random_mV, stacked
+from gsc_lab.synthesis.descent import Candidate, descend, highest_mV, idle_pulse, random_mV
 from gsc_lab.values import Floats, Pulse
 
 HEADROOM = 0.03

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gsc_lab.errors import BadInput
-from gsc_lab.least_squares import bounded_levenberg_marquardt
+from gsc_lab.least_squares import Residuals, bounded_levenberg_marquardt
 from gsc_lab.model.exchange import rough_detuning_mV
-from gsc_lab.model.gate_terms import Residuals
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.settling import settling_samples
 from gsc_lab.values import Floats, Pulse
@@ -83,11 +82,3 @@ def descend(
         in_powers, start, lowest, 1, iterations, tolerance=tolerance, damping=0.03
     )
     return in_mV(solution.x), solution.cost
-
-
-def stacked(*terms: tuple[Floats | float, Floats, Floats]) -> Residuals:
-    """Join terms of (weight in the cost, residuals, their Jacobian)."""
-    roots = np.concatenate([np.broadcast_to(np.sqrt(w), values.shape) for w, values, _ in terms])
-    jacobian = np.concatenate([slopes for _, _, slopes in terms]).reshape(len(roots), -1)
-    jacobian *= roots[:, None]
-    return roots * np.concatenate([values for _, values, _ in terms]), jacobian

@@ -6,9 +6,10 @@ from itertools import product
 import numpy as np
 
 from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR, PAULI_NAMES
-from gsc_lab.model.gate_terms import Residuals, gate_terms
+from gsc_lab.least_squares import Residuals, stacked
+from gsc_lab.model.gate_terms import gate_terms
 from gsc_lab.model.parameters import Model
-from gsc_lab.synthesis.descent import Candidate, descend, highest_mV, idle_pulse, random_mV, stacked
+from gsc_lab.synthesis.descent import Candidate, descend, highest_mV, idle_pulse, random_mV
 from gsc_lab.synthesis.separate import SeparateQubits
 from gsc_lab.values import QUBITS, Floats
 

@@ -10,10 +10,11 @@ import math
 import numpy as np
 
 from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR, SIGMA
+from gsc_lab.least_squares import Residuals
 from gsc_lab.model.ensemble import PENTAGON, PENTAGON_WEIGHT, ensemble
 from gsc_lab.model.exchange import exchange_with_slope, idle_exchange_per_ns
 from gsc_lab.model.fidelity import ideal_gate
-from gsc_lab.model.gate_terms import Residuals, fast_noise_weights
+from gsc_lab.model.gate_terms import fast_noise_weights
 from gsc_lab.model.lanes import njit
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.response import filtered_mV
