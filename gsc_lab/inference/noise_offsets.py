@@ -5,14 +5,15 @@ Left in, either would set a floor far above the shot noise.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gsc_lab.model.frame import Prepared
-from gsc_lab.model.noise import draw_noise
+from gsc_lab.model.noise import NoiseDraws, draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import noisy_propagators, propagator
+from gsc_lab.model.time_steps import time_steps
 from gsc_lab.shots import outcome_of_state
 from gsc_lab.values import Complexes, Floats, Pulse, Pulses
 
@@ -63,22 +64,18 @@ class GateNoise:
 
 
 def _slow_operators(model: Model, pulse: Pulse) -> Complexes:
-    draws = draw_noise(model, np.random.default_rng(0), len(_SLOW_POINTS), len(pulse))
-    points = replace(
-        draws,
+    points = NoiseDraws(
         charge_mV=1e-3 * model.quasistatic_charge_noise_uV * _SLOW_POINTS[:, :3],
         gradient_per_ns=model.hyperfine_noise_per_ns * _SLOW_POINTS[:, 3:],
-        fast_mV=0 * draws.fast_mV,
+        fast_mV=np.zeros((len(_SLOW_POINTS), len(pulse) * time_steps(model).per_sample, 3)),
     )
     return propagator(model, pulse).conj().T @ noisy_propagators(model, pulse, points)
 
 
 def _fast_channel(model: Model, pulse: Pulse) -> Complexes:
     # A fixed seed, so that the same counts always give the same estimate.
-    draws = draw_noise(
-        model, np.random.default_rng(0), _FAST_DRAWS, len(pulse), antithetic=True, hyperfine=False
-    )
-    noisy = noisy_propagators(model, pulse, replace(draws, charge_mV=0 * draws.charge_mV))
+    draws = draw_noise(model, np.random.default_rng(0), _FAST_DRAWS, len(pulse), antithetic=True)
+    noisy = noisy_propagators(model, pulse, draws.only("fast_mV"))
     flat = (propagator(model, pulse).conj().T @ noisy).reshape(_FAST_DRAWS, -1)
     moments = (flat.T @ flat.conj()).reshape((_STATES,) * 4) / _FAST_DRAWS
     return moments.transpose(0, 2, 1, 3).reshape(_STATES**2, -1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gsc_lab.model.noise import NoiseDraws, draw_noise
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import noisy_propagators, propagator
 from gsc_lab.model.time_steps import with_fixed_steps
+from gsc_lab.runtime.parallel import map_jobs
 from gsc_lab.values import Complexes, Floats, Pulse
 
 SOURCES = {
@@ -64,9 +65,10 @@ def error_budget(
         raise BadInput(f"An error bar needs at least 2 realisations, not {realisations}.")
     target, quiet = ideal_gate(gate), propagator(model, pulse)
 
-    def draw(count: int, own_rng: np.random.Generator) -> dict[str, Floats]:
+    def draw(job: tuple[int, np.random.Generator]) -> dict[str, Floats]:
+        count, own_rng = job
         noise = draw_noise(model, own_rng, count, len(pulse))
-        kinds = [noise, *(_only(noise, field) for field in SOURCES.values())]
+        kinds = [noise, *map(noise.only, SOURCES.values())]
         if count < _FEW_FOR_THE_LANES:
             played, *alone = np.split(noisy_propagators(model, pulse, _joined(kinds)), len(kinds))
         else:
@@ -78,15 +80,9 @@ def error_budget(
 
     batch = max(SAMPLES_PER_BATCH // len(pulse), 1)
     counts = [min(batch, realisations - done) for done in range(0, realisations, batch)]
-    batches = []
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for figures in pool.map(draw, counts, rng.spawn(len(counts))):
-            batches.append(figures)
-            on_done(len(figures["infidelity"]))
-    finally:
-        # An interrupt does not wait for the batches that have not begun.
-        pool.shutdown(cancel_futures=True)
+    jobs = zip(counts, rng.spawn(len(counts)), strict=True)
+    with ThreadPoolExecutor(threads) as pool:
+        batches = map_jobs(pool, draw, jobs, lambda figures: on_done(len(figures["infidelity"])))
     exact = propagator(with_fixed_steps(model, REFINEMENT), pulse)
     values = {name: np.concatenate([part[name] for part in batches]) for name in batches[0]}
     return ErrorBudget(
@@ -115,8 +111,3 @@ def infidelity_without_leakage(unitary: Complexes, target: Complexes) -> Floats:
 def _joined(kinds: list[NoiseDraws]) -> NoiseDraws:
     names = (field.name for field in fields(NoiseDraws))
     return NoiseDraws(*(np.concatenate([getattr(kind, name) for kind in kinds]) for name in names))
-
-
-def _only(noise: NoiseDraws, kept: str) -> NoiseDraws:
-    others = (field for field in SOURCES.values() if field != kept)
-    return replace(noise, **{field: np.zeros_like(getattr(noise, field)) for field in others})

@@ -1,6 +1,6 @@
 """Random draws of charge and hyperfine noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -27,6 +27,11 @@ class NoiseDraws:
     fast_mV: Floats
     """Shape (realisations, steps, 3). As drawn, realisations are adjacent in memory."""
 
+    def only(self, kept: str) -> "NoiseDraws":
+        """With zeros in every field but the one of this name."""
+        zeros = {name: np.zeros_like(part) for name, part in vars(self).items() if name != kept}
+        return replace(self, **zeros)
+
 
 def density_mV2_per_GHz(model: ModelSettings, frequency_GHz: float) -> float:
     """The one-sided spectrum of fast charge noise."""
@@ -35,32 +40,20 @@ def density_mV2_per_GHz(model: ModelSettings, frequency_GHz: float) -> float:
 
 
 def draw_noise(
-    model: Model,
-    rng: np.random.Generator,
-    count: int,
-    samples: int,
-    *,
-    antithetic: bool = False,
-    hyperfine: bool = True,
+    model: Model, rng: np.random.Generator, count: int, samples: int, *, antithetic: bool = False
 ) -> NoiseDraws:
     """``count`` realisations for ``samples`` samples. If antithetic, draw 2k+1 is minus draw 2k."""
     drawn = (count + 1) // 2 if antithetic else count
     slow, steps = rng.standard_normal((2, 3, drawn)), time_steps(model)
     parts = [
         slow[0] * (model.quasistatic_charge_noise_uV / 1000),
-        slow[1] * model.hyperfine_noise_per_ns[:, None] * hyperfine,
+        slow[1] * model.hyperfine_noise_per_ns[:, None],
         fast_noise_mV(model, rng, steps.step_ns, samples * steps.per_sample, drawn),
     ]
     if antithetic:
-        parts = [_with_opposites(part)[..., :count] for part in parts]
+        pairs = (np.stack([part, -part], axis=-1) for part in parts)
+        parts = [pair.reshape(*pair.shape[:-2], -1)[..., :count] for pair in pairs]
     return NoiseDraws(*(np.moveaxis(part, -1, 0) for part in parts))
-
-
-def _with_opposites(draws: Floats) -> Floats:
-    pairs = np.empty((draws.size, 2), draws.dtype)
-    pairs[:, 0] = draws.ravel()
-    np.negative(draws.ravel(), out=pairs[:, 1])
-    return pairs.reshape(*draws.shape[:-1], -1)
 
 
 def fast_noise_mV(
