@@ -9,6 +9,7 @@ likelihood.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -180,22 +181,15 @@ class Belief:
         self, base: Floats, parts: Floats, surprises: Floats, start: tuple[int, ...]
     ) -> tuple[int, ...]:
         """Walk to the likeliest sizes, and leave the solution for them in place."""
-        solutions: dict[tuple[int, ...], tuple[float, Floats, tuple[Floats, bool], Floats]] = {}
 
-        def cost(choice: tuple[int, ...]) -> float:
-            if choice not in solutions:
-                variances = np.array([c[i] for c, i in zip(self._choices, choice, strict=True)])
-                covariance = base + np.tensordot(variances, parts, 1)
-                factor = cho_factor(covariance, lower=True, overwrite_a=True, check_finite=False)
-                loads = cho_solve(factor, surprises, check_finite=False)
-                value = surprises @ loads / 2 + np.log(np.diag(factor[0])).sum()
-                solutions[choice] = (
-                    value + np.dot(_CHOICE_PENALTY, choice),
-                    variances,
-                    factor,
-                    loads,
-                )
-            return solutions[choice][0]
+        @cache
+        def solve(choice: tuple[int, ...]) -> tuple[float, Floats, tuple[Floats, bool], Floats]:
+            variances = np.array([c[i] for c, i in zip(self._choices, choice, strict=True)])
+            covariance = base + np.tensordot(variances, parts, 1)
+            factor = cho_factor(covariance, lower=True, overwrite_a=True, check_finite=False)
+            loads = cho_solve(factor, surprises, check_finite=False)
+            cost = surprises @ loads / 2 + np.log(np.diag(factor[0])).sum()
+            return cost + np.dot(_CHOICE_PENALTY, choice), variances, factor, loads
 
         best, previous = start, None
         while best != previous:
@@ -203,8 +197,9 @@ class Belief:
             for axis, choices in enumerate(self._choices):
                 if parts[axis].any():
                     nearby = range(max(best[axis] - 1, 0), min(best[axis] + 2, len(choices)))
-                    best = min(((*best[:axis], i, *best[axis + 1 :]) for i in nearby), key=cost)
-        _, self._variances, self._factor, self._loads = solutions[best]
+                    trials = [(*best[:axis], i, *best[axis + 1 :]) for i in nearby]
+                    best = min(trials, key=lambda choice: solve(choice)[0])
+        _, self._variances, self._factor, self._loads = solve(best)
         return best
 
 

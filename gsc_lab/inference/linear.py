@@ -24,9 +24,8 @@ def linear_inversion(
     columns = np.repeat([gate in tuned for gate in gates], ERROR_COUNT)
     totals = response.counts.sum(axis=1, keepdims=True) * response.used
     widths = np.sqrt(np.maximum(totals, 1) * chances)
-    matrix = (slopes[..., :-NUISANCE_COUNT][..., columns] * (totals / widths)[..., None]).reshape(
-        -1, columns.sum()
-    )
+    wanted = slopes[..., :-NUISANCE_COUNT][..., columns]
+    matrix = (wanted * (totals / widths)[..., None]).reshape(-1, columns.sum())
     covariance = np.linalg.pinv(matrix.T @ matrix, _GAUGE_CUTOFF, hermitian=True)
     errors = covariance @ matrix.T @ ((response.counts - totals * chances) / widths).ravel()
     return errors.reshape(-1, ERROR_COUNT), covariance

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from gsc_lab.gates import rotation
 from gsc_lab.values import Complexes, Floats
 
 Prepared: TypeAlias = Literal["00", "01", "10", "11"]
@@ -31,8 +32,5 @@ def readout_basis(prepared: Prepared, tilts_rad: Floats | Sequence[float] = (0, 
     A ramp ends in an eigenstate of (J σx + b σz)/2. With some J left at idle, that state is turned
     from the spin basis about y, by each qubit's tilt of arctan(J/b).
     """
-    first, second = (
-        np.array([[np.cos(tilt / 2), -np.sin(tilt / 2)], [np.sin(tilt / 2), np.cos(tilt / 2)]])
-        for tilt in tilts_rad
-    )
-    return np.kron(first, second)[:, np.arange(4) ^ int(prepared, 2)].astype(complex)
+    turn = rotation("Y", 1, tilts_rad[0]) @ rotation("Y", 2, tilts_rad[1])
+    return turn[:, np.arange(4) ^ int(prepared, 2)]

@@ -25,6 +25,9 @@ from gsc_lab.values import Complexes, Floats, Pulse
 
 MISMATCH_WEIGHT = 3.0
 """Of the mean leakage on devices that differ from the model: a calibration can hardly see it."""
+LEAK_WEIGHTS = np.zeros((16, 4, 6), complex)
+"""For ``_linear``: both parts of each amplitude that leaves, which square to the leakage."""
+LEAK_WEIGHTS[..., LEAKED] = np.kron([[0.5], [-0.5j]], np.eye(8)).reshape(16, 4, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,16 +87,6 @@ def _linear(weights: Complexes, unitaries: Complexes, generators: Floats) -> Res
     values = np.einsum("dnii->dn", pulled_back[..., COMPUTATIONAL]).real
     left = pulled_back.conj().astype(np.complex64).view(np.float32).reshape(count, outputs, 48)
     return values.ravel(), (left @ generators.swapaxes(1, 2)).reshape(count * outputs, -1)
-
-
-def _leak_weights() -> Complexes:
-    """They pick both parts of each amplitude that leaves, and these square to leakage."""
-    weights = np.zeros((16, 4, 6), complex)
-    weights[..., LEAKED] = np.kron([[0.5], [-0.5j]], np.eye(8)).reshape(16, 4, 2)
-    return weights
-
-
-LEAK_WEIGHTS = _leak_weights()
 
 
 def _leakage(unitaries: Complexes, generators: Floats, weight: float) -> Residuals:

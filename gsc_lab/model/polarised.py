@@ -3,6 +3,8 @@
 One spin then differs from the other three, and the exchange lets it hop along the dots.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from gsc_lab.model.exchange import exchange_per_ns
@@ -24,7 +26,4 @@ def polarised_propagators(model: Model, pulse: Pulse) -> Complexes:
     factors = (
         states * np.exp(-1j * steps.step_ns * energies)[..., None, :] @ states.swapaxes(-1, -2)
     )
-    total = factors[0]
-    for factor in factors[1:]:
-        total = factor @ total
-    return total
+    return reduce(lambda total, factor: factor @ total, factors)

@@ -17,7 +17,6 @@ def wander(model: Model, pulses: Pulses, gates: Sequence[str], correlation_times
 
     Each gradient has two: by its mean over the measurement, and by its mean square.
     """
-
     shifts = model.hyperfine_noise_per_ns * np.eye(3)
     gradients = model.gradients_per_ns + np.vstack([np.zeros(3), shifts, -shifts])
     models = [model.changed(gradients_per_ns=row) for row in gradients]

@@ -103,16 +103,12 @@ def _d2(
     basis: Complexes,
 ) -> float:
     unitaries = np.empty((ANGLE_COUNT + 1, 4, 4), dtype=np.complex128)
-    for index in range(ANGLE_COUNT + 1):
-        cosine = sine = 0.0
-        if index < ANGLE_COUNT:
-            cosine, sine = np.cos(angles[index] / 2), np.sin(angles[index] / 2)
-        for i in range(4):
-            for j in range(4):
-                if index < ANGLE_COUNT:
-                    unitaries[index, i, j] = cosine * (i == j) + sine * half_turns[index, i, j]
-                else:
-                    unitaries[index, i, j] = _CNOT[i, j]
+    for index in range(ANGLE_COUNT):
+        cosine, sine = np.cos(angles[index] / 2), np.sin(angles[index] / 2)
+        for i, j in np.ndindex(4, 4):
+            unitaries[index, i, j] = cosine * (i == j) + sine * half_turns[index, i, j]
+    for i, j in np.ndindex(4, 4):
+        unitaries[ANGLE_COUNT, i, j] = _CNOT[i, j]
     slots = np.full(ANGLE_COUNT + 1, -1)
     slots[ANGLE_COUNT] = 0
     probabilities, slopes = propagate(table, unitaries, slots, 1, basis)

@@ -1,6 +1,5 @@
 """From shares of the shots to whole pulses in a scanline."""
 
-import heapq
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,13 +25,6 @@ def whole_pulses(shares: Sequence[float] | Floats, total: int) -> Integers:
     weights = weights / weights.max()
     # No share ends below this, so only a few pulses per share are left to hand out.
     pulses = np.maximum(1, (weights / weights.sum() * (total - weights.size)).astype(int))
-
-    def claim(index: int) -> tuple[float, int]:
-        return -(weights[index] ** 2) / (pulses[index] * (pulses[index] + 1.0)), index
-
-    claims = sorted(map(claim, range(weights.size)))
     for _ in range(total - pulses.sum()):
-        index = claims[0][1]
-        pulses[index] += 1
-        heapq.heapreplace(claims, claim(index))
+        pulses[np.argmax(weights**2 / (pulses * (pulses + 1.0)))] += 1
     return pulses

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from itertools import cycle, islice
 from operator import attrgetter, call
@@ -31,18 +31,13 @@ GOOD_CNOT_SCORE, GOOD_ROTATION_SCORE, GOOD_COHERENT_INFIDELITY = 3.3e-3, 2.7e-3,
 STARTS_PER_JOB = 48
 
 
-@contextmanager
-def _silent(_stage: str, _jobs: int) -> Iterator[Callable[[], object]]:
-    yield lambda: None
-
-
 def synthesize_gates(
     model: Model,
     settings: SynthesisSettings,
     seed: int,
     gates: Sequence[str] = GATE_NAMES,
     executor: Executor | None = None,
-    progress: Progress = _silent,
+    progress: Progress = lambda _stage, _jobs: nullcontext(lambda: None),
 ) -> Iterator[tuple[str, Pulse]]:
     """Each gate with its best pulse, which depends neither on the executor nor on the other gates.
 

@@ -36,9 +36,8 @@ class SeparateQubits:
         self._idle_mV, step_ns = devices.idle_mV[0], self._steps.step_ns
         kicks = np.eye(self._samples, driven).T[..., None] * np.ones(3)
         own_taps = devices.taps[0] * np.eye(3)[..., None, None]
-        self._lines = np.transpose([filtered_mV(own_taps, kick, 0) for kick in kicks])[
-            QUBITS
-        ].copy()
+        lines = np.transpose([filtered_mV(own_taps, kick, 0) for kick in kicks])
+        self._lines = lines[QUBITS].copy()
         self._idle_j23 = step_ns * idle_exchange_per_ns(model)[1]
         sigmas = np.append(0, PENTAGON)
         charge_eps0 = model.quasistatic_charge_noise_uV / 1000 / model.each_pair("eps0_mV")
@@ -68,10 +67,8 @@ class SeparateQubits:
         exchange = np.ascontiguousarray(steps.held(steps.step_ns * exchange, 1))
         per_sample = steps.held(steps.step_ns * slope[..., None] * lines, 1)
         own = 3 * self._noise.shape[1]
-        errors, slopes = (
-            np.zeros((2, own + JOINT_ERRORS)),
-            np.zeros((2, own + JOINT_ERRORS, len(seen_mV))),
-        )
+        errors = np.zeros((2, own + JOINT_ERRORS))
+        slopes = np.zeros((*errors.shape, len(seen_mV)))
         _errors(exchange, self._noise, self._zeeman, self._idle_j23, self._targets, errors, slopes)
         weights = np.repeat(
             [error_weight, PENTAGON_WEIGHT, joint_weight], [3, own - 3, JOINT_ERRORS]
@@ -81,9 +78,8 @@ class SeparateQubits:
         squares = (self._fast * slope**2).reshape(2, self._samples, 1, -1)
         fast = np.sqrt(squares.sum(axis=-1)) + 1e-300
         pulls = squares * curvature.reshape(squares.shape)
-        fast_slopes = (pulls @ lines.reshape(2, self._samples, steps.per_sample, -1))[
-            :, :, 0
-        ] / fast
+        by_sample = lines.reshape(2, self._samples, steps.per_sample, -1)
+        fast_slopes = (pulls @ by_sample)[:, :, 0] / fast
         rows = own + self._samples
         jacobian = np.zeros((2 * rows + JOINT_ERRORS, *values_mV.shape))
         for qubit in range(2):
