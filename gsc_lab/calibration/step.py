@@ -1,7 +1,19 @@
 """The damped step: cancel the measured error, and keep the pulse robust against noise.
 
 Only 15 of a pulse's directions change its coherent error. The others are spent on the model's
-noise and leakage terms, which random voltages or earlier steps would otherwise spoil.
+noise and leakage terms, which random voltages or earlier steps would otherwise spoil. From the
+pulse x0 = ``start``, each gate's free samples x, in mV and within the detuning range, minimise
+
+    0.8 Σ_k W_k p_k(x)² + W_L |leakage(x)|² + |noise(x)|² + Σ damping (x − x0)²,
+    p(x) = error + f(x) + d(x) − f(x0) − d(x0),
+    damping = 0.8 W · caution · permanence · slope_error² · step_weights.
+
+``error`` is the belief's mean at x0, and d its ``discrepancy``. The model's error f, leakage and
+noise are the ``GateTerms``. W, W_L and W_k are the weights below, with W_k = W unless k is
+stubborn. The damping is the cost that the unpredictable part of the step is expected to add, times
+the share of it that later steps will not mend: with I = 0.8 |error|², stubborn errors left out,
+
+    permanence = max(_SETTLED_INFIDELITY / (_SETTLED_INFIDELITY + I), _LEAST_PERMANENCE).
 """
 
 import numpy as np

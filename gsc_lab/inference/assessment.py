@@ -1,4 +1,14 @@
-"""From a posterior to the figures that users read: each gate's infidelity and its upper bound."""
+"""From a posterior to the figures that users read: each gate's infidelity and its upper bound.
+
+For a gate whose 15 errors have the posterior mean m and covariance C, each draw takes
+
+    p ~ N(m, _MARGIN · C + unseen),    infidelity = min(scale |p|² + leakage, 1).
+
+``_unseen`` is the covariance of what no count shows. The scale is 0.8 for a small m, and otherwise
+m's exact infidelity over |m|². The leakage is that of a model drawn from the belief, and for the
+CNOT at least what the counts show. ``coherent_infidelity`` is the mean of the draws, and
+``upper_95`` their 95 % quantile. The seeds are fixed, so a posterior always gives the same figures.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -57,7 +67,6 @@ def assess(
         covariance = _MARGIN * posterior.covariance[block, block] + _unseen(gate, tilts_rad)
         variances, axes = np.linalg.eigh(covariance)
         squares = ((axes.T @ errors + normals * np.sqrt(np.abs(variances))) ** 2).sum(axis=1)
-        # Large errors cost less than 0.8 |p|².
         size = errors @ errors
         scale = error_infidelity(errors) / size if size > 1e-4 else INFIDELITY_PER_SQUARED_ERROR
         leakages = leakage(propagators(models, pulse))

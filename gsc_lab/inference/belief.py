@@ -1,10 +1,20 @@
 """What all iterations together say about the error of any pulse, played or not.
 
-A tuned gate's error is the model's prediction, at a fitted mismatch, plus a discrepancy. The
-discrepancy is a Gaussian process over pulses: a wide constant part, so that the error itself comes
-from counts, and a smooth part that corrects the model's Jacobian. Gates that are not tuned have
-a constant error, near ``fixed_errors``. The data decide how large each part is, by their marginal
-likelihood.
+Each ``Observation`` is y = A p + N(0, 1), with y its ``values``, A its ``rows`` and p all gates'
+errors. A gate that is not tuned has p ~ N(fixed_errors, fixed). A tuned one with the pulse x has
+
+    p(x) = f(x, μ) + c + d(x),    μ ~ N(0, 1),    c ~ N(0, offset),
+    cov(d(x), d(x′)) = smooth (R²/15) exp(−Σ w (x − x′)² / 2R²) for each of the 15 errors.
+
+f is the ``Family``'s prediction, linear in the ``mismatch`` μ about its fitted value. The wide
+constant c makes the error itself come from counts. The Gaussian process d corrects the Jacobian by
+a share √smooth of its size; R is ``_REACH``, and w are the ``step_weights`` per mV². With the
+``surprises`` r = y − E[y], their covariance K and the ``loads`` α = K⁻¹ r, the posterior is
+
+    mean = E[p] + cov(p, y) α,    covariance = cov(p, p) − cov(p, y) K⁻¹ cov(y, p).
+
+The variances offset, smooth and fixed are chosen from short lists, by descending on minus the log
+marginal likelihood, r·α / 2 + ln det K / 2, plus ``_CHOICE_PENALTY``.
 """
 
 from collections.abc import Sequence
@@ -42,7 +52,10 @@ class Observation:
 
     @classmethod
     def of(cls, pulses: Pulses, estimate: Estimate, wander: Floats) -> "Observation":
-        """Each column of ``wander`` is a 1σ shift of the errors that lasts for this measurement."""
+        """Each column of ``wander`` is a 1σ shift of the errors that lasts for this measurement.
+
+        Directions that the counts leave uncertain by more than ±1 say nothing, and get no row.
+        """
         weights, directions = np.linalg.eigh(estimate.information)
         roots, directions = np.sqrt(weights[weights > 1]), directions[:, weights > 1].T
         rows = roots[:, None] * directions

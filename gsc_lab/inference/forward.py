@@ -1,6 +1,19 @@
 """The chance of each count, given the gates' errors and the nuisance parameters.
 
-A parameter vector holds 15 errors for each gate, and then the nuisances.
+A parameter vector holds 15 errors p for each gate, and then the ``Nuisance`` values, here in
+capitals. A gate is ideal · exp(−i p·τ), and a setting's n CNOTs and m rotations multiply to U.
+With ψ the columns of ``readout_basis``, the chances of the outcomes o = SS, ST, TS and TT are
+
+    coherent = |⟨ψ_o| U |ψ_SS⟩|²
+    noisy    = coherent + SLOW_NOISE · offsets.slow + FAST_NOISE · offsets.fast
+    mixed    = 1/4 + exp(−n CNOT_DEPOLARISATION − m ROTATION_DEPOLARISATION) (noisy − 1/4)
+    table_SS = δ_o,TT + exp(−n LEAKAGE) (mixed − δ_o,TT)
+    before   = Σ_ab first_a second_b table_ab
+    read     = confusion · before + PARITY (1 − |before|²) (1, −1, −1, 1) / 3.
+
+Qubit 1 is loaded with a = S, T0, T+ or T− with the chance first_a, and qubit 2 with second_b. The
+rest of the table is ``wrong_loads``. The confusion is C_1 ⊗ C_2, where C has the columns
+(F+, 1 − F+) and (1 − F−, F−). For a reference, ``before`` is what its loads give, with no gates.
 """
 
 from collections.abc import Sequence
@@ -92,7 +105,10 @@ class ResponseModel:
         self._rotations = np.array([[len(sequence)] for sequence in self.sequences]) - self._cnots
 
     def __call__(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """Probabilities (row, outcome) and their derivatives (row, outcome, parameter)."""
+        """Probabilities (row, outcome) and their derivatives (row, outcome, parameter).
+
+        The derivatives take ``spread`` as fixed. It is flat where the four outcomes are equal.
+        """
         parts = self._with_wrong_loads(parameters), _references(parameters)
         before, slopes = (np.concatenate(each) for each in zip(*parts, strict=True))
         misreads = np.exp(np.minimum(parameters[Nuisance.LOG_MISREADS], np.log(0.5)))

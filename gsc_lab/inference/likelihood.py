@@ -1,4 +1,19 @@
-"""Maximum likelihood on the full response, with nuisance parameters."""
+"""Maximum likelihood on the full response, with nuisance parameters.
+
+θ holds the errors p and the nuisances, under a Gaussian prior of ``centre`` and diagonal
+``precision`` Λ. With n counts in an outcome, N in its row, and P(θ) from ``ResponseModel``, the fit
+minimises
+
+    value = Σ (N P − n ln P) + (θ − centre)·Λ (θ − centre) / 2
+
+by steps that take the expected curvature, F = Σ N ∂P ∂Pᵀ / P + Λ. At the minimum, the errors' block
+C of F⁻¹ has the nuisances marginalised. Taking the errors' own prior out again leaves
+
+    covariance = s C,    information = (C⁻¹ − Λ_p) / s,    score = Λ_p (p − expected) / s.
+
+The scatter s is 1, or χ² per degree of freedom if that is significantly high. Here
+χ² = Σ (n − N P)² / max(N P, 1/2), and parameter i uses up 1 − Λ_i (F⁻¹)_ii degrees of freedom.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
