@@ -14,8 +14,11 @@ Residuals = tuple[Floats, Floats]
 """Values, shape (n,), and their Jacobian, shape (n, unknowns)."""
 
 STALL_WINDOW = 10
+"""One short step in a curved valley is no convergence. A longer window wastes evaluations."""
 ACTIVE_SET_PASSES = 8
+"""Each costs a Cholesky factor. The step is within the bounds after any number of them."""
 LARGEST_DAMPING = 1e12
+"""A step is then about 1e-12 of its undamped length, and its gain is lost in rounding."""
 
 
 class Stop(Enum):

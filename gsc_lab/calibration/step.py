@@ -36,7 +36,9 @@ _SETTLED_INFIDELITY = 3e-5
 _LEAST_PERMANENCE = 0.01
 """Even then, no sample should move far for a small gain that only the model promises."""
 _GAUGE_SLACK = 0.03
+"""The |p| of gauge that is left alone. No count shows it, so chasing it costs steps for nothing."""
 _SEARCH_STEPS = 40
+"""The device waits for each, and the next iteration goes on from where they end."""
 
 
 def damped_step(
@@ -44,7 +46,7 @@ def damped_step(
 ) -> dict[str, Pulse]:
     """New pulses for the tuned gates that are not held. ``caution`` multiplies the damping."""
     errors, held = belief.at(pulses).mean, hold.gates
-    # The gauge is fixed to the model's frame, loosely: chasing it would cost steps for nothing.
+    # The gauge is fixed to the model's frame, loosely.
     drift = hold.gauge(gauge) @ errors
     slack = 1.0 if held else min(1.0, _GAUGE_SLACK / max(float(np.linalg.norm(drift)), 1e-12))
     return {

@@ -34,8 +34,10 @@ from gsc_lab.values import Floats, Pulses
 _MARGIN = 1.5
 """On the variance, for what the belief leaves out. Without it, too few bounds hold in dry runs."""
 _LEAST_COUNTED = 0.25
+"""The other run may have allowed for less, so no direction keeps less of its variance than this."""
 _ERROR_DRAWS = 4000
 _MODEL_DRAWS = 48
+"""The errors put the bound's level at 95 ± 0.3 %. Models cost a propagator each, so are fewer."""
 _RAMP_VARIANCE = 5e-6 / ERROR_COUNT
 """The ramps' steps and corners leave amplitudes of about 0.002 in the wrong states."""
 _TILT_AXES = PAULIS[[PAULI_NAMES.index("YI"), PAULI_NAMES.index("IY")]]
@@ -92,7 +94,6 @@ def without_allowances(
     posteriors, (_, tilts_rad) = {}, _plausible(belief)
     for gate, estimate in estimates.items():
         variances, axes = np.linalg.eigh(estimate.covariance - _unseen(gate, tilts_rad))
-        # The other run may have allowed for less, so no direction keeps under a part of its own.
         least = _LEAST_COUNTED * np.einsum("ji,jk,ki->i", axes, estimate.covariance, axes)
         covariance = axes * np.maximum(variances, least) @ axes.T / _MARGIN
         posteriors[gate] = Posterior(estimate.errors, covariance)

@@ -35,10 +35,15 @@ _REACH = 0.7
 _OFFSET_SIGMAS = (0.01, 0.03, 0.1)
 _SLOPE_ERRORS = (0.05, 0.12, 0.3, 0.8)
 _FIXED_GATE_INFIDELITIES = (1e-5, 5e-5, 3e-4, 2e-3, 2e-2)
+"""Finer lists would fit the sizes more closely, but each choice tried costs a Cholesky factor."""
 _CHOICE_PENALTY = (0.0, 0.0, 1.5)
 """Log odds against each step up these three lists: fixed gates are trusted until shown bad."""
 _MAX_MISMATCH = 4.0
-_MAX_PASSES = 8
+"""In σ. It keeps a gross error from dragging the model to a device that nobody has."""
+_MAX_PASSES, _SETTLED_MISMATCH = 8, 0.15
+"""Each pass plays every pulse on 24 models. What is left of the change is taken as linear."""
+_IDLE_WEIGHT = 0.05
+"""Of the mean. An idle sample has no slope, but wakes up as it rises, so it may not move freely."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +191,7 @@ class Belief:
             choice = self._choose(base, parts, surprises, choice)
             change = np.clip(self._row_slopes.T @ self._loads, -_MAX_MISMATCH, _MAX_MISMATCH)
             change -= mismatch
-            if np.abs(change).max() < 0.15:
+            if np.abs(change).max() < _SETTLED_MISMATCH:
                 break
             mismatch = mismatch + change / max(1.0, np.abs(change).max(), passes / 3)
 
@@ -217,6 +222,6 @@ class Belief:
 
 
 def _step_weights(jacobian: Floats) -> Floats:
-    """For each sample, the squared change of p per mV². Idle samples wake up as they rise."""
+    """For each sample, the squared change of p per mV²."""
     weights = (jacobian**2).sum(axis=0)
-    return weights + 0.05 * weights.mean()
+    return weights + _IDLE_WEIGHT * weights.mean()

@@ -34,6 +34,7 @@ _BOTH_TRIPLETS = np.eye(4)[3]
 _PARITY = np.array([1, -1, -1, 1]) / 4
 _INSTEAD_OF_SINGLET = np.eye(4)[1:] - np.eye(4)[0]
 _FLOOR = 1e-5
+"""The least chance of an outcome, so that one stray count cannot steer the fit."""
 
 
 class Nuisance:

@@ -30,6 +30,7 @@ _DRIFTS = np.append(0, np.geomspace(1e-2, 1e6, 81))
 _ALLOWED_LOG_ODDS = 1.35
 """Against the likeliest r: a one-sided limit at 95 %."""
 _MOVING_WEIGHT = 1e-4
+"""Against a held gate's 1. With 0, the gauge would be loose where the held gates leave it open."""
 
 
 @dataclass(frozen=True, eq=False)

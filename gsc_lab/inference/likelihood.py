@@ -38,9 +38,14 @@ from gsc_lab.values import Floats
 
 DECOHERENCE_SEQUENCE = ("CNOT", "CNOT")
 _LEAST_LOAD_SIGMA = 0.002
+"""Lets the fit find wrong loads that the few references happened not to show."""
 _POOR_FIT_P_VALUE = 1e-6
 _POOR_FIT_RATIO = 1.5
-_MAX_STEPS = 60
+"""Both must hold: many shots make a harmless misfit significant, and few give a large one."""
+_RESTART_P_VALUE, _SCATTER_P_VALUE = 1e-3, 0.01
+"""How often a sound fit pays for restarts, and with a wider covariance, to catch the unsound."""
+_MAX_STEPS, _SETTLED_SQUARED_STEP = 60, 1e-2
+"""A step below a tenth of the standard error changes nothing that the counts could show."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +114,7 @@ def maximum_likelihood(
 
     # The offsets depend on the errors, so the second pass takes them from the first.
     best = settle(settle(centre))
-    if fit.estimate(best).health.p_value < 1e-3:
+    if fit.estimate(best).health.p_value < _RESTART_P_VALUE:
         # Perhaps a side maximum. Short sequences have none, so let them lead the way.
         depths = np.array([[len(sequence)] for sequence in response.sequences] + [[0]] * 4)
         for start in (centre, np.append(0 * expected, centre[-NUISANCE_COUNT:])):
@@ -171,7 +176,7 @@ class _Fit:
         damping = 1e-4
         for _ in range(_MAX_STEPS):
             step = np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), downhill)
-            if step @ downhill < 1e-2:
+            if step @ downhill < _SETTLED_SQUARED_STEP:
                 break
             trial = self.expand(point + step, rows)
             if trial[0] < value:
@@ -187,7 +192,7 @@ class _Fit:
         information = np.linalg.inv(covariance[errors, errors]) - np.diag(self.precision[errors])
         score = (self.precision * (point - self.centre))[errors]
         # Counts that scatter more than shot noise allows are worth less.
-        scatter = health.misfit if health.p_value < 0.01 else 1.0
+        scatter = health.misfit if health.p_value < _SCATTER_P_VALUE else 1.0
         return Estimate(
             errors=point[errors].reshape(-1, ERROR_COUNT),
             covariance=covariance[errors, errors] * scatter,

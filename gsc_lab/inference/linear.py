@@ -10,6 +10,7 @@ from gsc_lab.shots import IS_TRIPLET
 from gsc_lab.values import Floats
 
 _GAUGE_CUTOFF = 1e-9
+"""Of the largest eigenvalue: above the rounding in a gauge direction, below any that is seen."""
 
 
 def linear_inversion(

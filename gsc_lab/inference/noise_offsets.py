@@ -18,6 +18,7 @@ from gsc_lab.shots import outcome_of_state
 from gsc_lab.values import Complexes, Floats, Pulse, Pulses
 
 _FAST_DRAWS = 192
+"""In opposite pairs, they give a variance to 14 %. More would slow every iteration."""
 _STATES = 6
 # Points at ±√6 σ on each of six axes average any quadratic as the Gaussian does.
 _SLOW_POINTS = np.sqrt(6) * np.concatenate([np.eye(6), -np.eye(6)])

@@ -12,6 +12,7 @@ from gsc_lab.plausible import Plausible
 from gsc_lab.values import Floats, Frozen
 
 LONGEST_RESPONSE_NS = 100_000
+"""A line gets taps for all of its response, so this bounds the memory."""
 LEVEL_TOLERANCE = 0.1
 """Room for the noise on a measured step response."""
 

@@ -12,6 +12,7 @@ from gsc_lab.model.parameters import Model, ModelSettings
 from gsc_lab.values import QUBITS, Floats
 
 LARGEST_EXCHANGE_PER_NS = 5e4
+"""Only wrong units give more, and the time that a step takes grows with J."""
 
 
 def exchange_per_ns(model: ModelSettings, seen_mV: Floats) -> Floats:

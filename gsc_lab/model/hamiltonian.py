@@ -24,6 +24,7 @@ ZEEMAN = np.cumsum(_SPINS, axis=1)[:, :3]
 """Each state's energy per unit of b12, b23 and b34, with b = B(j) − B(j+1)."""
 
 LARGEST_STEP_RAD = 1e4
+"""Only wrong units give more, and the time that a step takes grows with its phase."""
 
 
 def zeeman_rad(step_ns: float, gradients_per_ns: Floats) -> Floats:

@@ -9,6 +9,7 @@ from gsc_lab.model.settling import settling_samples
 from gsc_lab.values import Pulse
 
 _STILL_MV = 0.05
+"""A detuning that moves less counts as idle. The default card's J then changes by a fifth."""
 _ENTANGLING = np.array(["I" not in name for name in PAULI_NAMES])
 
 

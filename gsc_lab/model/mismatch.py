@@ -32,6 +32,7 @@ _VOUCHED_RESIDUAL_PER_NS = np.array([0.002, 0.004, 0.002])
 """More within a qubit would spoil rotations that were made for the model, as the counts show."""
 _COUPLING_NS = 7e-4
 _DIFFERENCE = 0.02
+"""In σ, for the slopes: small against the curvature, and large against rounding."""
 _BRANCH_JUMP = 0.3
 """p is a logarithm. For a gate that is far off it can jump by π/2 or more, which is no slope."""
 

@@ -22,8 +22,9 @@ from gsc_lab.model.time_steps import time_steps
 from gsc_lab.values import Complexes, Floats, Pulse
 
 LARGEST_NOISE_IN_EPS0 = 5
+"""Noise that multiplies J by 150 is a wrong unit, and no device."""
 _NEGLIGIBLE_TAP = 3e-5
-"""Later taps of a predistorted line change a Jacobian by less than single precision resolves."""
+"""Later taps of a predistorted line change a Jacobian too little to be worth their time."""
 
 
 def propagator(model: Model, pulse: Pulse) -> Complexes:

@@ -12,10 +12,14 @@ from gsc_lab.model.response import step_response
 from gsc_lab.values import Floats
 
 FEWEST_SETTLING_SAMPLES = 4
+"""As in the published gates. Each more lengthens every gate, and adds its noise."""
 LONGEST_SETTLING_NS = 100
+"""Twice a whole CNOT. A tail that long calls for predistortion, not for waiting."""
 NEXT_GATE_NS, STEP_NS = 20, 0.2
 BURST_NS, BURST_EPS0 = 1.5, 2.4
+"""2.4 ε0 is the top of the default range, where a tail changes J most."""
 LARGEST_BLEED = 1e-5
+"""A tenth of the default target. Less would cost more idle samples."""
 
 
 @lru_cache(maxsize=32)

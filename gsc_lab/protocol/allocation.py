@@ -16,14 +16,15 @@ from gsc_lab.protocol.shares import whole_pulses
 from gsc_lab.values import Floats, Integers
 
 _GAP_SOUGHT = 2e-3
-_MAX_ROUNDS = 60
-_NEWCOMERS = 60
+"""Well below the 1 % to 5 % that limits on settings and whole pulses cost the shipped designs."""
+_FIRST_SETTINGS, _NEWCOMERS, _MAX_ROUNDS = 300, 60, 60
+"""More settings at a time need fewer rounds over the whole pool, but are slower to polish."""
 _NEGLIGIBLE_SHARE = 2e-5
+"""A hundredth of one pulse in a scanline."""
 _DROPPED_AT_ONCE = 0.05
-_MAX_EXCHANGES = 400
-_SHORTLIST = 200
-_GIVERS_TRIED = 24
-_FIRST_SETTINGS = 300
+"""Of the surplus. More is faster, but may drop two settings that each stood in for the other."""
+_SHORTLIST, _GIVERS_TRIED, _MAX_EXCHANGES = 200, 24, 400
+"""Only the likeliest takers and givers are tried: all pairs would take far longer."""
 _NEARLY_ALL = 0.999
 """Taking all of a share could leave the information singular."""
 

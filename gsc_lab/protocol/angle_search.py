@@ -20,10 +20,12 @@ _TOLERANCE = 1e-10
 _HIT = 1 + 1e-5
 
 _TIE = 1 + 1e-9
+"""Minima this close differ by rounding, so the best conditioned one is taken."""
 _FIRST_STEP = 0.5
 _SCREENING_EVALUATIONS = 400
 _MOST_EVALUATIONS = 30_000
 _FINALISTS = 4
+"""Fewer evaluations and finalists are faster, but may drop a start that would have won."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,7 @@ DEGENERATE = np.array([1, 2, 6, 9, 15, 16, 17, 18]) - 1
 
 _SAME_ANGLE = 2e-4 * np.pi
 _NEAR_A_GATE = 2e-3 * np.pi
+"""Room for the last digits of a search. A rotation that is off by 2e-3 π costs 8e-6."""
 _CNOT = IDEAL_GATES["CNOT"]
 _SINGULAR = 1e-12
 

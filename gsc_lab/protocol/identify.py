@@ -20,6 +20,7 @@ READ_OUTCOMES: dict[Read, Floats] = {
 
 _DIAGONAL_PAULIS = PAULIS[[PAULI_NAMES.index(name) for name in ("IZ", "ZI", "ZZ")]]
 _NEGLIGIBLE = 1e-7
+"""Slopes at ideal gates are of order 1 or mere rounding, and this lies far from both."""
 _MAX_DIRECTIONS_NAMED = 15
 
 

@@ -26,7 +26,8 @@ from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.runtime.blas import one_blas_thread
 from gsc_lab.values import Floats
 
-# Prior knowledge, as information per shot.
+# Prior knowledge, as information per shot. A shot's own is of order 1, so the first three stand
+# for all or nothing, and still leave a matrix that can be inverted.
 _KNOWN = 1e8
 _GAUGE_FIXED = 1e4
 _UNKNOWN = 1e-6
@@ -34,7 +35,9 @@ _SUSPECTED = 0.02
 """Keeps a rotation error that the design cannot see from outweighing the CNOT's errors."""
 
 _REFERENCES_PER_SHOT = 0.07
+"""A scanline's 32 references to its 440 shots of settings."""
 _DECOHERENCE_SIGMA = 0.005
+"""The fit's prior on the CNOT's depolarisation."""
 _CHUNK = 4096
 
 

@@ -5,6 +5,7 @@ from itertools import cycle, islice, product
 
 _EXHAUSTIVE_DEPTH = 5
 _LONGEST_GERM = 3
+"""Longer ones may say more, but with five gates each place more gives five times the words."""
 _FRAME_GATES = (("X1", "Y1"), ("X2", "Y2"))
 
 

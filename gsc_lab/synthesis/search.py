@@ -29,6 +29,7 @@ Runner = Callable[[str, list[Job]], list[Candidate]]
 GOOD_CNOT_SCORE, GOOD_ROTATION_SCORE, GOOD_COHERENT_INFIDELITY = 3.3e-3, 2.7e-3, 1e-4
 """A gate that is worse at its usual length is sought at other lengths too."""
 STARTS_PER_JOB = 48
+"""A job pairs only its own starts. Larger ones pair better, and smaller ones use more cores."""
 
 
 def synthesize_gates(
