@@ -1,4 +1,14 @@
-"""From a posterior to the figures that users read: each gate's infidelity and its upper bound."""
+"""From a posterior to the figures that users read: each gate's infidelity and its upper bound.
+
+For a gate whose 15 errors have the posterior mean m and covariance C, each draw takes
+
+    p ~ N(m, _MARGIN · C + unseen),    infidelity = min(scale |p|² + leakage, 1).
+
+``_unseen`` is the covariance of what no count shows. The scale is 0.8 for a small m, and otherwise
+m's exact infidelity over |m|². The leakage is that of a model drawn from the belief, and for the
+CNOT at least what the counts show. ``coherent_infidelity`` is the mean of the draws, and
+``upper_95`` their 95 % quantile. The seeds are fixed, so a posterior always gives the same figures.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -24,8 +34,10 @@ from gsc_lab.values import Floats, Pulses
 _MARGIN = 1.5
 """On the variance, for what the belief leaves out. Without it, too few bounds hold in dry runs."""
 _LEAST_COUNTED = 0.25
+"""The other run may have allowed for less, so no direction keeps less of its variance than this."""
 _ERROR_DRAWS = 4000
 _MODEL_DRAWS = 48
+"""The errors put the bound's level at 95 ± 0.3 %. Models cost a propagator each, so are fewer."""
 _RAMP_VARIANCE = 5e-6 / ERROR_COUNT
 """The ramps' steps and corners leave amplitudes of about 0.002 in the wrong states."""
 _TILT_AXES = PAULIS[[PAULI_NAMES.index("YI"), PAULI_NAMES.index("IY")]]
@@ -57,7 +69,6 @@ def assess(
         covariance = _MARGIN * posterior.covariance[block, block] + _unseen(gate, tilts_rad)
         variances, axes = np.linalg.eigh(covariance)
         squares = ((axes.T @ errors + normals * np.sqrt(np.abs(variances))) ** 2).sum(axis=1)
-        # Large errors cost less than 0.8 |p|².
         size = errors @ errors
         scale = error_infidelity(errors) / size if size > 1e-4 else INFIDELITY_PER_SQUARED_ERROR
         leakages = leakage(propagators(models, pulse))
@@ -83,7 +94,6 @@ def without_allowances(
     posteriors, (_, tilts_rad) = {}, _plausible(belief)
     for gate, estimate in estimates.items():
         variances, axes = np.linalg.eigh(estimate.covariance - _unseen(gate, tilts_rad))
-        # The other run may have allowed for less, so no direction keeps under a part of its own.
         least = _LEAST_COUNTED * np.einsum("ji,jk,ki->i", axes, estimate.covariance, axes)
         covariance = axes * np.maximum(variances, least) @ axes.T / _MARGIN
         posteriors[gate] = Posterior(estimate.errors, covariance)

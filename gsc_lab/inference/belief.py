@@ -1,14 +1,25 @@
 """What all iterations together say about the error of any pulse, played or not.
 
-A tuned gate's error is the model's prediction, at a fitted mismatch, plus a discrepancy. The
-discrepancy is a Gaussian process over pulses: a wide constant part, so that the error itself comes
-from counts, and a smooth part that corrects the model's Jacobian. Gates that are not tuned have
-a constant error, near ``fixed_errors``. The data decide how large each part is, by their marginal
-likelihood.
+Each ``Observation`` is y = A p + N(0, 1), with y its ``values``, A its ``rows`` and p all gates'
+errors. A gate that is not tuned has p ~ N(fixed_errors, fixed). A tuned one with the pulse x has
+
+    p(x) = f(x, μ) + c + d(x),    μ ~ N(0, 1),    c ~ N(0, offset),
+    cov(d(x), d(x′)) = smooth (R²/15) exp(−Σ w (x − x′)² / 2R²) for each of the 15 errors.
+
+f is the ``Family``'s prediction, linear in the ``mismatch`` μ about its fitted value. The wide
+constant c makes the error itself come from counts. The Gaussian process d corrects the Jacobian by
+a share √smooth of its size; R is ``_REACH``, and w are the ``step_weights`` per mV². With the
+``surprises`` r = y − E[y], their covariance K and the ``loads`` α = K⁻¹ r, the posterior is
+
+    mean = E[p] + cov(p, y) α,    covariance = cov(p, p) − cov(p, y) K⁻¹ cov(y, p).
+
+The variances offset, smooth and fixed are chosen from short lists, by descending on minus the log
+marginal likelihood, r·α / 2 + ln det K / 2, plus ``_CHOICE_PENALTY``.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
@@ -24,10 +35,15 @@ _REACH = 0.7
 _OFFSET_SIGMAS = (0.01, 0.03, 0.1)
 _SLOPE_ERRORS = (0.05, 0.12, 0.3, 0.8)
 _FIXED_GATE_INFIDELITIES = (1e-5, 5e-5, 3e-4, 2e-3, 2e-2)
+"""Finer lists would fit the sizes more closely, but each choice tried costs a Cholesky factor."""
 _CHOICE_PENALTY = (0.0, 0.0, 1.5)
 """Log odds against each step up these three lists: fixed gates are trusted until shown bad."""
 _MAX_MISMATCH = 4.0
-_MAX_PASSES = 8
+"""In σ. It keeps a gross error from dragging the model to a device that nobody has."""
+_MAX_PASSES, _SETTLED_MISMATCH = 8, 0.15
+"""Each pass plays every pulse on 24 models. What is left of the change is taken as linear."""
+_IDLE_WEIGHT = 0.05
+"""Of the mean. An idle sample has no slope, but wakes up as it rises, so it may not move freely."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +57,10 @@ class Observation:
 
     @classmethod
     def of(cls, pulses: Pulses, estimate: Estimate, wander: Floats) -> "Observation":
-        """Each column of ``wander`` is a 1σ shift of the errors that lasts for this measurement."""
+        """Each column of ``wander`` is a 1σ shift of the errors that lasts for this measurement.
+
+        Directions that the counts leave uncertain by more than ±1 say nothing, and get no row.
+        """
         weights, directions = np.linalg.eigh(estimate.information)
         roots, directions = np.sqrt(weights[weights > 1]), directions[:, weights > 1].T
         rows = roots[:, None] * directions
@@ -172,7 +191,7 @@ class Belief:
             choice = self._choose(base, parts, surprises, choice)
             change = np.clip(self._row_slopes.T @ self._loads, -_MAX_MISMATCH, _MAX_MISMATCH)
             change -= mismatch
-            if np.abs(change).max() < 0.15:
+            if np.abs(change).max() < _SETTLED_MISMATCH:
                 break
             mismatch = mismatch + change / max(1.0, np.abs(change).max(), passes / 3)
 
@@ -180,22 +199,15 @@ class Belief:
         self, base: Floats, parts: Floats, surprises: Floats, start: tuple[int, ...]
     ) -> tuple[int, ...]:
         """Walk to the likeliest sizes, and leave the solution for them in place."""
-        solutions: dict[tuple[int, ...], tuple[float, Floats, tuple[Floats, bool], Floats]] = {}
 
-        def cost(choice: tuple[int, ...]) -> float:
-            if choice not in solutions:
-                variances = np.array([c[i] for c, i in zip(self._choices, choice, strict=True)])
-                covariance = base + np.tensordot(variances, parts, 1)
-                factor = cho_factor(covariance, lower=True, overwrite_a=True, check_finite=False)
-                loads = cho_solve(factor, surprises, check_finite=False)
-                value = surprises @ loads / 2 + np.log(np.diag(factor[0])).sum()
-                solutions[choice] = (
-                    value + np.dot(_CHOICE_PENALTY, choice),
-                    variances,
-                    factor,
-                    loads,
-                )
-            return solutions[choice][0]
+        @cache
+        def solve(choice: tuple[int, ...]) -> tuple[float, Floats, tuple[Floats, bool], Floats]:
+            variances = np.array([c[i] for c, i in zip(self._choices, choice, strict=True)])
+            covariance = base + np.tensordot(variances, parts, 1)
+            factor = cho_factor(covariance, lower=True, overwrite_a=True, check_finite=False)
+            loads = cho_solve(factor, surprises, check_finite=False)
+            cost = surprises @ loads / 2 + np.log(np.diag(factor[0])).sum()
+            return cost + np.dot(_CHOICE_PENALTY, choice), variances, factor, loads
 
         best, previous = start, None
         while best != previous:
@@ -203,12 +215,13 @@ class Belief:
             for axis, choices in enumerate(self._choices):
                 if parts[axis].any():
                     nearby = range(max(best[axis] - 1, 0), min(best[axis] + 2, len(choices)))
-                    best = min(((*best[:axis], i, *best[axis + 1 :]) for i in nearby), key=cost)
-        _, self._variances, self._factor, self._loads = solutions[best]
+                    trials = [(*best[:axis], i, *best[axis + 1 :]) for i in nearby]
+                    best = min(trials, key=lambda choice: solve(choice)[0])
+        _, self._variances, self._factor, self._loads = solve(best)
         return best
 
 
 def _step_weights(jacobian: Floats) -> Floats:
-    """For each sample, the squared change of p per mV². Idle samples wake up as they rise."""
+    """For each sample, the squared change of p per mV²."""
     weights = (jacobian**2).sum(axis=0)
-    return weights + 0.05 * weights.mean()
+    return weights + _IDLE_WEIGHT * weights.mean()

@@ -1,6 +1,19 @@
 """The chance of each count, given the gates' errors and the nuisance parameters.
 
-A parameter vector holds 15 errors for each gate, and then the nuisances.
+A parameter vector holds 15 errors p for each gate, and then the ``Nuisance`` values, here in
+capitals. A gate is ideal · exp(−i p·τ), and a setting's n CNOTs and m rotations multiply to U.
+With ψ the columns of ``readout_basis``, the chances of the outcomes o = SS, ST, TS and TT are
+
+    coherent = |⟨ψ_o| U |ψ_SS⟩|²
+    noisy    = coherent + SLOW_NOISE · offsets.slow + FAST_NOISE · offsets.fast
+    mixed    = 1/4 + exp(−n CNOT_DEPOLARISATION − m ROTATION_DEPOLARISATION) (noisy − 1/4)
+    table_SS = δ_o,TT + exp(−n LEAKAGE) (mixed − δ_o,TT)
+    before   = Σ_ab first_a second_b table_ab
+    read     = confusion · before + PARITY (1 − |before|²) (1, −1, −1, 1) / 3.
+
+Qubit 1 is loaded with a = S, T0, T+ or T− with the chance first_a, and qubit 2 with second_b. The
+rest of the table is ``wrong_loads``. The confusion is C_1 ⊗ C_2, where C has the columns
+(F+, 1 − F+) and (1 − F−, F−). For a reference, ``before`` is what its loads give, with no gates.
 """
 
 from collections.abc import Sequence
@@ -13,7 +26,7 @@ from gsc_lab.inference.noise_offsets import NoiseOffsets
 from gsc_lab.model.frame import Prepared, readout_basis
 from gsc_lab.protocol.design import Setting
 from gsc_lab.protocol.identify import READ_OUTCOMES
-from gsc_lab.protocol.information import FLIPS
+from gsc_lab.protocol.information import flipping
 from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.values import Complexes, Floats, Integers
 
@@ -21,6 +34,7 @@ _BOTH_TRIPLETS = np.eye(4)[3]
 _PARITY = np.array([1, -1, -1, 1]) / 4
 _INSTEAD_OF_SINGLET = np.eye(4)[1:] - np.eye(4)[0]
 _FLOOR = 1e-5
+"""The least chance of an outcome, so that one stray count cannot steer the fit."""
 
 
 class Nuisance:
@@ -92,11 +106,14 @@ class ResponseModel:
         self._rotations = np.array([[len(sequence)] for sequence in self.sequences]) - self._cnots
 
     def __call__(self, parameters: Floats) -> tuple[Floats, Floats]:
-        """Probabilities (row, outcome) and their derivatives (row, outcome, parameter)."""
+        """Probabilities (row, outcome) and their derivatives (row, outcome, parameter).
+
+        The derivatives take ``spread`` as fixed. It is flat where the four outcomes are equal.
+        """
         parts = self._with_wrong_loads(parameters), _references(parameters)
         before, slopes = (np.concatenate(each) for each in zip(*parts, strict=True))
         misreads = np.exp(np.minimum(parameters[Nuisance.LOG_MISREADS], np.log(0.5)))
-        confusion, changes = _flipping(misreads)
+        confusion, changes = flipping(misreads)
         slopes = confusion @ slopes
         slopes[..., Nuisance.LOG_MISREADS] = np.einsum("kab,sb->sak", changes, before) * misreads
         # Four equal outcomes feel the correlation in full, and a certain one hardly.
@@ -149,15 +166,8 @@ class ResponseModel:
 
 def _references(parameters: Floats) -> tuple[Floats, Floats]:
     """What the four reference pulses really load."""
-    loaded, changes = _flipping(failed_loads(parameters))
+    loaded, changes = flipping(failed_loads(parameters))
     slopes = np.zeros((4, 4, parameters.size))
     slopes[..., Nuisance.WRONG_SINGLETS] = np.repeat(changes[::2], 3, axis=0).T
     slopes[..., Nuisance.WRONG_TRIPLETS] = changes[1::2].T
     return loaded.T, slopes
-
-
-def _flipping(chances: Floats) -> tuple[Floats, Floats]:
-    """[after, before] if each qubit's S and T flip with these four chances, and its four slopes."""
-    first, second = np.eye(2) + np.tensordot(chances.reshape(2, 2), FLIPS, 1)
-    by_first, by_second = np.kron(FLIPS, second), np.kron(first, FLIPS)
-    return np.kron(first, second), np.concatenate([by_first, by_second])

@@ -1,4 +1,19 @@
-"""Maximum likelihood on the full response, with nuisance parameters."""
+"""Maximum likelihood on the full response, with nuisance parameters.
+
+θ holds the errors p and the nuisances, under a Gaussian prior of ``centre`` and diagonal
+``precision`` Λ. With n counts in an outcome, N in its row, and P(θ) from ``ResponseModel``, the fit
+minimises
+
+    value = Σ (N P − n ln P) + (θ − centre)·Λ (θ − centre) / 2
+
+by steps that take the expected curvature, F = Σ N ∂P ∂Pᵀ / P + Λ. At the minimum, the errors' block
+C of F⁻¹ has the nuisances marginalised. Taking the errors' own prior out again leaves
+
+    covariance = s C,    information = (C⁻¹ − Λ_p) / s,    score = Λ_p (p − expected) / s.
+
+The scatter s is 1, or χ² per degree of freedom if that is significantly high. Here
+χ² = Σ (n − N P)² / max(N P, 1/2), and parameter i uses up 1 − Λ_i (F⁻¹)_ii degrees of freedom.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -18,15 +33,20 @@ from gsc_lab.inference.forward import (
 )
 from gsc_lab.inference.noise_offsets import GateNoise
 from gsc_lab.inference.wrong_loads import WrongLoads
+from gsc_lab.protocol.information import LEAST_MISREAD
 from gsc_lab.shots import IS_TRIPLET
 from gsc_lab.values import Floats, Stored
 
 DECOHERENCE_SEQUENCE = ("CNOT", "CNOT")
 _LEAST_LOAD_SIGMA = 0.002
-_LEAST_MISREAD = 1e-3
+"""Lets the fit find wrong loads that the few references happened not to show."""
 _POOR_FIT_P_VALUE = 1e-6
 _POOR_FIT_RATIO = 1.5
-_MAX_STEPS = 60
+"""Both must hold: many shots make a harmless misfit significant, and few give a large one."""
+_RESTART_P_VALUE, _SCATTER_P_VALUE = 1e-3, 0.01
+"""How often a sound fit pays for restarts, and with a wider covariance, to catch the unsound."""
+_MAX_STEPS, _SETTLED_SQUARED_STEP = 60, 1e-2
+"""A step below a tenth of the standard error changes nothing that the counts could show."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +118,7 @@ def maximum_likelihood(
 
     # The offsets depend on the errors, so the second pass takes them from the first.
     best = settle(settle(centre))
-    if fit.estimate(best).health.p_value < 1e-3:
+    if fit.estimate(best).health.p_value < _RESTART_P_VALUE:
         # Perhaps a side maximum. Short sequences have none, so let them lead the way.
         depths = np.array([[len(sequence)] for sequence in response.sequences] + [[0]] * 4)
         for start in (centre, np.append(0 * expected, centre[-NUISANCE_COUNT:])):
@@ -111,7 +131,7 @@ def maximum_likelihood(
 
 def _nuisance_prior(data: Data) -> tuple[Floats, Floats]:
     """Centres and σ, wide enough for the data to decide. They keep any design solvable."""
-    misreads = np.maximum(1 - data.fidelities, _LEAST_MISREAD)
+    misreads = np.maximum(1 - data.fidelities, LEAST_MISREAD)
     # What the references get wrong, beyond the sensors' misreads, was loaded wrongly.
     loaded = np.array([1 - IS_TRIPLET, IS_TRIPLET])
     wrong = (data.references @ loaded[::-1] * loaded).sum(axis=1)
@@ -160,7 +180,7 @@ class _Fit:
         damping = 1e-4
         for _ in range(_MAX_STEPS):
             step = np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), downhill)
-            if step @ downhill < 1e-2:
+            if step @ downhill < _SETTLED_SQUARED_STEP:
                 break
             trial = self.expand(point + step, rows)
             if trial[0] < value:
@@ -176,7 +196,7 @@ class _Fit:
         information = np.linalg.inv(covariance[errors, errors]) - np.diag(self.precision[errors])
         score = (self.precision * (point - self.centre))[errors]
         # Counts that scatter more than shot noise allows are worth less.
-        scatter = health.misfit if health.p_value < 0.01 else 1.0
+        scatter = health.misfit if health.p_value < _SCATTER_P_VALUE else 1.0
         return Estimate(
             errors=point[errors].reshape(-1, ERROR_COUNT),
             covariance=covariance[errors, errors] * scatter,

@@ -16,6 +16,7 @@ from gsc_lab.protocol.design import Design, Read, Setting
 from gsc_lab.protocol.identify import READ_OUTCOMES, blind_spots, gauge_directions
 from gsc_lab.protocol.information import (
     DECOHERENCE_COUNT,
+    LEAST_MISREAD,
     NUISANCE_COUNT,
     require_readable,
     sensitivities,
@@ -25,7 +26,8 @@ from gsc_lab.protocol.responses import outcome_probabilities
 from gsc_lab.runtime.blas import one_blas_thread
 from gsc_lab.values import Floats
 
-# Prior knowledge, as information per shot.
+# Prior knowledge, as information per shot. A shot's own is of order 1, so the first three stand
+# for all or nothing, and still leave a matrix that can be inverted.
 _KNOWN = 1e8
 _GAUGE_FIXED = 1e4
 _UNKNOWN = 1e-6
@@ -33,8 +35,9 @@ _SUSPECTED = 0.02
 """Keeps a rotation error that the design cannot see from outweighing the CNOT's errors."""
 
 _REFERENCES_PER_SHOT = 0.07
-_LEAST_MISREAD = 1e-3
+"""A scanline's 32 references to its 440 shots of settings."""
 _DECOHERENCE_SIGMA = 0.005
+"""The fit's prior on the CNOT's depolarisation."""
 _CHUNK = 4096
 
 
@@ -128,7 +131,7 @@ def _criterion(brief: Brief) -> Criterion:
         return information + _KNOWN * (nuisance not in brief.nuisances)
 
     # Half of the reference pulses prepare each state of a qubit.
-    misreads = np.maximum(1 - np.tile(brief.fidelities, 2), _LEAST_MISREAD)
+    misreads = np.maximum(1 - np.tile(brief.fidelities, 2), LEAST_MISREAD)
     readout = known_unless("readout", _REFERENCES_PER_SHOT / 2 / (misreads * (1 - misreads)))
     decays = np.full(DECOHERENCE_COUNT, _DECOHERENCE_SIGMA**-2 / brief.shots)
     others = np.append(readout, known_unless("decoherence", decays))
