@@ -18,6 +18,7 @@ from gsc_lab.values import Pulse, Pulses
 _WORTH_A_WARNING = 1e-4
 _WORST_REFERENCE = 1e-3
 _WORST_START = 0.25
+"""The default target; where a fixed gate spoils the others' estimates; the loop's reach."""
 _IDLE_TOLERANCE_EPS0 = 0.1
 _REMEDY = "Make gates for this card with `gsc-lab synthesize CARD`, and name them under `pulses`."
 

@@ -33,6 +33,7 @@ from gsc_lab.values import Floats
 
 _EDGE_RISE_TIMES = 2.2
 _EDGE_WEIGHT = 0.03
+"""w over the edge. More would make the filter ring, in trying to reshape what it cannot."""
 _SMOOTHING = 0.03
 """λ. Less cancels a reflection between samples a little better, and amplifies a trace's noise."""
 _FREE_SAMPLES = 200
@@ -40,6 +41,7 @@ _KNOT_RATIO = 1.08
 """Reflections come within the free samples. After them u is linear between ever sparser knots."""
 _POINTS_PER_SAMPLE = 8
 _LARGEST_GAIN = 3.0
+"""A filter that needs more is fighting noise or a broken line, with voltages to match."""
 _LARGEST_EDGE_MISFIT = 0.2
 """From four poles, up to half height. A single pole is off by less than half of this."""
 _LARGEST_LEFTOVER = 0.01

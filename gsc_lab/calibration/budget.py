@@ -11,17 +11,24 @@ from gsc_lab.protocol.information import d2_times_n
 from gsc_lab.settings import Setup
 
 _AMPLIFY_BELOW = 4e-3
+"""Repeated gates say up to four times as much per shot, but are ambiguous for larger errors."""
 _SHOTS_PER_GATE_AT_FIRST = 3000
+"""They resolve about 4e-3, enough for an error of some %. More would go to a pulse soon left."""
 _FIRST_CHECK_FACTOR = 4
 """Enough to show that the error is still small, so that repeated gates can follow at once."""
 _GAIN_PER_ITERATION = 6.0
+"""More saves uploads, but spends shots on a pulse that the next step leaves behind."""
 _BOUND_PER_UNCERTAINTY = 2.6
+"""After a step: 1.7 if no error is seen, and 3.1 if one as large as the uncertainty is."""
 _VERIFICATION_SHARE = 0.03
+"""Enough to catch a last step that went wrong. More would be missing from the data for it."""
 _NUISANCE_COST = 2.2
 """Monitors, nuisance parameters, wander and margin, against the design's own statistical error."""
 _TYPICAL_READOUT = (0.98, 0.98)
+"""Only for planning the shots: the counts, not this, set the bound."""
 _PAPER_ITERATIONS = 10
 _PROBE_SHOTS_PER_GATE = 45_000
+"""About a first iteration's shots for each of the 16 trials. Fewer give noisier slopes."""
 
 
 @dataclass(frozen=True)

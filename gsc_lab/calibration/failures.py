@@ -10,12 +10,19 @@ from gsc_lab.routine import Iteration
 from gsc_lab.settings import Setup
 
 _HOPELESS_INFIDELITY = 0.55
+"""A random gate has 0.75. Nearer to that, the slopes no longer lead to the gate that is meant."""
 _GROSS_INFIDELITY = 0.3
+"""Above the 20 % from which runs converge, so a wrong card is likelier than a bad pulse."""
 _BAD_ROTATION = 5e-4
+"""It can bias the CNOT by half its size, which is then well above the default target."""
 _DOUBTFUL_ROTATION = 5e-5
+"""Half the default target: the CNOT can still be measured, but its bound is wider."""
 _STALL_INFIDELITY = 1e-2
+"""Below this, slow progress may be for want of shots, and is no failure."""
 _STALL_ITERATIONS = 4
+"""Time for a rejected step and for probes to work. More would spend shots on a broken set-up."""
 _POOR_FITS = 3
+"""In a row. One may come from a passing fault or a large error that the next step mends."""
 _GROSS_CAUSES = (
     "Look for a dead or swapped line, a wrong amplitude or attenuation (wiring.lines), gradients "
     "of the wrong sign (model.gradients_per_ns), or an exchange law or edges that differ from the "

@@ -13,6 +13,7 @@ from gsc_lab.routine import Iteration
 from gsc_lab.values import Floats, Pulse, Pulses
 
 _PROBE_ERROR = 0.15
+"""The |p| that a probe adds: large against shot noise, and small enough to stay near linear."""
 _LONGEST_PROBE_EPS0 = 0.4
 """In any one sample. Beyond it the exchange is far from linear in the detuning."""
 

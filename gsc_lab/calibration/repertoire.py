@@ -15,8 +15,11 @@ from gsc_lab.starting import starting_gates
 from gsc_lab.values import Pulse, Pulses
 
 _DECOHERENCE_SHARE = 0.015
+"""More would show a rise in decoherence sooner, but is taken from the search for errors."""
 _ANCHOR_SHARE = 0.01
+"""An anchor's outcome is certain, so the 30 or so shots of a first iteration are enough."""
 _CHECK_SHARE = 0.08
+"""These sequences tell a bad rotation from a bad CNOT, but do not play the CNOT."""
 
 
 @dataclass(frozen=True)

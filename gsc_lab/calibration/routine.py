@@ -21,7 +21,9 @@ from gsc_lab.values import Pulse, Pulses
 from instruments.awg import AwgLimits
 
 _CAUTION_PER_REJECTION = 10.0
+"""It shortens the next step by up to tenfold. Less would risk more iterations on rejections."""
 _MAX_PROBINGS = 2
+"""Each takes up to a quarter of the shots that are left, which the steps then lack."""
 _WORTH_PROBING = (2e-3, 0.35)
 """Below, probes cost more than they gain. Above, something is broken."""
 

@@ -33,8 +33,11 @@ _FIXED_SIGMA = 0.02
 _AS_MODELLED = 1e-4
 """A rotation that the model finds this good was not tuned to a chip that differs from it."""
 _MEASURED_SLOPE_ERROR = 0.3
+"""With a measured Jacobian the model's is trusted no better than this, so the probes decide."""
 _REJECTION_SIGMAS = 3.0
+"""Noise then rejects one harmless step in 700. More would let worse steps stand."""
 _MISPREDICTION_P_VALUE = 1e-3
+"""A miss can call for probes, which cost many shots, so chance should seldom pass for one."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,11 +15,10 @@ from typing import Annotated
 import numpy as np
 
 from gsc_lab.model.frame import Prepared
+from gsc_lab.protocol.information import flipping
 from gsc_lab.shots import Counts
 from gsc_lab.values import Floats, Integers, Stored
 
-_SLOPES = np.array([[[1, 0], [-1, 0]], [[0, -1], [0, 1]]])
-"""Of M, along F+ and along F−."""
 _PRIOR_COUNTS = 0.5
 """Jeffreys's, in the variance alone: an outcome that was never seen still gets an error bar."""
 
@@ -43,14 +42,12 @@ def by_basis_state(by_outcome: np.ndarray, prepared: Prepared) -> np.ndarray:
 def without_misreads(counts: Counts, prepared: Prepared) -> Probabilities:
     seen: Integers = counts.settings[0]
     readout, shots = counts.readout, seen.sum(axis=1, keepdims=True)
-    first, second = np.eye(2) + np.tensordot(readout.fidelities - 1, _SLOPES, 1)
-    inverse = np.linalg.inv(np.kron(first, second))
+    confusion, slopes = flipping(1 - readout.fidelities)
+    inverse = np.linalg.inv(confusion)
     values = seen / shots @ inverse.T
     chances = (seen + _PRIOR_COUNTS) / (shots + 4 * _PRIOR_COUNTS)
     variances = (chances @ inverse.T**2 - (chances @ inverse.T) ** 2) / shots
     assert readout.fidelity_covariance is not None
-    by_qubit = np.kron(_SLOPES, second), np.kron(first, _SLOPES)
-    for slopes, covariance in zip(by_qubit, readout.fidelity_covariance, strict=True):
-        shifts = inverse @ slopes @ values.T
-        variances += np.einsum("aos,ab,bos->so", shifts, covariance, shifts)
+    shifts = (inverse @ slopes @ values.T).reshape(2, 2, 4, -1)
+    variances += np.einsum("qaos,qab,qbos->so", shifts, readout.fidelity_covariance, shifts)
     return Probabilities(*(by_basis_state(each, prepared) for each in (values, np.sqrt(variances))))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from gsc_lab.protocol.information import fisher_information
-from gsc_lab.protocol.shares import whole_pulses
+from gsc_lab.shares import whole_pulses
 from gsc_lab.values import Floats, Integers
 
 _GAP_SOUGHT = 2e-3

@@ -31,6 +31,7 @@ _MOST_MISREAD = 0.05
 _LOCK_WIDTH = 0.33
 """Of the distance between lock points."""
 _LOST_LOG_ODDS = 13.0
+"""A false alarm costs an upload and a relock, so it has a chance of about exp(−13)."""
 _EDGE_PENALTY = 2 * _EDGE_TIMES_NS[:, None] ** 2
 """A far edge can mimic the next lock point, so the lock's test favours δ within 0.5 ns."""
 _WANDER_SEEN = 0.5

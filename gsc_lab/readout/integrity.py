@@ -19,6 +19,7 @@ from instruments.digitiser import Records
 from instruments.errors import InstrumentFault
 
 _MOST_CLIPPED = 0.01
+"""Of the records. A few glitches may clip without moving the levels."""
 _REFINEMENTS = 4
 """Of the clusters. More would cost time, and the references' own noise would hide the gain."""
 _TRIPLET_CHANCES = np.array([0.06, 0.87])

@@ -10,11 +10,13 @@ from gsc_lab.shots import Counts
 from gsc_lab.values import QUBITS, Floats
 
 _FEWEST_GROUPS = 5
+"""The farthest is left out, and fewer than four say too little of the scatter."""
 _LOOSE_LOCK = 2.2
 _STRAY_GRADIENT = 1.8
-"""Both in units of the model's hyperfine noise."""
+"""Both in the model's hyperfine noise. The first fails a run, and the second only adds a hint."""
 _STRAY_SIGMAS = 2.0
 _LEAST_LOCK_SPREAD_PER_NS = 0.008
+"""About 0.2 mT. Without it, a card with no hyperfine noise would find every lock loose."""
 
 
 def all_gradients(counts: Sequence[Counts]) -> tuple[Floats, Floats]:

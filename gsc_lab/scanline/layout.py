@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from gsc_lab.apparatus.electronics import line_samples
 from gsc_lab.apparatus.settings import Apparatus, ScanlineSettings
 from gsc_lab.errors import BadInput
-from gsc_lab.protocol.shares import whole_pulses
 from gsc_lab.scanline.programs import Batch, scanline_program
 from gsc_lab.scanline.stages import shot_pulse
+from gsc_lab.shares import whole_pulses
 from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, OUTCOMES, Request, Shot
 from gsc_lab.values import Integers
 from instruments.awg import AwgLimits

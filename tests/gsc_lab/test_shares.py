@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gsc_lab.errors import BadInput
-from gsc_lab.protocol.shares import whole_pulses
+from gsc_lab.shares import whole_pulses
 
 
 @pytest.mark.parametrize("seed", range(20))
