@@ -9,6 +9,7 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from string import whitespace
 
 from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.files.text import read_text
@@ -51,7 +52,8 @@ def play(
     source = "sequences"
     if isinstance(sequences, str | os.PathLike):
         source, text = str(sequences), read_text(Path(sequences), _MAX_SEQUENCE_FILE_BYTES)
-        sequences = text.rstrip().split("\n") if text.strip() else []
+        text = text.rstrip(whitespace + ",;")
+        sequences = text.split("\n") if text else []
     return start(Play, Sequences.parse(sequences, shots, source), card, out, seed, watcher)
 
 

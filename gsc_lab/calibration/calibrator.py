@@ -82,10 +82,6 @@ class Calibrator(Instrument):
         return self._stepper.routine.setup
 
     @property
-    def starting_pulses(self) -> Pulses:
-        return self._stepper.routine.pulses
-
-    @property
     def history(self) -> tuple[Iteration, ...]:
         """The finished iterations, without their single shots."""
         return tuple(self._stepper.history)

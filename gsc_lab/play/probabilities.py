@@ -2,11 +2,11 @@
 
 With each qubit's fidelities F+ and F−, the frequencies f of SS, ST, TS and TT are
 
-    f = (M₁ ⊗ M₂) p,    M = [[F+, 1 − F−], [1 − F+, F−]].
+    f = (M₁ ⊗ M₂ + joint misreads) p,    M = [[F+, 1 − F−], [1 − F+, F−]].
 
-This is inverted as it stands, so that means over many sequences stay unbiased, and a probability
-can come out a little below 0 or above 1. Its variance is that of the multinomial counts, plus what
-the covariance of F± in the histograms' fits adds. Wrong loads are errors of the state, and stay in.
+This is inverted with no clipping, so a probability can come out a little below 0 or above 1. Its
+variance is that of the multinomial counts, plus what the covariance of F± in the histograms' fits
+adds. Wrong loads are errors of the state, and stay in.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,7 @@ import numpy as np
 
 from gsc_lab.model.frame import Prepared
 from gsc_lab.protocol.information import flipping
+from gsc_lab.readout.misreads import joint_misreads
 from gsc_lab.shots import Counts
 from gsc_lab.values import Floats, Integers, Stored
 
@@ -29,9 +30,8 @@ class Probabilities:
         Floats,
         Stored("setting basis_state", "1", "Probabilities, free of misreads", "probabilities"),
     ]
-    errors: Annotated[
-        Floats, Stored("setting basis_state", "1", "Their standard errors", "probability_errors")
-    ]
+    shot_errors: Annotated[Floats, Stored("setting basis_state", "1", "Errors from shot noise")]
+    sensor_errors: Annotated[Floats, Stored("setting basis_state", "1", "Errors from F+ and F-")]
 
 
 def by_basis_state(by_outcome: np.ndarray, prepared: Prepared) -> np.ndarray:
@@ -43,11 +43,12 @@ def without_misreads(counts: Counts, prepared: Prepared) -> Probabilities:
     seen: Integers = counts.settings[0]
     readout, shots = counts.readout, seen.sum(axis=1, keepdims=True)
     confusion, slopes = flipping(1 - readout.fidelities)
-    inverse = np.linalg.inv(confusion)
+    inverse = np.linalg.inv(confusion + joint_misreads(readout))
     values = seen / shots @ inverse.T
     chances = (seen + _PRIOR_COUNTS) / (shots + 4 * _PRIOR_COUNTS)
     variances = (chances @ inverse.T**2 - (chances @ inverse.T) ** 2) / shots
     assert readout.fidelity_covariance is not None
     shifts = (inverse @ slopes @ values.T).reshape(2, 2, 4, -1)
-    variances += np.einsum("qaos,qab,qbos->so", shifts, readout.fidelity_covariance, shifts)
-    return Probabilities(*(by_basis_state(each, prepared) for each in (values, np.sqrt(variances))))
+    shared = np.einsum("qaos,qab,qbos->so", shifts, readout.fidelity_covariance, shifts)
+    parts = values, np.sqrt(variances), np.sqrt(shared)
+    return Probabilities(*(by_basis_state(part, prepared) for part in parts))

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import numpy as np
 
-from gsc_lab.apparatus.electronics import playable
+from gsc_lab.apparatus.electronics import line_volts, playable
+from gsc_lab.errors import BadInput
 from gsc_lab.gates import GATE_NAMES
 from gsc_lab.model.frame import Prepared
 from gsc_lab.play.probabilities import Probabilities, by_basis_state, without_misreads
@@ -16,6 +17,7 @@ from gsc_lab.readout.doubts import sensor_doubts
 from gsc_lab.readout.lock import loose_lock, stray_gradient
 from gsc_lab.routine import Iteration, Routine, Verdict
 from gsc_lab.scanline.layout import in_one_upload
+from gsc_lab.scanline.stages import shot_pulse
 from gsc_lab.shots import PREPARED, Counts, Request, Shot
 from gsc_lab.starting import starting_gates
 from gsc_lab.values import Integers, Pulse, Pulses
@@ -23,6 +25,7 @@ from instruments.awg import AwgLimits
 
 _MOST_SHOTS = 1_000_000
 """In one iteration. Fewer would cost more uploads, and more would put more at risk in a crash."""
+_LINES_TRIED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,10 @@ class Play(Routine):
     def starting_gates(self) -> tuple[dict[str, Pulse], tuple[str, ...]]:
         """A shipped gate that no sequence plays need not fit the card."""
         wanted = {gate for line in self.task.gates for gate in line.split()} | set(self.pulses)
-        return starting_gates(self.setup, self.pulses, [g for g in GATE_NAMES if g in wanted])
+        gates = starting_gates(self.setup, self.pulses, [g for g in GATE_NAMES if g in wanted])
+        if any(line.bias_tee_us for line in self.setup.wiring.lines):
+            self._refuse_too_long(gates[0])
+        return gates
 
     def plan(
         self, history: Sequence[Iteration], shots: int, limits: AwgLimits
@@ -69,23 +75,38 @@ class Play(Routine):
         counts = [iteration.counts for iteration in history]
         lock = loose_lock(self.setup, counts) or stray_gradient(self.setup, counts).strip()
         warnings = sensor_doubts(max(history, key=lambda it: it.spent.shots).counts.readout)
-        reason = (
-            f"Each line was played {self.task.shots:,} times, from the state {self.setup.prepared}."
-        )
+        reason = f"Every line was played from the state {self.setup.prepared}."
         return Verdict("finished", reason, tuple(filter(None, [lock, *warnings])))
 
     def result(self, history: Sequence[Iteration]) -> Played:
         task = self.task
         counts = np.zeros((len(task.gates), 4), dtype=int)
-        sums, variances = np.zeros((2, *counts.shape))
+        sums, variances, shared = np.zeros((3, *counts.shape))
         for iteration in history:
             rows, shots = self._rows(iteration), iteration.request.sequences.shots
             counts[rows] += by_basis_state(iteration.counts.settings[0], iteration.request.prepared)
             sums[rows] += shots * iteration.judgement.values
-            variances[rows] += (shots * iteration.judgement.errors) ** 2
+            variances[rows] += (shots * iteration.judgement.shot_errors) ** 2
+            # Each histogram's fit leans on the same priors, so these errors do not average out.
+            shared[rows] += shots * iteration.judgement.sensor_errors
         totals = np.where(counts.any(axis=1), counts.sum(axis=1), np.nan)[:, None]
-        values, errors = sums / totals, np.sqrt(variances) / totals
+        values, errors = sums / totals, np.sqrt(variances + shared**2) / totals
         return Played(self.setup.prepared, task.lines, task.gates, counts, values, errors)
+
+    def _refuse_too_long(self, pulses: Pulses) -> None:
+        """Behind a bias tee the voltage grows with a sequence. Its upload may come late."""
+        task, lines = self.task, self.setup.wiring.lines
+        allowed_V = np.array([min(line.limit_V, line.amplitude_Vpp / 2) for line in lines])
+        longest = np.argsort([-shot.samples for shot in _shots(pulses, task.gates)])[:_LINES_TRIED]
+        empty, *fits = (
+            np.all(allowed_V >= np.abs(line_volts(self.setup, shot_pulse(self.setup, shot))).T)
+            for shot in _shots(pulses, ["", *(task.gates[row] for row in longest)])
+        )
+        if empty and not all(fits):
+            raise BadInput(
+                f"Line {task.lines[longest[np.argmin(fits)]]} of the sequences is too long for "
+                "the bias tees: making up for their loss would pass a limit_V or amplitude_Vpp."
+            )
 
     def _rows(self, iteration: Iteration) -> Integers:
         return np.searchsorted(self.task.lines, iteration.request.sequences.lines)

@@ -1,5 +1,6 @@
 """A stored run, as a value."""
 
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -25,7 +26,6 @@ _NO_ENDING = Verdict(
 class Header:
     """What is fixed when a run begins."""
 
-    identifier: str
     created: datetime
     source: Source
     seed: int | None
@@ -34,6 +34,7 @@ class Header:
     warnings: tuple[str, ...]
     routine: type[Routine]
     task: Any
+    identifier: str = field(default_factory=lambda: str(uuid.uuid4()))
 
 
 @dataclass(frozen=True, eq=False)

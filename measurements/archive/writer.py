@@ -35,7 +35,8 @@ class RunWriter:
         with _locked(folder):
             if writer.run.archive.exists():
                 raise BadInput(f"{folder} already holds a run, which stays. Name another folder.")
-            writer.begin(header)
+            with writer._new_file(writer.run.archive) as (file, _):
+                write_header(file, header)
             yield writer
 
     @classmethod
@@ -55,12 +56,6 @@ class RunWriter:
                     with suppress(OSError):
                         leftover.unlink()
             yield cls(load_run(archive))
-
-    def begin(self, header: Header) -> None:
-        """Until a leg is stored, a run may begin again with another header."""
-        self.run = replace(self.run, header=header)
-        with self._new_file(self.run.archive) as (file, _):
-            write_header(file, header)
 
     def add_leg(self, leg: Leg) -> None:
         with self._part(layout.LEGS, len(self.run.legs) + 1) as group:

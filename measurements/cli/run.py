@@ -39,7 +39,9 @@ def play(
         Path,
         typer.Option(metavar="FILE", help="On each line, gate names in the order played."),
     ],
-    shots: Annotated[int, typer.Option(metavar="N", help="How often each sequence is played.")],
+    shots: Annotated[
+        int, typer.Option(metavar="N", min=1, max=10**9, help="How often each sequence is played.")
+    ],
     card_file: CardArgument = None,
     earlier: Annotated[
         Path | None, typer.Option("--from", metavar="RUN", help="Play this run's pulses.")

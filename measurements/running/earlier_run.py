@@ -24,6 +24,8 @@ def starting_from(card: Card, earlier: Path) -> Card:
         problem = "that run failed, so its pulses cannot be trusted"
     elif run.ending is None or not run.iterations:
         problem = "that run is unfinished, and needs `gsc-lab resume` first"
+    elif not outcome.pulses:
+        problem = "that run played no gate"
     elif exported_pulses(run.folder, outcome).keys() != outcome.pulses.keys():
         problem = "the pulse files beside that archive are missing or changed"
     if problem:

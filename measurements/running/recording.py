@@ -1,6 +1,5 @@
 """Archiving the iterations of a calibrator that one drives oneself, as in a notebook."""
 
-import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -45,7 +44,7 @@ class Recording:
         self._calibrator, self._station, self._began = calibrator, station, now()
         self._base = Card(sample=sample, archive=ArchiveSettings(qcodes_database=database))
         self._writer: RunWriter | None = None
-        self._leg: tuple[Card, Runner] | None = None
+        self._runner: Runner | None = None
         self._closed = False
         with ExitStack() as opened:
             self._database = opened.enter_context(database_copy(self._base))
@@ -57,7 +56,10 @@ class Recording:
         if self._closed:
             raise BadInput(f"The recording in {self.folder} is closed. Make a new one.")
         with Interrupts.held() as interrupts:
-            iteration = self._runner()[1].step(self._calibrator, self._station, interrupts)
+            with interrupts.allowed():
+                iteration = self._calibrator.step()
+            if iteration:
+                self._store(iteration)
             interrupts.raise_if_asked()
         return iteration
 
@@ -71,9 +73,8 @@ class Recording:
         if self._closed and self._writer:
             return self._writer.run
         self._closed = True
-        with Interrupts.held() as interrupts, self._opened:
-            writer, runner = self._runner()
-            runner.catch_up(self._calibrator, self._station, interrupts)
+        with Interrupts.held(), self._opened:
+            writer, runner = self._store()
             runner.end(self._calibrator.outcome(verdict_on(failure) if failure else None).verdict)
         return writer.run
 
@@ -83,22 +84,19 @@ class Recording:
     def __exit__(self, _kind: object, failure: BaseException | None, _traceback: object) -> None:
         self.close(failure)
 
-    def _runner(self) -> tuple[RunWriter, Runner]:
+    def _store(self, latest: Iteration | None = None) -> tuple[RunWriter, Runner]:
         """A change of the calibrator's parameters begins a new leg."""
         calibrator = self._calibrator
         sections = {key: getattr(calibrator.setup, key) for key in Setup.model_fields}
         card = self._base.model_copy(update=sections)
-        if self._writer and self._leg and card == self._leg[0]:
-            return self._writer, self._leg[1]
-        start = calibrator.history[0].pulses if calibrator.history else calibrator.starting_pulses
-        header = Header(
-            *(str(uuid.uuid4()), self._began, "script", None, card, start, calibrator.warnings),
-            *(Calibration, Earlier(calibrator.earlier)),
-        )
         if self._writer is None:
+            # Not before now, since the calibrator's parameters are free until its first step.
+            start = calibrator.history[0].pulses if calibrator.history else {}
+            warnings, task = calibrator.warnings, Earlier(calibrator.earlier)
+            header = Header(self._began, "script", None, card, start, warnings, Calibration, task)
             self._writer = self._opened.enter_context(RunWriter.create(self.folder, header))
-        elif not self._writer.run.legs:
-            self._writer.begin(header)
-        began = now() if self._writer.run.legs else self._began
-        self._leg = card, Runner(self._writer, card, began, self._database)
-        return self._writer, self._leg[1]
+        if self._runner is None or card != self._writer.run.card:
+            began = now() if self._runner else self._began
+            self._runner = Runner(self._writer, card, began, self._database)
+        self._runner.store(calibrator, latest, self._station)
+        return self._writer, self._runner

@@ -1,10 +1,10 @@
 """The one runner, for commands and notebooks alike: it steps a routine, and stores each result."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from datetime import datetime
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from gsc_lab.errors import BadInput, CalibrationFailed, StorageFault
 from gsc_lab.routine import Iteration, Outcome, Verdict
@@ -15,7 +15,6 @@ from measurements.archive.writer import RunWriter
 from measurements.card.schema import Card
 from measurements.running.final_files import write_final_files
 from measurements.running.interrupts import Interrupts
-from measurements.running.provenance import snapshot
 from measurements.running.storage import Storage
 from measurements.running.watchers import Watcher
 from simulators.dry_run import DryRun
@@ -34,8 +33,6 @@ class Stepping(Protocol):
 
     @property
     def history(self) -> Sequence[Iteration]: ...
-
-    def step(self) -> Iteration | None: ...
 
     def outcome(self) -> Outcome: ...
 
@@ -80,40 +77,30 @@ class Runner:
             raise failure
         return self._writer.run
 
-    def step(
-        self, stepper: Stepping, station: "Station | None", interrupts: Interrupts
-    ) -> Iteration | None:
-        """Measure and store one iteration. None if the routine has ended."""
-        iteration = None
-        try:
-            with interrupts.allowed():
-                iteration = stepper.step()
-        finally:
-            self.catch_up(stepper, station, interrupts, iteration)
-        return iteration
-
-    def catch_up(
+    def store(
         self,
         stepper: Stepping,
+        latest: Iteration | None,
         station: "Station | None",
-        interrupts: Interrupts,
-        latest: Iteration | None = None,
+        while_reading: Callable[[], AbstractContextManager[None]] = nullcontext,
     ) -> None:
-        """Store what is new. Iterations that were stepped past the runner have no single shots."""
-        self._seen = stepper.outcome()
+        """All that is new. Iterations that were stepped past the runner have no single shots."""
         new = list(stepper.history[len(self._writer.run.iterations) :])
         try:
             if not self._storage.has_leg:
-                self._storage.snapshot = snapshot(stepper)
-                if new and station:
+                self._storage.snapshot = _snapshot(stepper, None)
+                if station:
                     # Read only now, so that it shows the instruments as the run has set them.
-                    with interrupts.allowed():
-                        self._storage.snapshot = snapshot(stepper, station)
+                    with while_reading():
+                        self._storage.snapshot = _snapshot(stepper, station)
         finally:
-            for iteration in [*new[:-1], latest] if latest else new:
-                self._storage.add(iteration)
-                for watcher in self._watchers:
-                    watcher.measured(self._writer.run)
+            try:
+                for iteration in [*new[:-1], latest] if latest else new:
+                    self._storage.add(iteration)
+                    for watcher in self._watchers:
+                        watcher.measured(self._writer.run)
+            finally:
+                self._seen = stepper.outcome()
 
     def end(self, verdict: Verdict) -> None:
         """The ending, the final files and the watcher each get their turn, whatever goes wrong."""
@@ -134,7 +121,12 @@ class Runner:
                     open_routine(self._writer.run, self._card, self._dry_run)
                 )
             while self._seen is None or self._seen.verdict.status == "interrupted":
-                self.step(stepper, station, interrupts)
+                latest = None
+                try:
+                    with interrupts.allowed():
+                        latest = stepper.step()
+                finally:
+                    self.store(stepper, latest, station if latest else None, interrupts.allowed)
         return self._seen.verdict
 
 
@@ -145,6 +137,18 @@ def database_copy(card: Card) -> AbstractContextManager[Watcher]:
     from measurements.running.database import LiveDataset
 
     return LiveDataset.open(card.archive.qcodes_database)
+
+
+def _snapshot(stepper: Stepping, station: "Station | None") -> dict[str, Any]:
+    """What the station's instruments report now, and the stepper if it is an instrument too."""
+    from qcodes.instrument import Instrument
+
+    from instruments.snapshot import compact_snapshot, instrument_snapshot
+
+    instruments = compact_snapshot(station)["instruments"] if station else {}
+    if isinstance(stepper, Instrument):
+        instruments[stepper.name] = instrument_snapshot(stepper)
+    return {"instruments": instruments}
 
 
 def verdict_on(failure: BaseException) -> Verdict:

@@ -2,7 +2,6 @@
 
 import logging
 import secrets
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -46,7 +45,7 @@ def start(
         with interrupts.allowed():
             check_before_starting(card, routine, task)
             gates = routine(card.setup, starting_pulses(card), task).starting_gates()
-            header = Header(str(uuid.uuid4()), began, source, seed, card, *gates, routine, task)
+            header = Header(began, source, seed, card, *gates, routine, task)
             header = amend(header)
         with _new_run(None if out is None else Path(out), header) as writer:
             log.info("Began with the seed %d on the %s.", seed, source)

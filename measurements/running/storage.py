@@ -3,9 +3,11 @@
 import errno
 import logging
 import os
+import platform
 import time
 from dataclasses import astuple, replace
 from datetime import datetime
+from importlib import metadata
 from typing import Any
 
 from gsc_lab.errors import StorageFault
@@ -15,12 +17,12 @@ from measurements.archive.run import Ending, Leg, Stamp
 from measurements.archive.writer import RunWriter
 from measurements.card.schema import Card
 from measurements.display.summary import iteration_line
-from measurements.running.provenance import software_versions
 from simulators.dry_run import DryRun
 
 log = logging.getLogger(__name__)
 
 _RETRY_PAUSE_S = 0.2
+_DISTRIBUTIONS = ("gsc-lab", "h5py", "numba", "numpy", "pyvisa", "pyvisa-py", "qcodes", "scipy")
 
 
 def now() -> datetime:
@@ -99,7 +101,7 @@ class Storage:
     def _store_leg(self) -> None:
         if not self.has_leg:
             first = len(self._writer.run.iterations) + 1
-            leg = Leg(self._began, first, self._card, self.snapshot, software_versions())
+            leg = Leg(self._began, first, self._card, self.snapshot, _software_versions())
             self._writer.add_leg(leg)
             self.has_leg = True
 
@@ -113,3 +115,15 @@ class Storage:
 
 def _beyond(total: Spent, part: Spent) -> Spent:
     return Spent(*(max(a, b) - b for a, b in zip(astuple(total), astuple(part), strict=True)))
+
+
+def _software_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version(), "platform": platform.platform()}
+    return versions | {name: _version(name) for name in _DISTRIBUTIONS}
+
+
+def _version(distribution: str) -> str:
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:
+        return "unknown"

@@ -15,7 +15,12 @@ def measured(rng, shots, covariance):
     triplet = np.column_stack(np.divmod(rng.choice(4, shots, p=TRUTH), 2))
     read = triplet ^ (rng.random((shots, 2)) > FIDELITIES[[0, 1], triplet])
     believed = FIDELITIES + rng.multivariate_normal([0, 0], covariance, 2)
-    readout = SimpleNamespace(fidelities=believed, fidelity_covariance=[covariance] * 2)
+    sensors = {
+        "contrast_V": np.eye(2),
+        "widths": np.full((2, 2), 0.3),
+        "thresholds": np.full(2, 0.5),
+    }
+    readout = SimpleNamespace(fidelities=believed, fidelity_covariance=[covariance] * 2, **sensors)
     return SimpleNamespace(settings=np.bincount(read @ [2, 1])[None, None], readout=readout)
 
 
@@ -23,7 +28,9 @@ def measured(rng, shots, covariance):
 def test_the_truth_is_found_within_honest_error_bars(spread):
     rng, covariance = np.random.default_rng(0), spread**2 * np.array([[0.3, -0.4], [-0.4, 1]])
     found = [without_misreads(measured(rng, 3000, covariance), "00") for _ in range(500)]
-    pulls = np.array([(each.values[0] - TRUTH) / each.errors[0] for each in found])
+    pulls = np.array(
+        [(p.values - TRUTH)[0] / np.hypot(p.shot_errors, p.sensor_errors)[0] for p in found]
+    )
     np.testing.assert_allclose(pulls.mean(axis=0), 0, atol=0.17)
     np.testing.assert_allclose(pulls.std(axis=0), 1, atol=0.12)
 

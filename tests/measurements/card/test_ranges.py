@@ -102,7 +102,7 @@ def test_a_card_in_the_awgs_own_voltages_or_without_noise_passes_in_silence(capl
 def test_a_stored_card_opens_whatever_its_numbers(tmp_path):
     card = Card(model={"sample_rate_GHz": 1.2e9, "eps0_mV": 272})
     with RunWriter.create(
-        tmp_path, Header("id", now(), "script", None, card, {}, (), Calibration, Earlier())
+        tmp_path, Header(now(), "script", None, card, {}, (), Calibration, Earlier())
     ):
         pass
     assert load_run(tmp_path).card == card

@@ -162,7 +162,7 @@ def test_a_run_that_raises_changes_nothing(lab, tmp_path):
 def test_the_newest_experiment_stays_the_default_where_none_was_chosen(lab, finished):
     reset_default_experiment_id()
     with LiveDataset.open(lab) as dataset:
-        in_a_thread(dataset.catch_up, load_run(finished.folder))
+        in_a_thread(dataset.measured, load_run(finished.folder))
         assert experiment_of_the_next_measurement() == "newer"
     with closing(connect(lab)) as connection:
         assert load_by_id(1, connection).number_of_results > 0

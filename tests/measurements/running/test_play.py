@@ -85,6 +85,21 @@ def test_an_unknown_gate_exits_2_with_its_line(playing, racks, tmp_path):
     assert "lines.txt, line 4: 'Z1' is no gate" in done.json["error"]
 
 
+def test_a_line_that_is_too_long_for_the_bias_tees_is_named_at_once(playing, racks, tmp_path):
+    (tmp_path / "lines.txt").write_text("X1\n" * 4000 + "CNOT " * 600 + "\nY1\n,,\n")
+    lines = ", ".join(f"{{channel: {n}, bias_tee_us: 20}}" for n in (1, 2, 3))
+    done = playing(f"wiring.lines=[{lines}]")
+    assert (done.code, racks) == (2, [])
+    assert "Line 4001 of the sequences is too long" in done.json["error"]
+
+
+def test_counts_are_stored_even_if_the_routine_breaks_on_them(monkeypatch, tmp_path):
+    monkeypatch.setattr(routine, "loose_lock", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        play(load_card(None, QUICK), tmp_path, sequences=["X1"], shots=50, seed=1)
+    assert load_run(tmp_path).outcome.result.counts.sum() == 50
+
+
 def test_it_plays_an_earlier_runs_pulses_unspoiled(playing, finished, tmp_path):
     playing(options=("--from", finished.folder))
     played, tuned = (load_run(each).outcome.pulses for each in (tmp_path / "run", finished.folder))

@@ -8,6 +8,7 @@ from qcodes.dataset.measurements import DataSaver
 from gsc_lab.calibration.calibrator import Calibrator
 from gsc_lab.errors import BadInput
 from gsc_lab.settings import Setup
+from instruments.errors import ProgramRefused
 from measurements.analysis import analyze
 from measurements.archive.reader import load_run, load_shots
 from measurements.running.recording import Recording
@@ -64,3 +65,14 @@ def test_a_failing_database_does_not_stop_the_run(calibrator, tmp_path, monkeypa
         recording.step()
     assert len(load_run(tmp_path / "run").iterations) == 1
     assert "database is locked" in caplog.text
+
+
+def test_a_step_that_is_refused_leaves_the_folder_free(tmp_path):
+    setup = Setup(wiring={"lines": [{"channel": n, "limit_V": 0.3} for n in (1, 2, 3)]})
+    instruments = DryRun(Setup(), SimulatorSettings(), seed=2).sampler()
+    with (
+        closing(Calibrator("own", instruments, instruments, setup)) as calibrator,
+        pytest.raises(ProgramRefused),
+    ):
+        Recording(calibrator, tmp_path).step()
+    assert not list(tmp_path.iterdir())
