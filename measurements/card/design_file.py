@@ -10,7 +10,8 @@ from gsc_lab.errors import BadInput
 from gsc_lab.files.atomic import atomic_path
 from gsc_lab.protocol.design import Design
 from gsc_lab.protocol.named import DESIGN_NAMES, shipped_design
-from measurements.card.yaml_file import load_yaml_as
+from measurements.card.validation import validate
+from measurements.card.yaml_file import read_tree
 
 FORMAT_VERSION = 1
 
@@ -44,7 +45,7 @@ def load_design(source: str | Path) -> Design:
 
 def read_design(path: Path) -> Design:
     """A design with no name takes that of its file."""
-    file = load_yaml_as(path, _DesignFile)
+    file = validate(read_tree(path), _DesignFile)
     return Design(name=file.name or path.stem, settings=file.settings)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from gsc_lab.errors import BadInput
-from measurements.card.text import check_text, parse_value
+from measurements.card.names_and_paths import check_text, parse_value
 from measurements.card.validation import same_name
 from measurements.card.yaml_file import read_tree
 from measurements.card.yaml_tree import MAX_DEPTH, Node

@@ -4,32 +4,26 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, get_args
+from typing import get_args
 
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import GATE_NAMES
-from gsc_lab.plausible import Plausible
 from gsc_lab.protocol.named import DESIGN_NAMES
 from gsc_lab.settings import DesignName
-from gsc_lab.values import Frozen
 from measurements.card.design_file import load_design
-from measurements.card.validation import nearest_name, same_name, validate
+from measurements.card.validation import same_name, unknown_key, validate
 from measurements.card.yaml_tree import Node
-from measurements.step_responses.export_headings import TimeUnit
 from measurements.step_responses.response_file import read_response
 from measurements.step_responses.scope_export import TraceChoices
 
 Resolver = Callable[[Node, str], Node]
 
 
-class ResponseFile(Frozen):
+class ResponseFile(TraceChoices):
     """How a card names a step response."""
 
     file: Path
     align: bool = False
-    channel: str | None = None
-    time_unit: TimeUnit | None = None
-    sample_interval_ns: Annotated[float, Plausible(1e-5, 1e3, "ns", 0.1)] | None = None
 
 
 def resolve_references(tree: Node) -> Node:
@@ -82,10 +76,7 @@ def _pulses(node: Node, key: str) -> Node:
     files = {}
     for typed, child in node.value.items():
         if not (gate := same_name(typed, GATE_NAMES)):
-            raise BadInput(
-                f"{child.where}: unknown key {key}.{typed}. "
-                f"The nearest valid key is {key}.{nearest_name(typed, GATE_NAMES)}."
-            )
+            raise BadInput(unknown_key(child, key, typed, GATE_NAMES))
         if not child.is_none:
             files[gate] = _absolute(child, f"{key}.{gate}")
     return replace(node, value=files)
@@ -95,9 +86,8 @@ def _response(node: Node, key: str) -> Node:
     if isinstance(node.value, dict) and same_name("time_ns", node.value):
         return node
     source = validate(_with_file(node, key), ResponseFile, key)
-    choices = TraceChoices(source.channel, source.time_unit, source.sample_interval_ns)
     try:
-        return replace(node, value=read_response(source.file, source.align, choices))
+        return replace(node, value=read_response(source.file, source.align, choices=source))
     except BadInput as error:
         raise BadInput(f"{node.where}: {key}: {error}") from None
 

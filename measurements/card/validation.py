@@ -7,6 +7,7 @@ and ``007`` stays text where text is wanted.
 import difflib
 import logging
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeGuard, TypeVar, Union, get_args, get_origin
 
@@ -42,13 +43,11 @@ def validate(node: Node, settings_class: type[Settings], key: str = "") -> Setti
     try:
         settings = settings_class.model_validate(values)
     except ValidationError as error:
-        # A mistyped key comes first, since it is often why another is missing.
-        found = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         # Of a key that takes a number or a list, the deeper problem is in the form that was given.
-        by_field: dict[tuple, Any] = {}
-        for problem in sorted(found, key=lambda problem: -len(problem["loc"])):
-            by_field.setdefault(problem["loc"][:1], problem)
-        problems = [problem for problem in found if by_field[problem["loc"][:1]] is problem]
+        by_key = groupby(error.errors(), key=lambda problem: problem["loc"][:1])
+        problems = [max(found, key=lambda problem: len(problem["loc"])) for _, found in by_key]
+        # A mistyped key comes first, since it is often why another is missing.
+        problems.sort(key=lambda problem: problem["type"] != "extra_forbidden")
         shown = problems[:_MAX_PROBLEMS_SHOWN]
         messages = [_explain(p, node, children, settings_class, key) for p in shown]
         raise BadInput("\n".join(messages)) from None
@@ -69,6 +68,11 @@ def nearest_name(typed: str, names: Iterable[str]) -> str:
         return difflib.SequenceMatcher(None, theirs, ours).ratio() + bonus
 
     return max(names, key=likeness)
+
+
+def unknown_key(node: Node, section: str, typed: str, names: Iterable[str]) -> str:
+    nearest = _join(section, nearest_name(typed, names))
+    return f"{node.where}: unknown key {_join(section, typed)}. The nearest valid key is {nearest}."
 
 
 def _require_plausible(settings: BaseModel, children: dict[str, Node], key: str) -> None:
@@ -155,8 +159,7 @@ def _explain(
     if problem["type"] == "missing" and name not in children:
         return f"{node.where}: {dotted} is missing."
     if problem["type"] == "extra_forbidden" and name not in section.model_fields:
-        nearest = _join(key, nearest_name(name, _keys(section)))
-        return f"{child.where}: unknown key {dotted}. The nearest valid key is {nearest}."
+        return unknown_key(child, key, name, _keys(section))
     remedy = QUOTE_TEXT if problem["type"] == "string_type" else None
     if plausible := Plausible.of(section.model_fields[name]):
         remedy = plausible.objection(child.plain())

@@ -3,26 +3,16 @@
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.text import read_text
-from measurements.card.validation import Settings, validate
 from measurements.card.yaml_tree import Node, parse_tree
 
 MAX_YAML_BYTES = 1_000_000
+_QUOTED_OR_TAB = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|\t""")
 _TAB_WIDTHS = (2, 4, 8)
 _MAX_RETRIED_LENGTH = 50_000
 """A longer file was not typed by hand, and is not worth parsing once for each width."""
-
-
-def read_yaml(path: Path) -> Any:
-    """The file as dicts, lists and scalars; None if it is empty."""
-    return read_tree(path).plain()
-
-
-def load_yaml_as(path: Path, settings_class: type[Settings]) -> Settings:
-    return validate(read_tree(path), settings_class)
 
 
 def read_tree(path: Path) -> Node:
@@ -34,7 +24,10 @@ def yaml_text(path: Path) -> str:
     lines = []
     for line in read_text(path, MAX_YAML_BYTES).replace("\u00a0", " ").split("\n"):
         content = line.strip()
-        lines.append((line.rstrip().removesuffix(content), _without_separating_tabs(content)))
+        indent = line.rstrip().removesuffix(content)
+        if "\t" in content:
+            content = _QUOTED_OR_TAB.sub(lambda match: match[1] or " ", content)
+        lines.append((indent, content))
     kinds: set[str] = set()
     for number, (indent, content) in enumerate(lines, start=1):
         if indent and not content.startswith("#"):
@@ -65,10 +58,3 @@ def _joined(lines: list[tuple[str, str]], tab_width: int) -> str:
 
 def _parsed(path: Path, text: str) -> Node:
     return parse_tree(text, lambda line: f"{path}, line {line}", path.absolute().parent)
-
-
-def _without_separating_tabs(content: str) -> str:
-    quoted_or_tab = r"""("(?:[^"\\]|\\.)*"|'[^']*')|\t"""
-    if "\t" not in content:
-        return content
-    return re.sub(quoted_or_tab, lambda match: match[1] or " ", content)

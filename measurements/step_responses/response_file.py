@@ -76,7 +76,8 @@ def read_response(
 
 def _read_trace(path: Path, choices: TraceChoices) -> tuple[Floats, Floats]:
     text = read_text(path, MAX_BYTES)
-    if choices != TraceChoices() or text.count("\n") > MAX_LINES or not has_header(text, COLUMNS):
+    has_choices = any(getattr(choices, name) is not None for name in TraceChoices.model_fields)
+    if has_choices or text.count("\n") > MAX_LINES or not has_header(text, COLUMNS):
         return read_export(path, text, choices)
     table = parse_table(path, text, COLUMNS, MAX_LINES)
     time, value = table.values.T

@@ -1,13 +1,14 @@
 """One channel against time, from an oscilloscope's CSV export."""
 
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from gsc_lab.errors import BadInput
-from gsc_lab.values import Floats
+from gsc_lab.plausible import Plausible
+from gsc_lab.values import Floats, Frozen
 from measurements.step_responses import export_headings as headings
 from measurements.step_responses.export_layout import Export, find_layout
 from measurements.step_responses.export_times import times_ns
@@ -16,13 +17,12 @@ _OVER_RANGE = 1e30
 """Some scopes write 9.9e37 for a value beyond the screen."""
 
 
-@dataclass(frozen=True)
-class TraceChoices:
+class TraceChoices(Frozen):
     """What the card says where an export leaves it open."""
 
     channel: str | None = None
     time_unit: headings.TimeUnit | None = None
-    sample_interval_ns: float | None = None
+    sample_interval_ns: Annotated[float, Plausible(1e-5, 1e3, "ns", 0.1)] | None = None
 
 
 def read_export(path: Path, text: str, choices: TraceChoices) -> tuple[Floats, Floats]:

@@ -35,7 +35,7 @@ def choose_methods(card: Card, choices: Sequence[str] = ()) -> list[Method]:
 def _method(card: Card, choice: str) -> Method:
     typed, has_budget, budget = choice.partition("=")
     where = f"--method {choice[:80]}"
-    name = same_name(typed.strip(), _LOOP_KEYS)
+    name = same_name(typed, _LOOP_KEYS)
     if not name:
         raise BadInput(f"{where}: the methods are {', '.join(_LOOP_KEYS)}.")
     keys: dict[str, object] = dict(_LOOP_KEYS[name])

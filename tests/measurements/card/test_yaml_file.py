@@ -7,7 +7,8 @@ from ruamel.yaml import YAML
 
 from gsc_lab.errors import BadInput
 from gsc_lab.values import Frozen
-from measurements.card.yaml_file import load_yaml_as, read_yaml
+from measurements.card.validation import validate
+from measurements.card.yaml_file import read_tree
 
 quick = settings(max_examples=50, derandomize=True, deadline=None, database=None)
 PLAIN = "a:\n  b: [1, 2.5]\n  c: text\n"
@@ -15,6 +16,14 @@ ALIAS_BLOW_UP = "a0: &a0 [0]\n" + "".join(
     f"a{n + 1}: &a{n + 1} [{', '.join([f'*a{n}'] * 10)}]\n" for n in range(12)
 )
 ALIAS_CHAIN = "a0: &a0 [0]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(40))
+
+
+def read_yaml(path):
+    return read_tree(path).plain()
+
+
+def load_yaml_as(path, settings_class):
+    return validate(read_tree(path), settings_class)
 
 
 def saved(folder, text):
