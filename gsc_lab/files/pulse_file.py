@@ -1,5 +1,6 @@
 """Pulse files: one row of three detunings for each AWG sample."""
 
+import csv
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -35,12 +36,10 @@ def write_pulse(path: Path, pulse: Pulse) -> None:
     samples = np.asarray(pulse, dtype=float)
     if samples.shape[1:] != (3,) or not samples.size or not np.isfinite(samples).all():
         raise BadInput(f"{path}: a pulse needs rows of three finite detunings.")
-    rows = [COLUMNS, *(map(repr, sample) for sample in samples.tolist())]
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_path(path) as temporary:
-        text = "".join(",".join(row) + "\n" for row in rows)
-        temporary.write_text(text, encoding="utf-8", newline="\n")
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([COLUMNS, *samples.tolist()])
 
 
 def read_pulses(folder: Path) -> dict[str, Pulse]:

@@ -3,7 +3,7 @@
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -45,7 +45,9 @@ def read_table(path: Path, columns: Sequence[str], max_rows: int) -> Table:
 
 
 def parse_table(path: Path, content: str, columns: Sequence[str], max_rows: int) -> Table:
-    lines = _filled_lines(path, content, max_rows + MAX_TITLE_LINES + 2)
+    if content.count("\n") > MAX_LINES:
+        raise BadInput(f"{path}: more than the limit of {MAX_LINES:,} lines.")
+    lines = list(filled_lines(path, content))
     start, delimiter, header = _find_header(path, lines, columns)
     rows = [(line, text) for line, text in lines[start + 1 :] if not _COMMENT.match(text)]
     places = {column: header.index(heading_key(column)) for column in columns}
@@ -73,56 +75,51 @@ def parse_table(path: Path, content: str, columns: Sequence[str], max_rows: int)
 
 def has_header(text: str, columns: Sequence[str]) -> bool:
     """Whether one of the text's first lines names all these columns."""
-    wanted = set(map(heading_key, columns))
-    lines = (line.lstrip("#") for line in text[:MAX_TABLE_BYTES].split("\n") if line.strip())
-    return any(
-        wanted <= set(map(heading_key, _split(line[:MAX_LINE_LENGTH], delimiter)))
-        for line in islice(lines, MAX_TITLE_LINES + 1)
-        for delimiter in _DELIMITERS
-    )
+    lines = (line[:MAX_LINE_LENGTH] for line in text[:MAX_TABLE_BYTES].split("\n") if line.strip())
+    return any(_as_header(line, columns) for line in islice(lines, MAX_TITLE_LINES + 1))
 
 
-def _filled_lines(path: Path, content: str, at_most: int) -> list[tuple[int, str]]:
-    """The numbered lines that are not blank, until more than ``at_most`` are not comments."""
-    lines: list[tuple[int, str]] = []
-    if content.count("\n") > MAX_LINES:
-        raise BadInput(f"{path}: more than the limit of {MAX_LINES:,} lines.")
+def filled_lines(path: Path, content: str) -> Iterator[tuple[int, str]]:
+    """The number and the text of each line that holds more than empty cells."""
     for line, text in enumerate(content.split("\n"), start=1):
-        if not text.strip(_DELIMITERS + '"\u00a0\f'):
-            continue
-        if len(text) > MAX_LINE_LENGTH:
-            raise BadInput(f"{path}, line {line}: longer than {MAX_LINE_LENGTH:,} characters.")
-        lines.append((line, text))
-        at_most -= not _COMMENT.match(text)
-        if at_most < 0:
-            break
-    return lines
+        if text.strip(_DELIMITERS + '"\u00a0\f'):
+            if len(text) > MAX_LINE_LENGTH:
+                raise BadInput(f"{path}, line {line}: longer than {MAX_LINE_LENGTH:,} characters.")
+            yield line, text
+
+
+def _as_header(text: str, columns: Sequence[str]) -> tuple[str, list[str]] | None:
+    """The delimiter and the headings, if the line names all these columns."""
+    for delimiter in _DELIMITERS:
+        # numpy writes the header after a "#".
+        header = [heading_key(cell) for cell in _split(text.lstrip("#"), delimiter)]
+        if all(heading_key(column) in header for column in columns):
+            return delimiter, header
+    return None
 
 
 def _find_header(
     path: Path, lines: list[tuple[int, str]], columns: Sequence[str]
 ) -> tuple[int, str, list[str]]:
     """The header's index in ``lines``, its delimiter and its headings."""
-    wanted = [heading_key(column) for column in columns]
-    # From below, since a title may also list the columns. numpy writes the header after a "#".
+    # From below, since a title may also list the columns.
     for index, (line, text) in reversed(list(enumerate(lines[: MAX_TITLE_LINES + 1]))):
-        for delimiter in _DELIMITERS:
-            header = [heading_key(cell) for cell in _split(text.lstrip("#"), delimiter)]
-            if not set(wanted) <= set(header):
-                continue
-            for column in columns:
-                if header.count(heading_key(column)) > 1:
-                    raise BadInput(f"{path}, line {line}: two columns are headed {column}.")
-            for above, title in lines[:index]:
-                numbers = [parse_number(cell) for cell in _split(title, delimiter) if cell]
-                if len(numbers) >= len(columns) and None not in numbers:
-                    raise BadInput(f"{path}, line {above}: a row of numbers is above the header.")
-            while not header[-1]:
-                header.pop()
-            return index, delimiter, header
+        if not (found := _as_header(text, columns)):
+            continue
+        delimiter, header = found
+        for column in columns:
+            if header.count(heading_key(column)) > 1:
+                raise BadInput(f"{path}, line {line}: two columns are headed {column}.")
+        for above, title in lines[:index]:
+            numbers = [parse_number(cell) for cell in _split(title, delimiter) if cell]
+            if len(numbers) >= len(columns) and None not in numbers:
+                raise BadInput(f"{path}, line {above}: a row of numbers is above the header.")
+        while not header[-1]:
+            header.pop()
+        return index, delimiter, header
     if not lines:
         raise BadInput(f"{path}: the file is empty.")
-    line, text = max(lines[:MAX_TITLE_LINES], key=lambda row: wanted[0][:3] in row[1].lower())
+    line, text = max(lines[:MAX_TITLE_LINES], key=lambda row: columns[0][:3] in row[1].lower())
     raise BadInput(
         f"{path}, line {line}: expected the header {','.join(columns)} but found {text[:80]!r}."
     )

@@ -15,7 +15,7 @@ import numpy as np
 
 from gsc_lab.errors import BadInput
 from gsc_lab.files.numbers import parse_number
-from gsc_lab.files.table import MAX_LINE_LENGTH, MAX_TITLE_LINES, heading_key
+from gsc_lab.files.table import MAX_TITLE_LINES, filled_lines, heading_key
 from gsc_lab.values import Floats
 
 _DELIMITERS = ";\t|, "
@@ -77,12 +77,9 @@ class Export:
 
 def find_layout(path: Path, text: str) -> Export:
     rows, lines = [], []
-    for line, row in enumerate(text.split("\n"), start=1):
-        if len(row) > MAX_LINE_LENGTH:
-            raise BadInput(f"{path}, line {line}: longer than {MAX_LINE_LENGTH:,} characters.")
-        if row.strip(_DELIMITERS + '"\u00a0\f'):
-            rows.append(row)
-            lines.append(line)
+    for line, row in filled_lines(path, text):
+        rows.append(row)
+        lines.append(line)
     delimiter, columns = _columns_of_numbers(path, rows)
     top = [[cell.strip() for cell in row] for row in _split(rows[: MAX_TITLE_LINES + 1], delimiter)]
     start = next((index for index, row in enumerate(top) if _holds_numbers(row, columns)), None)
