@@ -19,7 +19,8 @@ _SLACK = 1.1
 def denoised(response: StepResponse) -> StepResponse:
     """The spline with the fewest knots that is within the noise. A clean table stays as it is.
 
-    The knots gather at the edge and at reflections, so those stay sharp.
+    The knots gather at the edge and at reflections, so those stay sharp. The spline for raw
+    traces would not do here: it allows for correlated noise, and takes a long ringing for that.
     """
     times_ns, values = np.array(response.time_ns), np.array(response.value)
     if values.size < _FEWEST_ROWS:

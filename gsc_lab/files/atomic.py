@@ -11,6 +11,7 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 PAUSES_S = (0.05, 0.2, 1.0, 3.0)
+"""Longer ones outlast a slower scanner, but delay the error for a file that stays locked."""
 
 
 @contextmanager

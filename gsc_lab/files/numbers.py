@@ -7,6 +7,7 @@ _GROUP_MARK = re.compile(r"(?<=\d)(?:_(?=\d)|['’ \u00a0\u202f\u2009](?=\d{3}(?
 _GROUPED_BEFORE_DECIMALS = re.compile(r"[^.,]{1,4}([.,])\d{3}(\1\d{3})*(?!\1)[.,]\d*")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAX_LENGTH = 100
+"""Room for every digit of a float, and too little for an integer that would overflow one."""
 
 
 def parse_number(text: str) -> int | float | None:

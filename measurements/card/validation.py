@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 Settings = TypeVar("Settings", bound=BaseModel)
 
 _MAX_PROBLEMS_SHOWN = 5
+"""More would save a round of corrections, but bury the first, which may cause the others."""
 
 
 def validate(node: Node, settings_class: type[Settings], key: str = "") -> Settings:

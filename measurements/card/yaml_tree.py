@@ -13,7 +13,9 @@ from gsc_lab.errors import BadInput
 from gsc_lab.files.numbers import parse_number
 
 MAX_DEPTH = 32
+"""Far more than a card needs, and far less than would exhaust Python's stack."""
 MAX_KEYS = 1_000
+"""In one section. Merging them takes a time that grows with the square of their number."""
 MAX_VALUES = 50_000
 """Counted with every alias written out."""
 

@@ -24,6 +24,7 @@ _SIDE_COLUMNS = 3
 """A name, a value and a unit, where the preamble stands to the left of the numbers."""
 _OVER_RANGE = re.compile(r"[+−-]?(∞|inf(inity)?)", re.IGNORECASE)
 _SAMPLED_ROWS = 9
+"""Enough to outvote an odd row, and few enough to try with every delimiter."""
 
 
 @dataclass(frozen=True)

@@ -26,9 +26,11 @@ COLUMNS = ("time_ns", "value")
 MAX_BYTES = 100_000_000
 _MOST_KEPT_ROWS = 100_000
 _MOST_KEPT_RAW_ROWS = 5_000
+"""A longer trace is smoothed and thinned. More rows keep more detail, but slow every shot."""
 _ROWS_PER_RISE, _ROWS_PER_E_FOLD, _FLAT_UNTIL_NS = 50, 500, 100.0
 """What is kept of a longer trace: in its edge, in its tail, and of a plateau that is flat."""
 _MIN_DURATION_NS = 0.01
+"""A shorter table most likely has its times in a larger unit than ns."""
 _MAX_DEAD_TIME_NS = 5.0
 _SLOWEST_LIKELY_RISE_NS = 100.0
 _ALIGN = "For a raw trace, write step_response: {file: NAME, align: true}."

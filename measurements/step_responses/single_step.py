@@ -30,6 +30,7 @@ _NOTABLE_ECHO = 0.2
 _LARGEST_NOISE = 0.15
 _SHORTEST_PLATEAU_IN_RISES = 1.2
 _BLOCKS = 4
+"""Their means show the drift. More would follow it more closely, but average less noise away."""
 _STILL = 1e-3
 
 

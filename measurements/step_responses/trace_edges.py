@@ -10,6 +10,7 @@ from gsc_lab.values import Floats
 from measurements.step_responses.trace_noise import quantum, row_noise
 
 _MOST_POINTS = 2_000_000
+"""Of the even grid. More would resolve a finer edge in a long record, but take more memory."""
 _SMOOTHED_NOISE = 0.01
 """Of the trace's range. Less would blur the edges, and more would pass for edges."""
 _ANOTHER_EDGE = 0.45

@@ -7,6 +7,7 @@ from gsc_lab.values import Floats
 _QUIET, _COARSE = 1e-5, 5e-4
 """Noise, and the step between codes, as shares of the trace's range."""
 _FEWEST_MEANS = 30
+"""Fewer would show slower correlations, but give too rough an estimate of their scatter."""
 _GROWTH = 1.25
 """Means of four times as many rows that scatter so much more than expected show correlation."""
 
