@@ -8,7 +8,6 @@ import typer
 
 from gsc_lab.files.atomic import atomic_path
 from gsc_lab.protocol.brief import Tune
-from measurements.archive.folders import new_output_folder
 from measurements.cli.design_optimal import (
     PREPARED_HELP,
     FidelitiesOption,
@@ -90,6 +89,7 @@ def angles(
     from gsc_lab.protocol.angles import d2_of_angles, design_from_angles, fold, simplify
     from gsc_lab.protocol.information import require_readable
     from gsc_lab.runtime.parallel import job_pool
+    from measurements.archive.folders import new_output_folder
     from measurements.card.design_file import write_design
 
     require_readable(fidelities)

@@ -10,7 +10,6 @@ import typer
 
 from gsc_lab.errors import BadInput
 from gsc_lab.protocol.brief import NUISANCES, Brief, Reading, Tune
-from measurements.archive.folders import new_output_folder
 from measurements.cli.options import (
     JsonOption,
     OutOption,
@@ -82,6 +81,7 @@ def optimal(
     from gsc_lab.gates import GATE_NAMES
     from gsc_lab.model.frame import PAPER_STATE
     from gsc_lab.protocol.optimal import optimal_design
+    from measurements.archive.folders import new_output_folder
     from measurements.card.design_file import write_design
     from measurements.display.design_summary import summarise, summary_lines
 
