@@ -1,4 +1,4 @@
-"""Levenberg–Marquardt within bounds."""
+"""Levenberg–Marquardt: within bounds on residuals, and without them on a likelihood."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -41,6 +41,29 @@ def stacked(*terms: tuple[Floats | float, Floats, Floats]) -> Residuals:
     jacobian = np.concatenate([slopes for _, _, slopes in terms]).reshape(len(roots), -1)
     jacobian *= roots[:, None]
     return roots * np.concatenate([values for _, values, _ in terms]), jacobian
+
+
+def fisher_scoring(
+    expand: Callable[[Floats], tuple[float, Floats, Floats]],
+    point: Floats,
+    max_steps: int,
+    settled: float,
+) -> Floats:
+    """``expand`` gives minus a log likelihood, its downhill slope, and its expected curvature.
+
+    The search ends when a step's square, in standard errors, would be below ``settled``.
+    """
+    (value, downhill, curvature), damping = expand(point), 1e-4
+    for _ in range(max_steps):
+        step = np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), downhill)
+        if step @ downhill < settled:
+            break
+        trial = expand(point + step)
+        if trial[0] < value:
+            point, (value, downhill, curvature), damping = point + step, trial, damping / 5
+        else:
+            damping = max(10 * damping, 1e-2)
+    return point
 
 
 def bounded_levenberg_marquardt(

@@ -72,6 +72,11 @@ class Rack:
     def limits(self) -> AwgLimits:
         return self._awg.limits
 
+    def use(self, apparatus: Apparatus) -> None:
+        if apparatus.model != self._apparatus.model:
+            self._meter = GradientMeter(apparatus)
+        self._apparatus = apparatus
+
     def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
         accounts = self._spent, tuple(self._incidents)
         self._spent, self._incidents = Spent(), []

@@ -72,6 +72,8 @@ class Outcome:
     """Those met after the last finished iteration."""
     result: Any = None
     """The ``Result`` of a routine that finds something other than pulses."""
+    fitted: Setup | None = None
+    """The setup with the model that was measured, by a routine that measures one."""
 
 
 class Routine(ABC):
@@ -86,7 +88,9 @@ class Routine(ABC):
     task_type: ClassVar[type]
     plan_type: ClassVar[type]
     judgement_type: ClassVar[type]
-    """These three are dataclasses, which an archive holds by their ``Stored`` fields."""
+    """These three are dataclasses, which an archive holds by their ``Stored`` fields.
+
+    A routine that consists of others has no plan and judgement of its own."""
 
     def __init__(self, setup: Setup, pulses: Pulses, task: Any) -> None:
         self.setup, self.pulses, self.task = setup, pulses, task
@@ -113,8 +117,19 @@ class Routine(ABC):
         late_incidents: tuple[Incident, ...],
     ) -> Outcome:
         pulses = history[-1].pulses if history else {}
-        result = self.result(history)
-        return Outcome(verdict, len(history), None, pulses, {}, spent, late_incidents, result)
+        found = self.result(history), self.fitted(history)
+        return Outcome(verdict, len(history), None, pulses, {}, spent, late_incidents, *found)
+
+    def setup_after(self, history: Sequence[Iteration]) -> Setup:
+        """With which the rack plays the iteration that follows these."""
+        return self.setup
+
+    def stages(self, history: Sequence[Iteration]) -> list[tuple["Routine", list[Iteration]]]:
+        """The routines that it consists of, each with its own iterations."""
+        return [(self, list(history))]
+
+    def fitted(self, history: Sequence[Iteration]) -> Setup | None:
+        return None
 
     def starting_gates(self) -> tuple[dict[str, Pulse], tuple[str, ...]]:
         """All that it plays, with shipped gates where ``pulses`` has none, and any warnings."""
@@ -123,7 +138,7 @@ class Routine(ABC):
     def result(self, history: Sequence[Iteration]) -> Result | None:
         return None
 
-    def later_plans(self, first: Any) -> list[tuple[str, Plan]]:
+    def later_plans(self, first: Any) -> Sequence[tuple[str, Plan]]:
         """The largest that may follow, so that they can be checked before anything is played."""
         return []
 

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from gsc_lab.apparatus.settings import Apparatus
+from gsc_lab.model.mismatch import Uncertainty
 from gsc_lab.protocol.design import Design
 from gsc_lab.values import Frozen
 
@@ -32,7 +33,23 @@ class LoopSettings(Frozen):
         return self.jacobian == "measured" and self.probe_directions == "samples"
 
 
+class SynthesisSettings(Frozen):
+    """The card's ``synthesis`` section.
+
+    Lengths count the idle samples at the end. Where one is left out, the search chooses it.
+    """
+
+    cnot_samples: int | None = Field(default=None, ge=10, le=1000)
+    single_qubit_samples: int | None = Field(default=None, ge=10, le=1000)
+    starts: int = Field(default=96, ge=1, le=100_000)
+    """Random starts for each gate."""
+    iterations: int = Field(default=300, ge=10, le=100_000)
+    """What the best starts get. The others are dropped sooner."""
+
+
 class Setup(Apparatus):
     """The sections of a card that describe the loop, the device and the rack."""
 
     loop: LoopSettings = LoopSettings()
+    uncertainty: Uncertainty = Uncertainty()
+    synthesis: SynthesisSettings = SynthesisSettings()

@@ -7,7 +7,7 @@ rack's own four references and its free-precession times, and then the request's
 import sys
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Annotated, Literal, Protocol, TypeAlias
+from typing import Annotated, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -172,6 +172,9 @@ class Device(Protocol):
 
     @property
     def limits(self) -> AwgLimits: ...
+
+    def use(self, apparatus: Any) -> None:
+        """The ``Apparatus`` for what is measured from now on."""
 
     def measure(self, request: Request) -> tuple[Counts, SingleShots]: ...
 

@@ -60,6 +60,7 @@ class Stepper:
             return None
         began = time.perf_counter()
         design, plan = self.routine.plan(self.history, self.spent.shots, self._device.limits)
+        self._device.use(self.routine.setup_after(self.history))
         try:
             counts, shots = self._device.measure(plan.request())
         except OutOfShots:

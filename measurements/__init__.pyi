@@ -5,7 +5,9 @@ from .archive.run import Run as Run
 from .card.schema import Card as Card
 from .card.schema import load_card as load_card
 from .experiments import calibrate as calibrate
+from .experiments import characterize as characterize
 from .experiments import play as play
+from .experiments import tune as tune
 from .report import write_report as write_report
 from .running.recording import Recording as Recording
 from .running.resume import resume as resume

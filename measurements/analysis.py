@@ -51,6 +51,7 @@ class Analysis:
         return all(
             math.isclose(getattr(new, name), getattr(old, name), rel_tol=_SAME_WITHIN)
             for stored, redone in pairs
+            if self.run.routine.estimates(stored)
             for old, new in zip(_estimates(stored), _estimates(redone), strict=True)
             for name in ("coherent_infidelity", "upper_95")
         )
@@ -110,8 +111,8 @@ def _check_choices(thresholds: Sequence[float] | None, estimator: str) -> None:
 
 def _recounted(run: Run, thresholds: Sequence[float] | None) -> Iterator[Iteration]:
     """One iteration's shots are in memory at a time."""
-    meter = GradientMeter(run.card)
     for iteration in run.iterations:
+        meter = GradientMeter(run.routine.setup_after(run.iterations[: iteration.number - 1]))
         shots = load_shots(run, iteration.number)
         if shots is not None:
             groups, request = read_stored_groups(shots, meter), iteration.request.request()
@@ -185,7 +186,7 @@ def _verdict(run: Run, iterations: list[Iteration]) -> Verdict:
     if standing := run.verdict_under(run.card, iterations):
         return standing
     bound = max(gate.upper_95 for gate in iterations[-1].judgement.best_estimates.values())
-    target = run.card.loop.target_infidelity
+    target = run.stages[-1].card.loop.target_infidelity
     reason = f"The stored shots bound the infidelity at {bound:.1e}, for a target of {target:.1e}."
     return Verdict("budget_spent", reason, stored.warnings)
 

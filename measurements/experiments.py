@@ -12,13 +12,15 @@ from pathlib import Path
 from string import whitespace
 
 from gsc_lab.calibration.routine import Calibration, Earlier
+from gsc_lab.characterization.routine import Characterization, Nothing
 from gsc_lab.files.text import read_text
 from gsc_lab.play.routine import Play
 from gsc_lab.play.sequences import Sequences
+from gsc_lab.tuning.routine import Tuning
 from measurements.archive.run import Header, Run
 from measurements.card.schema import Card
 from measurements.running.earlier_run import earlier_estimates
-from measurements.running.start import start
+from measurements.running.start import as_card, start
 from measurements.running.watchers import Watcher
 from simulators.dry_run import DryRun
 
@@ -34,6 +36,30 @@ def calibrate(
 ) -> Run:
     """Close the loop. ``run.outcome`` has the tuned pulses and their estimates."""
     return start(Calibration, Earlier(), card, out, seed, watcher, _calibration_start)
+
+
+def characterize(
+    card: Card | str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    seed: int | None = None,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Measure the chip's model. ``run.outcome.fitted`` is the setup that ``card.yaml`` holds."""
+    return start(Characterization, Nothing(), card, out, seed, watcher)
+
+
+def tune(
+    card: Card | str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    seed: int | None = None,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Measure the chip's model, synthesise gates for it, and calibrate them all."""
+    card = as_card(card)
+    card = card.model_copy(update={"loop": Tuning.with_defaults(card.loop)})
+    return start(Tuning, Nothing(), card, out, seed, watcher)
 
 
 def play(

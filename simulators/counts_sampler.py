@@ -9,6 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from gsc_lab.apparatus.predistortion import model_behind
+from gsc_lab.apparatus.settings import Apparatus
+from gsc_lab.errors import BadInput
 from gsc_lab.model.frame import prepared_state
 from gsc_lab.model.noise import NoiseDraws, draw_noise
 from gsc_lab.model.propagate import noisy_propagators
@@ -47,6 +49,10 @@ class CountsSampler:
         self._truth = model_behind(setup.wiring, chip.dots)
         self._prepared = prepared_state(self._truth.gradients_per_ns)
         self._spent = Spent()
+
+    def use(self, apparatus: Apparatus) -> None:
+        if apparatus.wiring != self._setup.wiring:
+            raise BadInput("Counts that are drawn directly cannot follow a change of the wiring.")
 
     def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
         spent, self._spent = self._spent, Spent()

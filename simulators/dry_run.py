@@ -1,6 +1,7 @@
 """One simulated device, from a seed: its start, its rack, and the truth about its gates."""
 
 from contextlib import AbstractContextManager
+from copy import copy
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
@@ -49,6 +50,12 @@ class DryRun:
         faults = [fault for fault in settings.faults if fault.lasting or not iterations_done]
         self.faults = FaultSchedule(faults)
         self.chip = SimulatedChip(self._device.chip, self.faults, self._rng(_Stream.CHIP), threads)
+
+    def driven_by(self, setup: Setup) -> "DryRun":
+        """The same chip, for the truth about pulses that are compiled with another setup."""
+        other = copy(self)
+        other._setup = setup
+        return other
 
     def spoil(self, pulses: Pulses) -> dict[str, Pulse]:
         """The pulses, with the CNOT perturbed to ``simulator.initial_infidelity``."""

@@ -1,6 +1,7 @@
 """The device that a card's ``simulator`` section stands for."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,33 @@ from gsc_lab.settings import Setup
 from simulators.chip.description import Cable, ChipDescription
 from simulators.lab_chip import lab_chip
 from simulators.settings import SimulatorSettings
+
+_EDGE_KEYS = ("step_response", "rise_time_ns")
+
+
+def pinned(setup: Setup, settings: SimulatorSettings, seed: int) -> SimulatorSettings:
+    """Settings that give this same chip under a card with another model and wiring."""
+    drawn, named = settings, settings.device_seed
+    changes: dict[str, Any] = {"wiring": settings.wiring or setup.wiring, "initial_infidelity": 0.0}
+    if settings.device == "lab":
+        changes["device_seed"] = seed if named is None else named
+        drawn = lab_chip(setup, settings, changes["device_seed"])
+        # A lab chip draws the response of each line that only the card gives one.
+        changes["wiring"] = settings.wiring or _without_responses(setup.wiring)
+    elif not (settings.rise_time_ns or settings.step_response):
+        changes |= {key: getattr(setup.model, key) for key in _EDGE_KEYS}
+    elif settings.wiring is None:
+        changes["wiring"] = _without_responses(setup.wiring)
+    follow = (key for key, value in drawn if value is None and key not in _EDGE_KEYS)
+    changes |= {
+        key: getattr(setup.model, key) for key in follow if key in ModelSettings.model_fields
+    }
+    return settings.model_copy(update=changes)
+
+
+def _without_responses(wiring: Wiring) -> Wiring:
+    lines = tuple(line.model_copy(update=dict.fromkeys(_EDGE_KEYS)) for line in wiring.lines)
+    return wiring.model_copy(update={"lines": lines})
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +59,7 @@ class TrueDevice:
         dots = Model(**{**dict(setup.model), **own, "time_step_ns": None})
         wiring = settings.wiring or setup.wiring
         if "step_response" in own and settings.wiring is None:
-            plain = {"step_response": None, "rise_time_ns": None}
-            lines = tuple(line.model_copy(update=plain) for line in wiring.lines)
-            wiring = wiring.model_copy(update={"lines": lines})
+            wiring = _without_responses(wiring)
         fastest_ns, points = min(line.delay_ns for line in wiring.lines), setup.operating_points
         cables = (
             Cable(

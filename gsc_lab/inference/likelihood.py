@@ -17,6 +17,7 @@ The scatter s is 1, or χ² per degree of freedom if that is significantly high.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -33,6 +34,7 @@ from gsc_lab.inference.forward import (
 )
 from gsc_lab.inference.noise_offsets import GateNoise
 from gsc_lab.inference.wrong_loads import WrongLoads
+from gsc_lab.least_squares import fisher_scoring
 from gsc_lab.protocol.information import LEAST_MISREAD
 from gsc_lab.shots import IS_TRIPLET
 from gsc_lab.values import Floats, Stored
@@ -175,19 +177,9 @@ class _Fit:
         return value, downhill, weighted.T @ weighted + np.diag(self.precision)
 
     def climb(self, point: Floats, rows: Floats | float = 1.0) -> Floats:
-        """Fisher scoring with Marquardt's damping."""
-        value, downhill, curvature = self.expand(point, rows)
-        damping = 1e-4
-        for _ in range(_MAX_STEPS):
-            step = np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), downhill)
-            if step @ downhill < _SETTLED_SQUARED_STEP:
-                break
-            trial = self.expand(point + step, rows)
-            if trial[0] < value:
-                point, (value, downhill, curvature), damping = point + step, trial, damping / 5
-            else:
-                damping = max(10 * damping, 1e-2)
-        return point
+        return fisher_scoring(
+            partial(self.expand, rows=rows), point, _MAX_STEPS, _SETTLED_SQUARED_STEP
+        )
 
     def estimate(self, point: Floats) -> Estimate:
         covariance = np.linalg.inv(self.expand(point)[2])

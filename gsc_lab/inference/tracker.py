@@ -150,7 +150,9 @@ class Tracker:
             for g in self.gates[len(self.tuned) :]
         ]
         vouched = bool(max(misfits, default=1.0) < _AS_MODELLED)
-        return Family.around(believed, self._gradients.mean(axis=0), errors, vouched)
+        return Family.around(
+            believed, self._setup.uncertainty, self._gradients.mean(axis=0), errors, vouched
+        )
 
     def _fixed_errors(self, model: Model, pulses: Pulses) -> Floats:
         """What is left of the other gates' errors if they were tuned well."""

@@ -54,7 +54,7 @@ def _hamiltonian(zeeman: Six, js: Any, singlets: Vector, share: float) -> Any:
 
 
 @helper
-def _planned(
+def planned(
     zeeman: Six, zeeman_bound: float, js: Any, bound: Vector, singlets: Vector, radii: Floats
 ) -> Any:
     radius = zeeman_bound + max(largest(bound + singlets), largest(bound - singlets))
@@ -63,7 +63,7 @@ def _planned(
 
 
 @helper
-def _times(hamiltonian: Any, v: Six) -> Six:
+def times(hamiltonian: Any, v: Six) -> Six:
     d, x, y, w, g = hamiltonian
     return (
         d[0] * v[0] + y * v[4],
@@ -73,6 +73,21 @@ def _times(hamiltonian: Any, v: Six) -> Six:
         d[4] * v[4] + x * v[2] + w * v[3] + g * v[1] + y * v[0],
         d[5] * v[5] + y * v[1],
     )
+
+
+@helper
+def advance(
+    states: Floats, at: int, lanes: int, h: Any, coefficients: Floats, degree: int, sign: float
+) -> None:
+    """Apply exp(−i sign H) to the state that begins ``at``."""
+    real, imag = load_six(states, at, lanes), load_six(states, at + 6 * lanes, lanes)
+    c = coefficients[degree, degree]
+    re, im = scaled(c, real), scaled(c, imag)
+    for power in range(degree - 1, -1, -1):
+        c = coefficients[degree, power]
+        re, im = combined(c, real, sign, times(h, im)), combined(c, imag, -sign, times(h, re))
+    store_six(states, at, lanes, re)
+    store_six(states, at + 6 * lanes, lanes, im)
 
 
 @kernel
@@ -94,22 +109,11 @@ def evolve(
         for step in range(steps):
             js, bound = _held(exchange, block * steps * 3 * lanes, step, lanes, overshoot)
             singlets = coupling * js[0] * js[2]
-            pieces, degree, h = _planned(field, zeeman_bound, js, bound, singlets, radii)
+            pieces, degree, h = planned(field, zeeman_bound, js, bound, singlets, radii)
             for _ in range(pieces):
                 for column in range(columns):
                     at = (block * columns + column) * 12 * lanes
-                    real = load_six(states, at, lanes)
-                    imag = load_six(states, at + 6 * lanes, lanes)
-                    c = coefficients[degree, degree]
-                    re, im = scaled(c, real), scaled(c, imag)
-                    for power in range(degree - 1, -1, -1):
-                        c = coefficients[degree, power]
-                        re, im = (
-                            combined(c, real, 1.0, _times(h, im)),
-                            combined(c, imag, -1.0, _times(h, re)),
-                        )
-                    store_six(states, at, lanes, re)
-                    store_six(states, at + 6 * lanes, lanes, im)
+                    advance(states, at, lanes, h, coefficients, degree, 1.0)
 
 
 @helper
@@ -128,7 +132,7 @@ def _nudged(array: Floats, at: int, stride: int, pair: int, capacitive: Vector) 
 
 
 @helper
-def _dot(x: Six, y: Six) -> Vector:
+def dot(x: Six, y: Six) -> Vector:
     return x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3] + x[4] * y[4] + x[5] * y[5]
 
 
@@ -201,7 +205,7 @@ def evolve_with_generators(
         sample, phase = step // phases, step % phases
         js, bound = _held(exchange, 0, step, lanes, overshoot)
         singlets = coupling * js[0] * js[2]
-        pieces, degree, h = _planned(field, zeeman_bound, js, bound, singlets, radii)
+        pieces, degree, h = planned(field, zeeman_bound, js, bound, singlets, radii)
         for piece in range(pieces):
             for column in range(6):
                 at = column * 2 * half
@@ -213,8 +217,8 @@ def evolve_with_generators(
                     store_six(partial, (column * powers + power) * 2 * half + half, lanes, im)
                     c = coefficients[degree, power]
                     re, im = (
-                        combined(c, real, 1.0, _times(h, im)),
-                        combined(c, imag, -1.0, _times(h, re)),
+                        combined(c, real, 1.0, times(h, im)),
+                        combined(c, imag, -1.0, times(h, re)),
                     )
                 store_six(states, at, lanes, re)
                 store_six(states, at + half, lanes, im)
@@ -227,14 +231,14 @@ def evolve_with_generators(
                         real = _nudged(partial, at, lanes, pair, capacitive)
                         imag = _nudged(partial, at + half, lanes, pair, capacitive)
                         re, im = (
-                            combined(1.0, imag, 1.0, _times(h, im)),
-                            combined(-1.0, real, -1.0, _times(h, re)),
+                            combined(1.0, imag, 1.0, times(h, im)),
+                            combined(-1.0, real, -1.0, times(h, re)),
                         )
                     for row in range(6):
                         real = load_six(states, row * 2 * half, lanes)
                         imag = load_six(states, row * 2 * half + half, lanes)
-                        change_re = (0.5 / pieces) * (_dot(real, re) + _dot(imag, im))
-                        change_im = (0.5 / pieces) * (_dot(real, im) - _dot(imag, re))
+                        change_re = (0.5 / pieces) * (dot(real, re) + dot(imag, im))
+                        change_im = (0.5 / pieces) * (dot(real, im) - dot(imag, re))
                         if pair == 1 and row == column:
                             change_im = 0.25 / pieces + change_im  # from the −J23/4 in H
                         at = (((phase * 3 + pair) * 4 + column - 1) * 6 + row) * 2 * lanes

@@ -100,6 +100,20 @@ def largest(_: Any, lanes: Any) -> Any:
     return lanes.element(lanes), generate
 
 
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        reduce = cgutils.get_or_insert_function(
+            builder.module,
+            ir.FunctionType(vector.element, [vector.element, vector]),
+            f"llvm.vector.reduce.fadd.v{lanes.count}f{lanes.element.bitwidth}",
+        )
+        return builder.call(reduce, [vector.element(0), *arguments], fastmath=("reassoc",))
+
+    return lanes.element(lanes), generate
+
+
 def _broadcast(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
     if given == lanes:
         return value

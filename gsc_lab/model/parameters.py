@@ -26,7 +26,8 @@ PerPair: TypeAlias = Value | tuple[Value, Value, Value]
 Eps0: TypeAlias = Annotated[PerPair[PositiveFloat], Plausible(0.002, 100, "mV", 0.3)]
 J0: TypeAlias = Annotated[PerPair[PositiveFloat], Plausible(1e-6, 1e6, "rad/ns", 1)]
 """It spans so much because it depends on where the detuning is called 0."""
-Bend: TypeAlias = Annotated[float, Field(ge=-0.1, le=0.05)]
+BEND_RANGE = (-0.1, 0.05)
+Bend: TypeAlias = Annotated[float, Field(ge=BEND_RANGE[0], le=BEND_RANGE[1])]
 Residual: TypeAlias = Annotated[float, Field(ge=0, le=1), Plausible(0, 1, "rad/ns", 0.01)]
 Coupling: TypeAlias = Annotated[float, Field(ge=-0.02, le=0.02), Plausible(-0.02, 0.02, "ns", 1e-3)]
 Gradients: TypeAlias = Annotated[Triple, Plausible(-200, 200, "rad/ns", 7)]

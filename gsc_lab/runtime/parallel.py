@@ -11,12 +11,14 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from contextlib import AbstractContextManager, contextmanager, suppress
+from types import ModuleType
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from gsc_lab.errors import BadInput
 from gsc_lab.runtime.blas import one_blas_thread
+from gsc_lab.runtime.sharing import shared
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -34,7 +36,15 @@ def job_pool(
         raise BadInput(f"The number of workers must be from 1 to {MAX_WORKERS}, not {workers}.")
     if scheduler is not None:
         return _dask_pool(scheduler)
-    return _local_pool(workers or min(_usable_cores(), MAX_WORKERS))
+    return _local_pool(workers or min(_usable_cores(), MAX_WORKERS), _QuietPool)
+
+
+def library_pool() -> AbstractContextManager[Executor]:
+    """Local processes that do not import the user's script, and so run only our own functions.
+
+    A script with no ``__main__`` guard would else run again in each, and open its instruments.
+    """
+    return _local_pool(min(_usable_cores(), MAX_WORKERS), _ScriptlessPool)
 
 
 def map_jobs(
@@ -72,10 +82,10 @@ def _usable_cores() -> int:
 
 
 @contextmanager
-def _local_pool(workers: int) -> Iterator[Executor]:
+def _local_pool(workers: int, kind: type[ProcessPoolExecutor]) -> Iterator[Executor]:
     context = multiprocessing.get_context("spawn")
     workers_end, lifeline = context.Pipe(duplex=False)
-    pool = _QuietPool(workers, context, initializer=_start_worker, initargs=(workers_end,))
+    pool = kind(workers, context, initializer=_start_worker, initargs=(workers_end,))
     with workers_end, lifeline:
         try:
             yield pool
@@ -97,6 +107,23 @@ class _QuietPool(ProcessPoolExecutor):
             return super().submit(function, *args, **kwargs)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+class _ScriptlessPool(_QuietPool):
+    def submit(self, function: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future:
+        # Workers start in here, and import whichever module is the main one at that moment.
+        with _hidden_script():
+            return super().submit(function, *args, **kwargs)
+
+
+@shared
+@contextmanager
+def _hidden_script() -> Iterator[None]:
+    script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
 
 
 def _start_worker(lifeline: Any) -> None:

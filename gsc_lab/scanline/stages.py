@@ -12,10 +12,15 @@ from gsc_lab.values import QUBITS, Floats, Integers, Triple
 
 def shot_pulse(apparatus: Apparatus, shot: Shot) -> Floats:
     """Load singlets, take each qubit to idle, play the waveform, and take each back."""
-    points = apparatus.operating_points
-    before = _with_jumps(ramps_in(apparatus), shot.prepare, points.load_singlet_mV)
-    after = _with_jumps(ramps_out(apparatus), shot.read, points.readout_mV)
+    before = _with_jumps(
+        ramps_in(apparatus), shot.prepare, apparatus.operating_points.load_singlet_mV
+    )
+    after = way_out(apparatus, shot.read)
     return np.concatenate([reference_pulse(apparatus, 0), before, *shot.waveform_mV, after])
+
+
+def way_out(apparatus: Apparatus, read: tuple[Passage, Passage]) -> Floats:
+    return _with_jumps(ramps_out(apparatus), read, apparatus.operating_points.readout_mV)
 
 
 def ramps_in(apparatus: Apparatus) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from gsc_lab.errors import BadInput
 from gsc_lab.model.parameters import Model
 from gsc_lab.model.settling import settling_samples
-from gsc_lab.synthesis.settings import SynthesisSettings
+from gsc_lab.settings import SynthesisSettings
 
 CNOT_NS, QUARTER_TURN_NS, THETA_TURN_NS = 46, 16, 20
 """The first two are the published gates'. A θ gate that short cannot decouple from slow noise."""

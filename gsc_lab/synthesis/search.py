@@ -14,11 +14,11 @@ from gsc_lab.gates import GATE_NAMES
 from gsc_lab.model.fidelity import coherent_infidelity, ideal_gate
 from gsc_lab.model.parameters import Model
 from gsc_lab.runtime.parallel import map_jobs
+from gsc_lab.settings import SynthesisSettings
 from gsc_lab.synthesis.cnot import HEATS, random_start, run_heat
 from gsc_lab.synthesis.descent import Candidate, highest_mV
 from gsc_lab.synthesis.lengths import lengths_to_try
 from gsc_lab.synthesis.rotations import search_rotation
-from gsc_lab.synthesis.settings import SynthesisSettings
 from gsc_lab.values import Pulse
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], object]]]

@@ -73,6 +73,7 @@ def write_iteration(group: h5py.Group, iteration: Iteration, stamp: Stamp) -> No
     group.attrs.update(
         number=iteration.number, design=storable(iteration.design), time=stamp.time.isoformat()
     )
+    group.attrs["routine"] = _owner(iteration.request)
     for part in (iteration.request, iteration.counts, iteration.judgement):
         _write(group, part)
     _write_accounts(group, iteration.spent, iteration.incidents, stamp.wall_time_s)
@@ -84,7 +85,7 @@ def write_iteration(group: h5py.Group, iteration: Iteration, stamp: Stamp) -> No
 
 def read_iteration(group: h5py.Group) -> tuple[Iteration, Stamp]:
     """Without its single shots."""
-    routine = _routine(group.file)
+    routine = _routine(group)
     iteration = Iteration(
         number=int(group.attrs["number"]),
         design=str(group.attrs["design"]),
@@ -138,11 +139,18 @@ def read_ending(group: h5py.Group) -> Ending:
     )
 
 
-def _routine(file: h5py.File) -> type[Routine]:
+def _owner(plan: Any) -> str:
+    """Within a routine that consists of others, each iteration is one of theirs."""
+    return next(n for n, each in ROUTINES.items() if getattr(each, "plan_type", None) is type(plan))
+
+
+def _routine(group: h5py.Group) -> type[Routine]:
     # Version 1 knew no other.
-    name = str(file.attrs.get("routine", "calibrate"))
+    name = str(group.attrs.get("routine", "calibrate"))
     if name not in ROUTINES:
-        raise BadInput(f"{file.filename} is a run of {name[:40]!r}. Upgrade gsc-lab to read it.")
+        raise BadInput(
+            f"{group.file.filename} is a run of {name[:40]!r}. Upgrade gsc-lab to read it."
+        )
     return ROUTINES[name]
 
 

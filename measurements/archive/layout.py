@@ -10,6 +10,7 @@ FORMAT_VERSION = 2
 ARCHIVE_NAME = "run.h5"
 PARTS_NAME = "parts"
 PULSES_NAME = "pulses"
+CARD_NAME = "card.yaml"
 RESULTS_NAME = "results.csv"
 REPORT_NAME = "report.html"
 LOG_NAME = "run.log"
@@ -38,6 +39,7 @@ LABELS: dict[str, tuple[str | int, ...]] = {
     "other_state": ("S", "T"),
     "basis_state": ("00", "01", "10", "11"),
     "qubit": (1, 2),
+    "statistic": ("value", "error"),
     "sensor": (1, 2),
     "pauli": tuple(left + right for left in "IXYZ" for right in "IXYZ")[1:],
 }

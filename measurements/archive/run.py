@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -133,6 +133,28 @@ class Run:
         """None if the routine would go on after ``iterations``."""
         shots = sum(iteration.spent.shots for iteration in iterations)
         return self.routine_under(card).verdict(iterations, shots)
+
+    @cached_property
+    def stages(self) -> tuple["Run", ...]:
+        """Each routine that it consists of, as a run with that routine's card and iterations."""
+        stamps = {it.counts: stamp for it, stamp in zip(self.iterations, self.stamps, strict=True)}
+        stages = []
+        for routine, own in self.routine.stages(self.iterations):
+            if routine is self.routine:
+                return (self,)
+            card = self.card.model_copy(update=dict(routine.setup))
+            header = replace(
+                self.header,
+                card=card,
+                start=routine.pulses,
+                routine=type(routine),
+                task=routine.task,
+            )
+            legs = tuple(replace(leg, card=card) for leg in self.legs)
+            stages.append(
+                Run(self.archive, header, legs, tuple(own), tuple(stamps[it.counts] for it in own))
+            )
+        return tuple(stages)
 
     @property
     def ended_on_fault(self) -> bool:

@@ -9,7 +9,6 @@ from gsc_lab.apparatus.electronics import coarsest_rounding_mV
 from gsc_lab.errors import BadInput
 from gsc_lab.files.pulse_file import DAC_ROUNDING_MV, find_pulse_files, read_pulse_in_range
 from gsc_lab.settings import Setup
-from gsc_lab.synthesis.settings import SynthesisSettings
 from gsc_lab.values import Frozen, Pulse
 from measurements.card.layers import layered_card
 from measurements.card.references import resolve_references
@@ -44,7 +43,6 @@ class Card(Setup):
     sample: str = ""
     station: StationSettings | None = None
     pulses: Path | dict[str, Path] | None = None
-    synthesis: SynthesisSettings = SynthesisSettings()
     simulator: SimulatorSettings = SimulatorSettings()
     archive: ArchiveSettings = ArchiveSettings()
 

@@ -23,7 +23,11 @@ class Stage:
 
 def compile_stages(routine: Routine, limits: AwgLimits, seed: int) -> list[Stage]:
     """The first iteration, and then the largest that the routine says may follow."""
-    setup, rng, first = routine.setup, np.random.default_rng(seed), routine.plan([], 0, limits)
+    setup, rng, first = (
+        routine.setup_after([]),
+        np.random.default_rng(seed),
+        routine.plan([], 0, limits),
+    )
     stages, relock = [], True
     for design, plan in (first, *routine.later_plans(first[1])):
         request, programs = plan.request(), []

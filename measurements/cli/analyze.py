@@ -41,7 +41,7 @@ def analyze(
     found = analysis.analyze(run, thresholds, estimator.value)
     folder = found.run.folder if out is None else new_output_folder(out, "analysis")
     if out is not None:
-        write_outcome(folder, found.outcome)
+        write_outcome(folder, found.run, found.outcome)
     result = summary(found.run, found.outcome, folder) | {"reproduced": found.reproduced}
     if out is not None:
         (folder / "analysis.json").write_text(json_text(result) + "\n", encoding="utf-8")

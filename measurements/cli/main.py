@@ -12,7 +12,7 @@ from measurements.cli.failures import ReportingGroup
 from measurements.cli.gates import evaluate, synthesize
 from measurements.cli.init import init
 from measurements.cli.report import report
-from measurements.cli.run import calibrate, play, resume
+from measurements.cli.run import calibrate, characterize, play, resume, tune
 from measurements.cli.study import study
 
 app = typer.Typer(
@@ -31,6 +31,8 @@ def _describe() -> None:
     """Closed-loop calibration of a CNOT on two singlet-triplet qubits."""
 
 
+app.command()(tune)
+app.command()(characterize)
 app.command()(calibrate)
 app.command()(play)
 app.command()(resume)

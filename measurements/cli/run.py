@@ -1,4 +1,4 @@
-"""The commands that measure: ``gsc-lab calibrate``, ``play`` and ``resume``."""
+"""The commands that measure."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +15,32 @@ from measurements.cli.options import (
     SeedOption,
     SetOption,
 )
+
+
+def tune(
+    card_file: CardArgument = None,
+    out: OutOption = None,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """From an unknown chip to tuned gates: characterise, synthesise and calibrate."""
+    from measurements.experiments import tune
+
+    _run(partial(tune, out=out, seed=seed), card_file, overrides, None, as_json)
+
+
+def characterize(
+    card_file: CardArgument = None,
+    out: OutOption = None,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure the chip's model, and write a card with it."""
+    from measurements.experiments import characterize
+
+    _run(partial(characterize, out=out, seed=seed), card_file, overrides, None, as_json)
 
 
 def calibrate(

@@ -16,7 +16,7 @@ from measurements.display.summary import iteration_line, result_cells, summary, 
 from measurements.running.logs import PACKAGES
 from measurements.running.watchers import Watcher
 
-_MOST_ROWS = 20
+_MOST_ROWS = 50
 
 
 class _Terminal(Watcher):
@@ -62,7 +62,7 @@ def watching(as_json: bool) -> Iterator[Watcher]:
 def show(outcome: Outcome, result: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(result)
-    if outcome.result and outcome.iterations:
+    if outcome.result and outcome.iterations and not outcome.estimates:
         (headings, *rows), left_out = result_cells(outcome.result, _MOST_ROWS)
         print_table(headings, rows)
         if left_out:

@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gsc_lab.scanline.programs import Batch, scanline_program
-from gsc_lab.scanline.stages import ramps_out
+from gsc_lab.scanline.stages import way_out
 from gsc_lab.settings import Setup
 from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, Request, Shot
 from gsc_lab.values import Floats, Integers
@@ -32,7 +32,7 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
     volts = np.hstack([segment.volts for segment in segments[shown]])
     readouts_us = starts_us[shown][1::2] - starts_us[2 * shot]
     margin, head = setup.samples(setup.scanline.ramp_ns) // 2, segments[2 * shot].volts
-    end = head.shape[1] - (len(ramps_out(setup)) if "ramp" in longest.read else 0)
+    end = head.shape[1] - len(way_out(setup, longest.read))
     close_up = head[:, max(end - longest.samples - margin, 0) : end + margin]
 
     rows = len(program.outputs)

@@ -9,13 +9,18 @@ import numpy as np
 from gsc_lab.errors import BadInput
 from gsc_lab.files.pulse_file import read_pulse
 from gsc_lab.routine import Iteration, Outcome, Result
-from measurements.archive.layout import PULSES_NAME
+from measurements.archive.layout import CARD_NAME, PULSES_NAME
 from measurements.archive.run import Run, Stamp
 from measurements.display import wording
 
 
 def pulse_paths(folder: Path, outcome: Outcome) -> dict[str, Path]:
     return {gate: folder / PULSES_NAME / f"{gate}.csv" for gate in outcome.pulses}
+
+
+def has_card(outcome: Outcome) -> bool:
+    """The model of a run that failed is in its archive, but is not handed on."""
+    return outcome.fitted is not None and outcome.verdict.status != "failed"
 
 
 def exported_pulses(folder: Path, outcome: Outcome) -> dict[str, Path]:
@@ -48,6 +53,8 @@ def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
         },
     }
     result |= outcome.result.summary() if outcome.result else {}
+    if has_card(outcome) and (card := pulse_folder.absolute() / CARD_NAME).is_file():
+        result["card"] = card
     return result | ({"truth": run.truth} if run.truth else {})
 
 
@@ -64,6 +71,7 @@ def summary_lines(result: dict[str, Any]) -> list[str]:
                 f"from {truth['initial_coherent_infidelity']:.1e})"
             )
         lines.append(line)
+    lines += [f"The card with the measured model is {result['card']}."] if "card" in result else []
     lines += [f"Warning: {warning}" for warning in result["warnings"]]
     lines.append(
         f"Iterations {result['iterations']}, shots {result['shots']:,}, uploads "

@@ -21,7 +21,9 @@ def cell(value: str | float) -> str:
         return value if len(value) <= _LONGEST_CELL else f"{value[: _LONGEST_CELL - 1]}…"
     if isinstance(value, int):
         return count(value)
-    return f"{value:z.4f}" if math.isfinite(value) else "–"
+    if not math.isfinite(value):
+        return "–"
+    return f"{value:.2e}" if 0 < abs(value) < 1e-3 else f"{value:z.4f}"
 
 
 def duration(seconds: float) -> str:

@@ -1,18 +1,22 @@
-"""What an ended run's folder holds: pulses, results, the merged archive and the report."""
+"""An ended run's files: pulses, a card, results, the merged archive and the report."""
 
 import csv
 import logging
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
+
 from gsc_lab.files.atomic import atomic_path
 from gsc_lab.files.pulse_file import write_pulse
 from gsc_lab.routine import Outcome
-from measurements.archive.layout import REPORT_NAME, RESULTS_NAME
+from measurements.archive.layout import CARD_NAME, PULSES_NAME, REPORT_NAME, RESULTS_NAME
 from measurements.archive.reader import list_parts
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
-from measurements.display.summary import pulse_paths
+from measurements.card.writing import write_card
+from measurements.display.summary import has_card, pulse_paths
+from simulators.true_device import pinned
 
 log = logging.getLogger(__name__)
 
@@ -22,12 +26,14 @@ def write_final_files(writer: RunWriter) -> None:
     with ExitStack() as afterwards:
         afterwards.callback(_write_report, writer.run)
         afterwards.callback(writer.merge)
-        write_outcome(writer.run.folder, writer.run.outcome)
+        write_outcome(writer.run.folder, writer.run, writer.run.outcome)
 
 
-def write_outcome(folder: Path, outcome: Outcome) -> None:
+def write_outcome(folder: Path, run: Run, outcome: Outcome) -> None:
     for gate, path in pulse_paths(folder, outcome).items():
         write_pulse(path, outcome.pulses[gate])
+    if has_card(outcome):
+        _write_card(folder, run, outcome)
     if outcome.result and (rows := outcome.result.table()):
         with (
             atomic_path(folder / RESULTS_NAME) as temporary,
@@ -41,9 +47,29 @@ def is_complete(run: Run) -> bool:
     report = run.folder / REPORT_NAME
     wanted = [*pulse_paths(run.folder, run.outcome).values(), report]
     wanted += [run.folder / RESULTS_NAME] if run.outcome.result else []
+    wanted += [run.folder / CARD_NAME] if has_card(run.outcome) else []
     if list_parts(run.archive) or not all(path.is_file() for path in wanted):
         return False
     return report.stat().st_mtime >= run.archive.stat().st_mtime
+
+
+def _write_card(folder: Path, run: Run, outcome: Outcome) -> None:
+    assert outcome.fitted is not None
+    card, seed = run.card, run.header.seed
+    changes = dict(outcome.fitted) | {"pulses": Path(PULSES_NAME) if outcome.pulses else None}
+    if run.dry_run and seed is not None:
+        changes["simulator"] = pinned(card, card.simulator, seed)
+    remarks = {
+        f"{'wiring' if key == 'cross_capacitance' else 'model'}.{key}": "measured, ± "
+        + ", ".join(f"{error:.2g}" for error in np.ravel(found["error"]))
+        for key, found in outcome.result.summary()["model"].items()
+    }
+    del remarks["model.rise_time_ns"]
+    heading = (
+        f"Made by gsc-lab {run.routine.name} on {run.header.created:%Y-%m-%d}"
+        f"{', in a dry run' if run.dry_run else ''}. Keys with no error were not measured."
+    )
+    write_card(folder / CARD_NAME, card.model_copy(update=changes), heading, remarks)
 
 
 def _write_report(run: Run) -> None:

@@ -24,6 +24,10 @@ from measurements.running.watchers import Watcher
 log = logging.getLogger(__name__)
 
 
+def as_card(card: Card | str | Path | None) -> Card:
+    return card if isinstance(card, Card) else load_card(None if card is None else Path(card))
+
+
 def start(
     routine: type[Routine],
     task: Any,
@@ -34,9 +38,7 @@ def start(
     amend: Callable[[Header], Header] = lambda header: header,
 ) -> Run:
     """Check all that can be checked, make the run's folder, and run to the end."""
-    began = now()
-    if not isinstance(card, Card):
-        card = load_card(None if card is None else Path(card))
+    began, card = now(), as_card(card)
     if seed is not None and not 0 <= seed < 2**63:
         raise BadInput(f"A seed lies between 0 and 2**63 - 1, which {seed} does not.")
     seed = secrets.randbits(32) if seed is None else seed

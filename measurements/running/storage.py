@@ -47,8 +47,10 @@ class Storage:
         """Store an iteration, or raise ``StorageFault`` when the retries are used up."""
         if not self._card.archive.keep_shots and not self._card.archive.keep_raw:
             iteration = replace(iteration, shots=None)
-        pulses, dry_run = iteration.pulses, self._dry_run
-        truth = dry_run.coherent_infidelities(pulses) if dry_run and pulses else None
+        run, truth = self._writer.run, None
+        if self._dry_run and iteration.pulses:
+            played = self._dry_run.driven_by(run.routine.setup_after(run.iterations))
+            truth = played.coherent_infidelities(iteration.pulses)
         stamp = Stamp(now(), self._wall_time_s(), truth)
         log.info("%s", iteration_line(self._writer.run, iteration, stamp))
         retries = self._card.loop.max_retries
@@ -73,8 +75,9 @@ class Storage:
         log.info("%s: %s", verdict.status, verdict.reason)
         stored = sum((iteration.spent for iteration in run.iterations), Spent())
         truth = None
-        if self._dry_run and (start := run.header.start):
-            truth = self._dry_run.final_figures(start, run.outcome.pulses or start)
+        if self._dry_run and (start := run.stages[-1].header.start):
+            played = self._dry_run.driven_by(run.stages[-1].card)
+            truth = played.final_figures(start, run.outcome.pulses or start)
         ending = Ending(
             verdict=replace(verdict, warnings=(*run.header.warnings, *verdict.warnings)),
             time=now(),

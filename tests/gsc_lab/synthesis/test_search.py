@@ -9,9 +9,9 @@ from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagator
 from gsc_lab.model.settling import settling_samples
 from gsc_lab.runtime.parallel import job_pool
+from gsc_lab.settings import SynthesisSettings
 from gsc_lab.synthesis.control import singular_values
 from gsc_lab.synthesis.search import synthesize_gates
-from gsc_lab.synthesis.settings import SynthesisSettings
 from measurements.step_responses.response_file import read_response
 
 OTHER = Model(

@@ -1,0 +1,1 @@
+"""The routine that measures a chip's model, with its qubits as the only sensor."""

@@ -1,0 +1,34 @@
+"""Gates for a model that was measured, and a target that they can reach."""
+
+from functools import lru_cache
+
+from gsc_lab.calibration.repertoire import Repertoire
+from gsc_lab.model.fidelity import coherent_infidelity
+from gsc_lab.protocol.trials import TrialPlan
+from gsc_lab.runtime.parallel import library_pool
+from gsc_lab.settings import Setup
+from gsc_lab.synthesis.search import synthesize_gates
+from gsc_lab.values import Pulses
+
+_STILL_GOOD = 0.1
+"""The loop mends this much in one or two iterations, and a search for new gates takes a minute."""
+_LEAST_TARGET = 3e-4
+"""A tenth of what noise costs a good gate. Halving it would double the shots, and gain little."""
+_FLOOR_ROOM = 2.0
+"""On what the idle J23 leaves in a rotation, which is known only roughly."""
+
+
+def suitable_gates(setup: Setup, earlier: Pulses) -> Pulses:
+    """The ``earlier`` ones if they all suit the model, and else new ones."""
+    model, gates = setup.believed, Repertoire.of(setup).gates
+    if earlier and max(coherent_infidelity(model, earlier[g], g) for g in gates) < _STILL_GOOD:
+        return earlier
+    with library_pool() as pool:
+        return dict(synthesize_gates(model, setup.synthesis, 0, gates, pool))
+
+
+@lru_cache(maxsize=4)
+def reachable_target(setup: Setup, first: TrialPlan) -> float:
+    """Synthesis has removed all the error that is worth removing."""
+    floor = max(coherent_infidelity(setup.believed, pulse, g) for g, pulse in first.pulses.items())
+    return float(f"{_LEAST_TARGET + _FLOOR_ROOM * floor:.1e}")
