@@ -11,7 +11,7 @@ from gsc_lab.apparatus.wiring import Wiring
 from gsc_lab.characterization import unknowns as place
 from gsc_lab.characterization.lines import LAG
 from gsc_lab.characterization.unknowns import Unknowns
-from gsc_lab.model.edges import StepResponse, crossing
+from gsc_lab.model.edges import StepResponse, crossing, edge_of
 from gsc_lab.model.mismatch import Uncertainty
 from gsc_lab.model.noise import density_mV2_per_GHz
 from gsc_lab.model.parameters import BEND_RANGE, GRADIENT_PER_NS_PER_MT, ModelSettings
@@ -22,6 +22,8 @@ from gsc_lab.values import QUBITS, Floats, Stored
 _DRAWS = 400
 """They give each error to 4 %."""
 _CURVE_POINTS = 61
+_FOOT = 0.004
+"""Of a step. More would cut off a part of the edge that the gates can feel."""
 
 
 def _with_errors(dimensions: str, units: str, meaning: str) -> Stored:
@@ -73,12 +75,16 @@ def described(unknowns: Unknowns, vector: Floats, covariance: Floats) -> tuple[V
     vector = _within_bounds(vector, covariance)
     draws = vector + np.vstack([0 * vector, changes])
     times_ns, lines = form.table_times_ns, np.array([unknowns.lines(each) for each in draws])
-    shares, slopes = zip(*(form.step_response(own, times_ns) for own in lines[0]), strict=True)
+    feet_ns = np.array(
+        [_foot_ns(times_ns, form.step_response(own, times_ns)[0]) for own in lines[0]]
+    )
+    from_feet = map(form.step_response, lines[0], times_ns + feet_ns[:, None])
+    shares, slopes = zip(*from_feet, strict=True)
     responses = np.array(shares) + np.einsum(
         "ltv,dlv->dlt", slopes, lines - lines[0], optimize=True
     )
     whole, _ = apparatus.wiring.delays(apparatus.model.sample_rate_GHz)
-    delays_ns = whole * form.steps.sample_ns + lines[..., LAG]
+    delays_ns = whole * form.steps.sample_ns + lines[..., LAG] + feet_ns
     tenth, half, most = (
         np.array([[_first_at(times_ns, line, share) for line in draw] for draw in responses])
         for share in (0.1, 0.5, 0.9)
@@ -179,6 +185,15 @@ def _within_bounds(vector: Floats, covariance: Floats) -> Floats:
         )
         moved[held] = 0
     return moved
+
+
+def _foot_ns(times_ns: Floats, shares: Floats) -> float:
+    """Where an edge begins. No count shows a delay of all lines, so the fit may have added one.
+
+    Left in, it would move the moments at which gates are taken to begin and end.
+    """
+    four_poles_ns, _ = edge_of(StepResponse(time_ns=times_ns.tolist(), value=shares.tolist()))
+    return max(0.0, min(four_poles_ns, crossing(times_ns, shares, _FOOT)))
 
 
 def _first_at(times_ns: Floats, shares: Floats, level: float) -> float:
