@@ -16,7 +16,7 @@ The scatter s is 1, or χ² per degree of freedom if that is significantly high.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated
 
@@ -93,6 +93,8 @@ class Estimate:
     information: Floats
     score: Floats
     health: Health
+    chances: Floats | None = None
+    """The fit's, [setting, outcome]. Outcomes that a setting pools are told apart."""
 
 
 def maximum_likelihood(
@@ -128,7 +130,14 @@ def maximum_likelihood(
                 start = fit.climb(start, np.exp(-falloff * np.maximum(depths - 2, 0)))
             best = min(best, fit.climb(start), key=lambda point: fit.expand(point)[0])
         best = settle(best)
-    return fit.estimate(best)
+    return replace(fit.estimate(best), chances=_unpooled_chances(data, response, best))
+
+
+def _unpooled_chances(data: Data, fitted: ResponseModel, point: Floats) -> Floats:
+    settings = [setting.model_copy(update={"read": "both"}) for setting in data.settings]
+    response = ResponseModel(replace(data, settings=settings), fitted.gates)
+    response.offsets, response.wrong_loads = fitted.offsets, fitted.wrong_loads
+    return response(point)[0][: len(settings)]
 
 
 def _nuisance_prior(data: Data) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR, error_infid
 from gsc_lab.inference.assessment import assess, gauge_projector, without_allowances, without_gauge
 from gsc_lab.inference.belief import Belief, Observation, Posterior
 from gsc_lab.inference.estimates import GateEstimate
+from gsc_lab.inference.fitted_model import FittedModel, fitted_model
 from gsc_lab.inference.forward import Data
 from gsc_lab.inference.holding import Hold
 from gsc_lab.inference.likelihood import Health, maximum_likelihood
@@ -58,6 +59,10 @@ class Judgement:
     best_estimates: dict[str, GateEstimate]
     fixed_gate_infidelities: dict[str, float]
     """What the counts show of the other gates' coherent error, beyond what J23 causes."""
+    chances: Floats | None = None
+    """[setting, outcome], from the fit to this iteration's own counts."""
+    model: FittedModel | None = None
+    """Older archives hold neither of these two."""
 
 
 def trial_data(plan: TrialPlan, counts: Counts, trial: int = 0) -> Data:
@@ -126,7 +131,8 @@ class Tracker:
             self.hold = Hold.of(trials[0], without_allowances(self.belief, self.earlier))
         self.played += (trials[0],)
         self._healths += (estimates[0].health,)
-        return self._judge(self.belief, expectations[0], trial_data(plan, counts))
+        judgement = self._judge(self.belief, expectations[0], trial_data(plan, counts))
+        return replace(judgement, chances=estimates[0].chances, model=fitted_model(self.belief))
 
     def assess(self, pulses: Pulses, unexplained_leakage: float = 0.0) -> dict[str, GateEstimate]:
         """Of any pulses of the tuned gates, in which the held ones are as they were."""

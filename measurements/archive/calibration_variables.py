@@ -8,6 +8,7 @@ import numpy as np
 
 from gsc_lab.calibration.routine import Earlier
 from gsc_lab.inference.estimates import GateEstimate
+from gsc_lab.inference.fitted_model import FittedModel
 from gsc_lab.inference.likelihood import Health
 from gsc_lab.inference.tracker import Judgement
 from gsc_lab.model.frame import PAPER_STATE, PREPARED_STATES
@@ -69,6 +70,10 @@ def _write_judgement(group: h5py.Group, judgement: Judgement) -> None:
     if fixed := judgement.fixed_gate_infidelities:
         put(group, "fixed_gate", list(fixed))
         put(group, "fixed_gate_infidelity", list(fixed.values()))
+    if judgement.chances is not None:
+        put(group, "fitted_chances", judgement.chances)
+    if judgement.model is not None:
+        write_fields(group, judgement.model)
 
 
 def _read_judgement(group: h5py.Group) -> Judgement:
@@ -83,6 +88,8 @@ def _read_judgement(group: h5py.Group) -> Judgement:
         best_iteration=best,
         best_estimates=_read_estimates(group, "best_"),
         fixed_gate_infidelities=by_gate(group, "fixed_gate", "fixed_gate_infidelity"),
+        chances=get(group, "fitted_chances") if "fitted_chances" in group else None,
+        model=read_fields(group, FittedModel) if "model_eps0" in group else None,
     )
 
 

@@ -75,6 +75,7 @@ VARIABLES = {
     "predicted": Stored("", "1", "1 if that step did what was expected"),
     "syndrome": Stored("", "1", "Mean distance of the responses from the ideal ones"),
     "fixed_gate_infidelity": Stored("fixed_gate", "1", "Coherent error that the counts show"),
+    "fitted_chances": Stored("setting outcome", "1", "The fit's chances for the counts of trial 0"),
     # What it cost
     "wall_time": Stored("", "s", "Running time of all legs up to this point"),
     "incident_kind": Stored("incident", "", "Faults met"),

@@ -9,6 +9,7 @@ import pytest
 import xarray
 
 from gsc_lab.gates import PAULI_NAMES
+from gsc_lab.inference.fitted_model import FittedModel
 from gsc_lab.routine import Verdict
 from gsc_lab.shots import OUTCOMES, Incident, Spent
 from measurements.archive import layout
@@ -44,9 +45,12 @@ def eventful(stored, measured, tmp_path_factory):
     codes = np.random.default_rng(0).integers(2**16, size=(len(first.shots.label), 2, 4))
     readout = replace(first.counts.readout, widths=np.full((2, 2), 0.1), decays=np.array([0.1, 0]))
     health = replace(first.judgement.health, wrong_loads=np.full((2, 2), 0.01))
+    values = {field.name: np.full((2, 3), n / 10) for n, field in enumerate(fields(FittedModel))}
+    model = FittedModel(**values | {"capacitive_coupling_ns": np.array([1e-3, 2e-4])})
+    chances = first.counts.settings[0] / first.counts.settings[0].sum(axis=1, keepdims=True)
     first = replace(
         first,
-        judgement=replace(first.judgement, health=health),
+        judgement=replace(first.judgement, health=health, chances=chances, model=model),
         request=replace(first.request, trials=(first.pulses, probe)),
         counts=replace(
             first.counts, settings=np.repeat(first.counts.settings, 2, axis=0), readout=readout
