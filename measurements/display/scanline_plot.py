@@ -55,7 +55,8 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
         wide.set(ylabel=f"Channel {output.channel} (V)", ylim=(-reach_V, reach_V))
         wide.locator_params("y", nbins=4)
     grid[0, 0].set_title("Two shots" + (", each with its DNP pulse" if setup.scanline.dnp else ""))
-    grid[0, 1].set_title("The gates of the first: " + _shortened(longest.name.split()))
+    gates = _shortened(longest.name.split())
+    grid[0, 1].set_title(f"The gates of the first: {gates}" if gates else "The pulse of the first")
     grid[-1, 0].set_xlabel("Time (µs)")
     grid[-1, 1].set_xlabel("Time (ns)")
     keys = [Patch(color=_READOUT_SHADE, label="Readout")]
