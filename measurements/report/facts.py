@@ -1,14 +1,17 @@
 """What the report's text and tables say, worked out from a run."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from html import unescape
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
+from gsc_lab.characterization.probes import Probes
 from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.inference.tracker import Judgement
 from gsc_lab.routine import Iteration
@@ -22,6 +25,7 @@ from measurements.display.summary import result_cells
 
 _LONGEST_VALUE = 160
 _MOST_ROWS = 500
+_HEADING = re.compile(r'<section id="([\w-]+)">\s*<h2>([^<]*?)\s*<')
 _HEADLINES = {
     "converged": ("good", "Converged"),
     "budget_spent": ("fair", "Budget spent"),
@@ -49,6 +53,11 @@ def name(run: Run) -> str:
 
 def moment(time: datetime) -> str:
     return f"{time:%Y-%m-%d %H:%M %Z}".strip()
+
+
+def section_titles(html: str) -> list[tuple[str, str]]:
+    """Each with its id, so that the links are to just those sections that a page has."""
+    return [(key, unescape(title)) for key, title in _HEADING.findall(str(html))]
 
 
 def longest_iteration(run: Run) -> Iteration:
@@ -112,13 +121,15 @@ def incidents(run: Run) -> list[tuple[int | None, Incident]]:
 def shots_by_purpose(run: Run) -> dict[str, int]:
     shots: Counter[str] = Counter()
     for iteration in run.iterations:
-        purpose = f"Settings of {iteration.design}" if run.outcome.estimates else "Counted"
+        purpose = "Probes of the model" if isinstance(iteration.request, Probes) else "Counted"
+        if run.routine.estimates(iteration):
+            purpose = f"Settings of {iteration.design}"
         shots[purpose] += int(iteration.counts.settings[0].sum())
     shots["Jacobian probes"] = sum(int(it.counts.settings[1:].sum()) for it in run.iterations)
     shots["Readout references"] = sum(int(it.counts.references.sum()) for it in run.iterations)
     set_aside = sum(incident.shots_set_aside for it in run.iterations for incident in it.incidents)
     finished = sum(iteration.spent.shots for iteration in run.iterations)
-    monitors = "Gradient monitors" + ("" if run.outcome.estimates else " and spare slots")
+    monitors = "Gradient monitors" + ("" if _only_calibrates(run) else " and spare slots")
     shots[monitors] = finished - set_aside - shots.total()
     shots["Set aside after faults"] = set_aside
     shots["In unfinished iterations"] = run.unfinished.shots
@@ -164,6 +175,10 @@ def card_rows(run: Run) -> list[CardRow]:
         CardRow(key, _shortened(value), value != defaults.get(key))
         for key, value in _flattened(run.card.model_dump(mode="json", exclude=ignored))
     ]
+
+
+def _only_calibrates(run: Run) -> bool:
+    return all(run.routine.estimates(iteration) for iteration in run.iterations)
 
 
 def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -1,38 +1,49 @@
 """From archives to HTML files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
 from gsc_lab.calibration.routine import Calibration
+from gsc_lab.characterization.routine import Characterization
 from gsc_lab.errors import BadInput
 from gsc_lab.files.atomic import atomic_path
+from gsc_lab.tuning.routine import Tuning
 from measurements.archive.folders import new_output_folder
 from measurements.archive.layout import ARCHIVE_NAME, REPORT_NAME
 from measurements.archive.reader import load_run
 from measurements.archive.run import Run
 from measurements.display import wording
 from measurements.display.plotting import data_uri, house_style
-from measurements.report import calibration_plots, drift, facts, rack_plots
+from measurements.report import (
+    calibration_plots,
+    characterization_plots,
+    drift,
+    facts,
+    model_tables,
+    rack_plots,
+)
+from measurements.report.rounds import fitted_rounds
+from measurements.report.stages import Stage, last_calibration, shown_stages
 
-_OWN_PLOTS = {Calibration.name: calibration_plots.figures}
+_OWN_PLOTS = {
+    Calibration.name: calibration_plots.figures,
+    Characterization.name: characterization_plots.figures,
+}
 """For ``templates/routines/NAME.html``. A routine with no such section gets its result's table."""
 
 
 def write_report(run: str | Path, out: Path | None = None) -> Path:
     """Write a run's report beside its archive, or into the new or empty folder ``out``."""
     loaded = load_run(run)
-    figures = rack_plots.figures(loaded)
-    if loaded.iterations and loaded.routine.name in _OWN_PLOTS:
-        figures = chain(figures, _OWN_PLOTS[loaded.routine.name](loaded))
-    with house_style():
-        plots = {name: data_uri(figure) for name, figure in figures}
+    plots = _drawn(rack_plots.figures(loaded))
+    stages = [(stage, _own_plots(stage)) for stage in shown_stages(loaded)]
     path = new_output_folder(out, "report") / REPORT_NAME if out else _beside(loaded)
-    return _write(path, "run.html", run=loaded, outcome=loaded.outcome, plots=plots)
+    return _write(path, "run.html", run=loaded, outcome=loaded.outcome, plots=plots, stages=stages)
 
 
 def write_comparison(runs: Sequence[str | Path], out: Path | None = None) -> Path:
@@ -41,14 +52,25 @@ def write_comparison(runs: Sequence[str | Path], out: Path | None = None) -> Pat
     if len(loaded) < 2:
         raise BadInput("A comparison needs two or more different runs.")
     for run in loaded.values():
-        if not isinstance(run.routine, Calibration):
+        if not isinstance(run.routine, Calibration | Tuning):
             raise BadInput(f"{run.archive} is a run of {run.routine.name}. Compare calibrations.")
     in_order = sorted(loaded.values(), key=lambda run: run.header.created.timestamp())
-    with house_style():
-        plots = {name: data_uri(figure) for name, figure in drift.figures(in_order)}
+    calibrations = [last_calibration(run) for run in in_order]
+    plots = _drawn(drift.figures(calibrations))
     path = new_output_folder(out, "comparison") / REPORT_NAME
-    moves_uV = drift.pulse_moves_uV(in_order)
-    return _write(path, "comparison.html", runs=in_order, moves_uV=moves_uV, plots=plots)
+    compared = {"calibrations": calibrations, "moves_uV": drift.pulse_moves_uV(calibrations)}
+    return _write(path, "comparison.html", runs=in_order, plots=plots, **compared)
+
+
+def _own_plots(stage: Stage) -> dict[str, str]:
+    figures = _OWN_PLOTS.get(stage.run.routine.name)
+    return _drawn(figures(stage.run, stage.numbers)) if figures else {}
+
+
+def _drawn(figures: Iterable[tuple[str, Figure]]) -> dict[str, str]:
+    """The figures must be made lazily, since they take their style as they are made."""
+    with house_style():
+        return {name: data_uri(figure) for name, figure in figures}
 
 
 def _beside(run: Run) -> Path:
@@ -66,9 +88,8 @@ def _write(path: Path, template: str, **values: Any) -> Path:
         lstrip_blocks=True,
     )
     environment.filters.update(small=wording.small, count=wording.count, duration=wording.duration)
-    page = environment.get_template(template).render(
-        facts=facts, version=version("gsc-lab"), **values
-    )
+    environment.globals.update(facts=facts, model_tables=model_tables, fitted_rounds=fitted_rounds)
+    page = environment.get_template(template).render(version=version("gsc-lab"), **values)
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")
     return path

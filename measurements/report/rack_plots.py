@@ -34,27 +34,30 @@ _MOST_GRADIENT_POINTS = 150
 
 def figures(run: Run) -> Iterator[tuple[str, Figure]]:
     """Those that the run has data for."""
-    if run.header.start:
+    if run.stages[-1].header.start:
         yield "pulses", _pulses(run)
     if not run.iterations:
         return
     yield "readout", _readout(longest_iteration(run))
     yield "gradients", _gradients(run)
     request, limits = run.iterations[-1].request.request(), awg_limits(run)
+    setup = run.routine.setup_after(run.iterations[:-1])
     try:
-        batches = lay_out(run.card, limits, request, np.random.default_rng(0))
+        batches = lay_out(setup, limits, request, np.random.default_rng(0))
     except BadInput:
         return  # It was played on a larger AWG than the ones that we know.
-    yield "scanline", scanline_figure(run.card, limits, request, batches[0])
+    yield "scanline", scanline_figure(setup, limits, request, batches[0])
 
 
 def _pulses(run: Run) -> Figure:
-    """The gates side by side, each on a time axis of its own."""
-    card, start, exported = run.card, run.header.start, run.outcome.pulses
+    """The last stage's gates side by side, each on a time axis of its own."""
+    card, start, exported = run.stages[-1].card, run.stages[-1].header.start, run.outcome.pulses
     gates = list(run.outcome.estimates) or list(start)
     model, truth = card.believed, None
     if run.dry_run and run.header.seed is not None:
-        truth = DryRun(card, card.simulator, run.header.seed).played({**start, **exported})
+        # The chip is drawn around the card that the run began with, whatever was fitted since.
+        chip = DryRun(run.card, run.card.simulator, run.header.seed)
+        truth = chip.driven_by(card).played({**start, **exported})
     sample_ns = 1 / model.sample_rate_GHz
     lengths_ns = sample_ns * np.array([len(start[gate]) for gate in gates])
     starts_ns = np.append(0, np.cumsum(lengths_ns + _GAP_BETWEEN_GATES * lengths_ns.sum())[:-1])
@@ -104,7 +107,7 @@ def _readout(iteration: Iteration) -> Figure:
 
 
 def _gradients(run: Run) -> Figure:
-    model = run.card.model
+    model = run.stages[-1].card.model
     figure, grid = new_figure(3.6, 2, hspace=0.12)
     ends_s = np.cumsum([0, *(it.spent.device_time_s for it in run.iterations)])
     parts = [
