@@ -75,7 +75,7 @@ class Measured:
         # A T+ reference reads as a triplet with the chance (1 − wrong) F− + wrong (1 − F+).
         shots, (plus, minus) = references.sum(axis=1) @ IS_TRIPLET, readout.fidelities.T
         seen = (references @ IS_TRIPLET * IS_TRIPLET).sum(axis=0) / shots
-        wrong = minus - seen, np.sqrt(seen * (1 - seen) / shots + errors[:, 1] ** 2)
+        wrong = np.maximum(minus - seen, 0), np.sqrt(seen * (1 - seen) / shots + errors[:, 1] ** 2)
         return {field.name: getattr(self.values, field.name) for field in fields(Values)} | {
             "triplet_load_error": np.array(wrong) / (plus + minus - 1),
             "singlet_fidelity": np.array([plus, errors[:, 0]]),

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from gsc_lab.apparatus.settings import OperatingPoints
 from gsc_lab.apparatus.wiring import Wiring
@@ -20,7 +21,7 @@ from gsc_lab.settings import Setup
 from gsc_lab.values import QUBITS, Floats, Stored
 
 _DRAWS = 400
-"""They give each error to 4 %."""
+"""They give each error to 5 %."""
 _CURVE_POINTS = 61
 _FOOT = 0.004
 """Of a step. More would cut off a part of the edge that the gates can feel."""
@@ -204,8 +205,9 @@ def _first_at(times_ns: Floats, shares: Floats, level: float) -> float:
 
 
 def _summed_up(draws: Any) -> Floats:
-    """The first draw is the fit itself."""
-    return np.array([draws[0], np.std(draws[1:], axis=0)])
+    """The first draw is the fit itself. Quantiles ignore the wild tails of a value known poorly."""
+    low, high = np.quantile(draws[1:], ndtr([-1, 1]), axis=0)
+    return np.array([draws[0], (high - low) / 2])
 
 
 def _rounded(values: Any, digits: int) -> Any:

@@ -14,6 +14,8 @@ _STILL_GOOD = 0.1
 """The loop mends this much in one or two iterations, and a search for new gates takes a minute."""
 _LEAST_TARGET = 3e-4
 """A tenth of what noise costs a good gate. Halving it would double the shots, and gain little."""
+_LARGEST_TARGET = 2e-3
+"""As much as noise costs. Gates that cannot reach even this must not pass for tuned."""
 _FLOOR_ROOM = 2.0
 """On what the idle J23 leaves in a rotation, which is known only roughly."""
 
@@ -31,4 +33,4 @@ def suitable_gates(setup: Setup, earlier: Pulses) -> Pulses:
 def reachable_target(setup: Setup, first: TrialPlan) -> float:
     """Synthesis has removed all the error that is worth removing."""
     floor = max(coherent_infidelity(setup.believed, pulse, g) for g, pulse in first.pulses.items())
-    return float(f"{_LEAST_TARGET + _FLOOR_ROOM * floor:.1e}")
+    return float(f"{min(_LEAST_TARGET + _FLOOR_ROOM * floor, _LARGEST_TARGET):.1e}")

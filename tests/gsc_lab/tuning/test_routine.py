@@ -1,0 +1,69 @@
+"""How the stages follow each other. Two rounds and the shipped gates keep it quick."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gsc_lab.calibration.routine import Calibration
+from gsc_lab.characterization import routine as characterization
+from gsc_lab.characterization.routine import Nothing
+from gsc_lab.errors import BadInput
+from gsc_lab.protocol.trials import TrialPlan
+from gsc_lab.settings import LoopSettings, Setup
+from gsc_lab.stepper import Stepper
+from gsc_lab.tuning import routine as tuning
+from gsc_lab.tuning.gates import reachable_target
+from gsc_lab.tuning.routine import Tuning
+from tests.devices import device
+
+
+def test_poor_fits_call_for_a_refinement_with_their_counts(monkeypatch):
+    chip = device(
+        simulator__detuning_offset_mV=[0, 0, 0], loop__gates="all", loop__max_shots=600_000
+    )
+    for module in (characterization, tuning):
+        monkeypatch.setattr(module, "ROUNDS", ((0, 240, 0.5), (14, 40, 0.5)))
+    monkeypatch.setattr(tuning, "_MODEL_SHARE", 0.07)
+    monkeypatch.setattr(tuning, "_REFINEMENT_SHOTS", 10_000)
+    monkeypatch.setattr(tuning, "is_usable", lambda _, rounds: len(rounds) >= 2)
+    monkeypatch.setattr(tuning, "suitable_gates", lambda _, earlier: earlier or chip.gates)
+    judge = Calibration.judge
+
+    def poorly(self, plan, counts):
+        judgement = judge(self, plan, counts)
+        return replace(judgement, health=replace(judgement.health, chi_squared=1e4))
+
+    monkeypatch.setattr(Calibration, "judge", poorly)
+    stepper = Stepper(Tuning(chip.card.setup, {}, Nothing()), chip.rack())
+    history = [stepper.step() for _ in range(6)]
+    assert [isinstance(it.request, TrialPlan) for it in history] == [0, 0, 1, 1, 0, 1]
+    (_, rounds), (_, first), (second, latest) = stepper.routine.stages(history)
+    assert ([it.number for it in rounds], len(first), latest[0].number) == ([1, 2, 5], 2, 1)
+    known = stepper.routine.stages(history)[0][0].knowledge
+    of_gates = [m for m, own in zip(known.misfits, known.rounds, strict=True) if own.of_gates]
+    assert len(of_gates) == 2 and all(misfit.chi_squared.mean() / 3 < 1.5 for misfit in of_gates)
+    assert second.setup.loop.max_shots == 600_000 - sum(it.spent.shots for it in history[:5])
+    outcome = stepper.outcome()
+    assert outcome.best_iteration == 6 and outcome.fitted.wiring == second.setup.wiring
+    assert (
+        max(chip.dry_run.driven_by(second.setup).coherent_infidelities(outcome.pulses).values())
+        < 0.05
+    )
+
+
+def test_defaults_give_way_to_the_users_own_budget():
+    assert Tuning.with_defaults(LoopSettings()).max_shots == 2_500_000
+    own = Tuning.with_defaults(LoopSettings(max_shots=200_000))
+    assert (own.max_shots, own.gates) == (200_000, "all")
+    with pytest.raises(BadInput, match="250,000 or more"):
+        Tuning(Setup(loop=own), {}, Nothing()).starting_gates()
+
+
+def test_the_target_allows_for_the_gates_floor_but_not_for_bad_gates():
+    def target(gates, **model):
+        return reachable_target(Setup(model=model), TrialPlan((gates,), (), 0, 0, "10"))
+
+    gates = device().gates
+    assert 3e-4 < target(gates) < target(gates, residual_exchange_per_ns=(0, 0.004, 0)) < 2e-3
+    assert target({"CNOT": np.full((50, 3), -1.0)}) == 2e-3

@@ -1,0 +1,103 @@
+"""From an unknown lab chip to tuned gates, at a small budget. benchmarks/ has many."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+from benchmarks.tune import true_values
+from measurements import load_card, load_run, tune
+from measurements.running.watchers import Watcher
+from simulators.true_device import TrueDevice, pinned
+
+QUICK = [
+    "simulator.device=lab",
+    "loop.max_shots=280000",
+    "loop.max_iterations=3",
+    "synthesis={starts: 8, iterations: 60, cnot_samples: 54, single_qubit_samples: 28}",
+]
+
+
+class StopAfterSynthesis(Watcher):
+    def measured(self, run):
+        if run.outcome.estimates:
+            raise KeyboardInterrupt
+
+
+def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path):
+    card = load_card(None, QUICK)
+    with pytest.raises(KeyboardInterrupt):
+        tune(card, tmp_path, seed=4, watcher=StopAfterSynthesis())
+    done = command("resume", tmp_path)
+    assert (done.code, done.json["uploads"]) == (0, done.json["iterations"])
+    assert done.json["shots"] <= 280_000
+    assert set(done.json["estimate"]) == {"CNOT", "X1", "Y1", "X2", "Y2"}
+    for gate, estimate in done.json["estimate"].items():
+        assert done.json["truth"][gate]["coherent_infidelity"] < 2 * estimate["upper_95"] < 5e-3
+
+    truth, pulls = true_values(card, 4), []
+    for key in truth.keys() & done.json["model"].keys():
+        value, error = (np.ravel(done.json["model"][key][part]) for part in ("value", "error"))
+        pulls += list((value - np.ravel(truth[key]))[error > 0] / error[error > 0])
+    assert len(pulls) > 30 and np.mean(np.abs(pulls) < 1.96) > 0.75
+
+    run = load_run(tmp_path)
+    lowest, highest = card.model.detuning_range_mV
+    for iteration in run.stages[0].iterations:
+        waveforms_mV = iteration.request.waveforms_mV
+        assert lowest <= waveforms_mV.min() and waveforms_mV.max() <= highest
+    with xarray.open_datatree(run.archive) as tree:
+        stored = tree["iterations/0006"]["gradients_per_ns"].sel(statistic="error", detuning="23")
+        assert stored.item() == done.json["model"]["gradients_per_ns"]["error"][1]
+
+    # The card alone gives another command the same chip, lines and gates.
+    handed = load_card(Path(done.json["card"]))
+    assert (handed.model, handed.uncertainty) == (
+        run.outcome.fitted.model,
+        run.outcome.fitted.uncertainty,
+    )
+    (tmp_path / "lines.txt").write_text("Y1 CNOT\n")
+    options = ("--sequences", tmp_path / "lines.txt", "--shots", 200, "--out", tmp_path / "played")
+    played = command("play", done.json["card"], *options)
+    for gate, figures in played.json["truth"].items():
+        expected = done.json["truth"][gate]["coherent_infidelity"]
+        assert figures["coherent_infidelity"] == pytest.approx(expected, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        [],
+        ["simulator.device=lab"],
+        ["simulator.rise_time_ns=1.2"],
+        ["wiring.lines=[{channel: 1, rise_time_ns: 1}, {channel: 2}, {channel: 3}]"],
+    ],
+    ids=str,
+)
+def test_pinned_settings_give_the_same_chip_under_another_card(keys):
+    card = load_card(None, keys)
+    lines = "[{channel: 1, delay_ns: 2}, {channel: 2, rise_time_ns: 3}, {channel: 3}]"
+    other = load_card(
+        None,
+        ["model={eps0_mV: 0.3, rise_time_ns: 2, hyperfine_noise_mT: 1}", f"wiring.lines={lines}"],
+    )
+    first = TrueDevice.of(card, card.simulator, 7).chip
+    again = TrueDevice.of(other, pinned(card, card.simulator, 7), 8).chip
+    assert again.dots.changed(rise_time_ns=0) == first.dots.changed(rise_time_ns=0)
+    assert [(c.response, c.delay_ns) for c in again.cables] == [
+        (c.response, c.delay_ns) for c in first.cables
+    ]
+
+
+def test_a_script_with_no_main_guard_is_not_run_again_by_the_workers(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "from gsc_lab.runtime.parallel import library_pool, map_jobs\n"
+        "print('opening the instruments')\n"
+        "with library_pool() as pool:\n"
+        "    print(map_jobs(pool, abs, [-1, -2]))\n"
+    )
+    done = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert done.stdout.splitlines() == ["opening the instruments", "[1, 2]"]
