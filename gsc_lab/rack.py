@@ -13,6 +13,7 @@ import numpy as np
 from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.errors import BadInput, CalibrationFailed
 from gsc_lab.readout.counts import Group, count, read_group
+from gsc_lab.readout.cross_check import CROSS_CHECKS, CrossCheck
 from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.readout.integrity import check_records
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
@@ -27,9 +28,6 @@ from instruments.output import check_program
 
 log = logging.getLogger(__name__)
 
-_DEVICE_FAULTS = ("lost_lock", "no_contrast")
-"""When these last, the chip or the card is at fault and not the instruments."""
-
 
 @dataclass
 class _Harvest:
@@ -40,12 +38,6 @@ class _Harvest:
     @property
     def shots_kept(self) -> int:
         return sum(group.labels.size for group in self.groups)
-
-
-def _give_up(fault: InstrumentFault, why: str) -> NoReturn:
-    if fault.kind in _DEVICE_FAULTS:
-        raise CalibrationFailed(f"{fault} {why}") from fault
-    raise InstrumentFault(fault.kind, f"{fault} {why}") from fault
 
 
 class Rack:
@@ -117,7 +109,8 @@ class Rack:
             if groups <= 0:
                 # One fault at the very end need not spoil the groups that came before it.
                 if unmended and (kept == first or failures > 1):
-                    _give_up(unmended, "Too little of loop.max_shots was left to try again.")
+                    why = "Too little of loop.max_shots was left to try again."
+                    self._give_up(unmended, why, request, harvest)
                 if kept == first:
                     raise OutOfShots
                 return
@@ -132,7 +125,10 @@ class Rack:
                     del harvest.groups[-1], harvest.records[-1]
                 failures = 1 + (failures if len(harvest.groups) == kept else 0)
                 lost = harvest.shots_played - harvest.shots_kept - lost_before
-                self._note(fault, lost, failures)
+                self._note(fault, lost)
+                if failures > self._max_retries:
+                    why = f"This happened {failures} times in a row."
+                    self._give_up(fault, why, request, harvest)
                 unmended = fault
 
     def _with_room_to_retry(self, batch: Batch, allowance: int) -> Batch:
@@ -142,13 +138,40 @@ class Rack:
             return replace(batch, repeats=batch.repeats // 2, groups=2)
         return batch
 
-    def _note(self, fault: InstrumentFault, shots_set_aside: int, failures: int) -> None:
+    def _note(self, fault: InstrumentFault, shots_set_aside: int) -> None:
         log.warning("%s: %s (%d shots set aside)", fault.kind, fault, shots_set_aside)
         self._incidents.append(Incident(fault.kind, str(fault), shots_set_aside))
         if fault.kind == "lost_lock":
             self._locked, self._locks_lost = False, self._locks_lost + 1
-        if failures > self._max_retries:
-            _give_up(fault, f"This happened {failures} times in a row.")
+
+    def _give_up(
+        self, fault: InstrumentFault, why: str, request: Request, harvest: _Harvest
+    ) -> NoReturn:
+        if fault.kind not in CROSS_CHECKS:
+            raise InstrumentFault(fault.kind, f"{fault} {why}") from fault
+        # The noise of a qubit without contrast now and then passes for a lost lock.
+        recent = [incident.kind for incident in self._incidents[-1 - self._max_retries :]]
+        kind = "no_contrast" if "no_contrast" in recent else fault.kind
+        check = CROSS_CHECKS[kind](self._apparatus)
+        cause = self._cross_check(check, request.allowance - harvest.shots_played, harvest)
+        raise CalibrationFailed(cause or f"{fault} {why}") from fault
+
+    def _cross_check(self, check: CrossCheck, shots_left: int, harvest: _Harvest) -> str | None:
+        if (request := check.request(shots_left)) is None:
+            return None
+        sensor_V, labels = [], []
+        try:
+            self._awg.recover()
+            for batch in lay_out(self._apparatus, self.limits, request, self._rng):
+                acquisition = self._upload(request, batch)
+                for _ in range(batch.groups):
+                    sensor_V.append(self._acquire(acquisition, harvest).mean_V)
+                    labels.append(batch.group_labels)
+        except (BadInput, InstrumentFault, ProgramRefused) as obstacle:
+            # The fault that it was to explain is still the one to report.
+            log.warning("The shots that look for the fault's cause were not played. %s", obstacle)
+            return None
+        return check.cause(np.concatenate(sensor_V, dtype=float), np.concatenate(labels))
 
     def _upload(self, request: Request, batch: Batch) -> Acquisition:
         # A lock that keeps getting lost does not outlast the pauses, and each loss costs an upload.
