@@ -19,10 +19,14 @@ def sensor_doubts(readout: Readout) -> list[str]:
     return histogram_doubts(readout) + swap_doubts(readout)
 
 
+def sensors_are_crossed(readout: Readout) -> bool:
+    (first, across), (back, second) = readout.contrast_V
+    return bool(abs(first * second) < abs(across * back))
+
+
 def swap_doubts(readout: Readout) -> list[str]:
     """Each qubit is known by its line, so nothing else shows that the two have changed places."""
-    (first, across), (back, second) = readout.contrast_V
-    if abs(first * second) >= abs(across * back):
+    if not sensors_are_crossed(readout):
         return []
     return [
         "Each sensor sees mostly the other qubit. If the sensors' cables are swapped, that is "
