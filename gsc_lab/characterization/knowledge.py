@@ -12,8 +12,8 @@ from gsc_lab.characterization.unknowns import Unknowns
 from gsc_lab.values import QUBITS, Floats
 
 _STEPS, _RIVAL_STEPS = 12, 6
-_RIVAL_ROUNDS = 3
-"""Other signs of the gradients are tried anew in so many. Later ones would take long to fit."""
+_RIVAL_ROUNDS, _SURE_LOG_ODDS = 2, 100.0
+"""Other signs of the gradients are tried in so many rounds, and until they are this unlikely."""
 _SPARSE_FROM = 3
 """Before this round, the counts say too little of any echo to shrink its prior."""
 _MARGIN = 1.3
@@ -52,7 +52,7 @@ class Knowledge:
         if len(self.rounds) >= _SPARSE_FROM:
             sigmas = sparser(unknowns, self.vector, self.covariance, sigmas)
         fit, odds = Fit(unknowns, known.rounds, sigmas), self.sign_log_odds
-        if len(self.rounds) >= _RIVAL_ROUNDS:
+        if len(self.rounds) >= _RIVAL_ROUNDS and odds > _SURE_LOG_ODDS:
             point = fit.climbed(known.point, _STEPS)
         else:
             starts = [known.point] if self.rounds else first_points(unknowns, latest)

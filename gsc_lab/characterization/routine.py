@@ -13,7 +13,7 @@ from gsc_lab.characterization.fitted import fitted_setup
 from gsc_lab.characterization.knowledge import Knowledge
 from gsc_lab.characterization.probes import Probes
 from gsc_lab.characterization.unknowns import Unknowns
-from gsc_lab.characterization.verdict import early_failure, final_verdict
+from gsc_lab.characterization.verdict import early_failure, final_verdict, is_usable
 from gsc_lab.errors import BadInput
 from gsc_lab.model.edges import edge_of
 from gsc_lab.protocol.trials import TrialPlan
@@ -109,7 +109,7 @@ class Characterization(Routine):
         return Measured(history[-1].judgement.values, history[-1].counts) if history else None
 
     def fitted(self, history: Sequence[Iteration]) -> Setup | None:
-        if len(history) < len(ROUNDS):
+        if not is_usable(self.setup, history):
             return None
         return self.fitted_by(history[-1].judgement)
 

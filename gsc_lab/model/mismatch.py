@@ -41,20 +41,20 @@ _BRANCH_JUMP = 0.3
 _ROOM = 2.5
 """On a stated error. A chip drifts after it is measured, and its law is not quite the model's."""
 
-Error: TypeAlias = Annotated[PerPair[NonNegativeFloat] | None, Plausible(0, 1e6)]
+Errors: TypeAlias = PerPair[NonNegativeFloat] | None
 
 
 class Uncertainty(Frozen):
     """The card's ``uncertainty`` section: standard errors of the model's values."""
 
-    eps0_mV: Error = None
-    j0_per_ns: Error = None
-    exchange_bend: Error = None
-    residual_exchange_per_ns: Error = None
+    eps0_mV: Annotated[Errors, Plausible(0, 1e6, "mV")] = None
+    j0_per_ns: Annotated[Errors, Plausible(0, 1e6, "rad/ns")] = None
+    exchange_bend: Annotated[Errors, Plausible(0, 1e6)] = None
+    residual_exchange_per_ns: Annotated[Errors, Plausible(0, 1e6, "rad/ns")] = None
     capacitive_coupling_ns: Annotated[NonNegativeFloat | None, Plausible(0, 1, "ns")] = None
-    gradients_per_ns: Error = None
-    rise_time_ns: Error = None
-    skew_ns: Error = None
+    gradients_per_ns: Annotated[Errors, Plausible(0, 1e6, "rad/ns")] = None
+    rise_time_ns: Annotated[Errors, Plausible(0, 1e6, "ns")] = None
+    skew_ns: Annotated[Errors, Plausible(0, 1e6, "ns")] = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from itertools import groupby
 from typing import Any
 
 from gsc_lab.calibration.routine import Calibration, Earlier
+from gsc_lab.characterization.findings import Findings
 from gsc_lab.characterization.routine import FEWEST_SHOTS, ROUNDS, Characterization, Nothing
 from gsc_lab.characterization.verdict import is_usable
 from gsc_lab.errors import BadInput
@@ -36,7 +37,7 @@ _LEAST_SHOTS_TO_REFINE, _LEAST_ITERATIONS = 3 * _REFINEMENT_SHOTS, 4
 class Tuning(Routine):
     name, task_type = "tune", Nothing
     _calibration: Calibration | None = None
-    _fitted: Setup | None = None
+    _findings: Findings | None = None
     _gate_counts: tuple[tuple[Setup, TrialPlan, Counts], ...] = ()
 
     @cached_property
@@ -97,18 +98,18 @@ class Tuning(Routine):
 
     def judge(self, plan: Any, counts: Counts) -> Any:
         if isinstance(plan, TrialPlan):
-            assert self._fitted is not None
-            self._gate_counts += ((self._fitted, plan, counts),)
+            assert self._findings is not None
+            fitted = self._characterization.fitted_by(self._findings)
+            self._gate_counts += ((fitted, plan, counts),)
             self._calibration = copy(
-                self._calibration or Calibration(self._fitted, plan.pulses, Earlier())
+                self._calibration or Calibration(fitted, plan.pulses, Earlier())
             )
             return self._calibration.judge(plan, counts)
         characterization = self._characterization = copy(self._characterization)
         characterization.include(self._gate_counts)
-        findings = characterization.judge(plan, counts)
         self._calibration, self._gate_counts = None, ()
-        self._fitted = characterization.fitted_by(findings)
-        return findings
+        self._findings = characterization.judge(plan, counts)
+        return self._findings
 
     def verdict(
         self, history: Sequence[Iteration], shots: int, out_of_shots: bool = False
