@@ -47,11 +47,11 @@ class Drive:
     def of(cls, unknowns: Unknowns, probes: Probes, played: Apparatus | None = None) -> "Drive":
         """``played`` is the apparatus that they were compiled with, if it is not the card's."""
         apparatus, form = played or unknowns.apparatus, unknowns.form
-        to_volts, rate_GHz = (
-            np.linalg.pinv(apparatus.wiring.detuning_mV_per_V),
-            1 / form.steps.sample_ns,
-        )
+        to_volts = np.linalg.pinv(apparatus.wiring.detuning_mV_per_V)
+        rate_GHz = apparatus.model.sample_rate_GHz
+        # The unknown lags count from the whole samples of delay that the card takes out.
         late = unknowns.apparatus.wiring.delays(rate_GHz)[0] - apparatus.wiring.delays(rate_GHz)[0]
+        starts = form.memory + late - late.min()
         length = form.memory - 1 + probes.samples.max() + form.settling
         volts = np.zeros((len(probes), len(to_volts), length + 1))
         state = np.zeros((*volts.shape[:2], form.decays.size))
@@ -59,16 +59,10 @@ class Drive:
         weights = form.decays ** np.arange(max(len(pulse) for pulse, _ in pulses))[::-1, None]
         for row, (pulse_mV, shot) in enumerate(pulses):
             first = len(pulse_mV) - len(way_out(apparatus, shot.read)) - probes.samples[row]
-            own = to_volts @ (pulse_mV - apparatus.operating_points.readout_mV).T
-            own = predistorted(apparatus.wiring, rate_GHz, own)
-            own = np.hstack([np.zeros((len(own), form.memory)), own])
-            if late.any():
-                own = np.array(
-                    [
-                        np.roll(trace, shift)
-                        for trace, shift in zip(own, late - late.min(), strict=True)
-                    ]
-                )
+            played_V = to_volts @ (pulse_mV - apparatus.operating_points.readout_mV).T
+            own = np.zeros((len(played_V), len(pulse_mV) + starts.max()))
+            for line, trace in enumerate(predistorted(apparatus.wiring, rate_GHz, played_V)):
+                own[line, starts[line] : starts[line] + len(trace)] = trace
             window = own[:, first : first + length + 1]
             volts[row, :, : window.shape[1]] = window
             state[row] = np.diff(own[:, : first + 1]) @ weights[len(weights) - first :]
