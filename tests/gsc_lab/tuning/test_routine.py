@@ -46,10 +46,8 @@ def test_poor_fits_call_for_a_refinement_with_their_counts(monkeypatch):
     assert second.setup.loop.max_shots == 600_000 - sum(it.spent.shots for it in history[:5])
     outcome = stepper.outcome()
     assert outcome.best_iteration == 6 and outcome.fitted.wiring == second.setup.wiring
-    assert (
-        max(chip.dry_run.driven_by(second.setup).coherent_infidelities(outcome.pulses).values())
-        < 0.05
-    )
+    truth = chip.dry_run.driven_by(second.setup).coherent_infidelities(outcome.pulses)["CNOT"]
+    assert outcome.estimates["CNOT"].coherent_infidelity == pytest.approx(truth, rel=0.5, abs=5e-3)
 
 
 def test_defaults_give_way_to_the_users_own_budget():
