@@ -73,7 +73,7 @@ def analyze(
         return Analysis(run, (), run.outcome)
     routine = run.routine_under(run.card)
     if estimator == "linear" and not isinstance(routine, Calibration):
-        raise BadInput(f"{run.archive} is a run of {routine.name}, which estimates no gate errors.")
+        raise BadInput(f"{run.archive} is a run of {routine.name}, and linear is for calibrate.")
     with one_blas_thread():
         recounted = list(_recounted(run, thresholds))
         if estimator == "linear":
@@ -94,6 +94,10 @@ def analyze(
     all_warnings = dict.fromkeys((*run.header.warnings, *verdict.warnings, *warnings))
     verdict, stored = replace(verdict, warnings=tuple(all_warnings)), run.outcome
     outcome = routine.outcome(verdict, iterations, stored.spent, stored.late_incidents)
+    if (best := stored.best_iteration) and outcome.best_iteration != best:
+        # In a routine of several stages, they keep what was known of them when they were played.
+        estimates = iterations[best - 1].judgement.estimates
+        outcome = replace(outcome, best_iteration=best, pulses=stored.pulses, estimates=estimates)
     return Analysis(run, tuple(iterations), outcome)
 
 
@@ -185,6 +189,8 @@ def _verdict(run: Run, iterations: list[Iteration]) -> Verdict:
         return stored
     if standing := run.verdict_under(run.card, iterations):
         return standing
+    if not run.routine.estimates(iterations[-1]):
+        return stored
     bound = max(gate.upper_95 for gate in iterations[-1].judgement.best_estimates.values())
     target = run.stages[-1].card.loop.target_infidelity
     reason = f"The stored shots bound the infidelity at {bound:.1e}, for a target of {target:.1e}."

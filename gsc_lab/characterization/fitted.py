@@ -18,7 +18,7 @@ from gsc_lab.model.noise import density_mV2_per_GHz
 from gsc_lab.model.parameters import BEND_RANGE, GRADIENT_PER_NS_PER_MT, ModelSettings
 from gsc_lab.scanline.feedback import feedback_samples
 from gsc_lab.settings import Setup
-from gsc_lab.values import QUBITS, Floats, Stored
+from gsc_lab.values import Floats, Stored
 
 _DRAWS = 400
 """They give each error to 5 %."""
@@ -121,11 +121,11 @@ def fitted_setup(setup: Setup, values: Values, curves: Curves) -> Setup:
     }
     own |= {"rise_time_ns": _rounded(values.rise_time_ns[0].mean(), 3), "step_response": None}
     model = ModelSettings(**{**dict(setup.model), **own})
-    if not np.array_equal(feedback_samples(model), feedback_samples(setup.model)):
-        # Another feedback time would lock the gradients somewhere else than they were measured.
-        gradients = np.array(model.gradients_per_ns)
-        gradients[QUBITS] = np.copysign(setup.model.gradients_per_ns, gradients)[QUBITS]
-        model = model.model_copy(update={"gradients_per_ns": tuple(gradients.tolist())})
+    # Another feedback time would lock a gradient somewhere else than it was measured.
+    moves_lock = np.insert(feedback_samples(model) != feedback_samples(setup.model), 1, False)
+    kept = np.copysign(setup.model.gradients_per_ns, model.gradients_per_ns)
+    gradients = np.where(moves_lock, kept, model.gradients_per_ns)
+    model = model.model_copy(update={"gradients_per_ns": tuple(gradients.tolist())})
     lines = []
     for line, delay_ns, shares in zip(
         setup.wiring.lines, curves.delay_ns, curves.step_responses[0], strict=True

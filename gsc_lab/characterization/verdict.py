@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pydantic import ValidationError
 
+from gsc_lab.apparatus.points import point_problems
 from gsc_lab.characterization.faults import named_fault
 from gsc_lab.characterization.findings import Findings
 from gsc_lab.characterization.fitted import fitted_setup
@@ -73,7 +74,9 @@ def _obstacles(setup: Setup, findings: Findings) -> list[str]:
             "loop.max_shots, and check the size of b23 in model.gradients_per_ns."
         )
     try:
-        _ = fitted_setup(setup, findings.values, findings.curves).believed
+        fitted = fitted_setup(setup, findings.values, findings.curves)
+        obstacles += [f"With the fitted crosstalk, {each}" for each in point_problems(fitted)]
+        _ = fitted.believed
     except BadInput as error:
         obstacles.append(f"The fitted lines cannot be predistorted. {error}")
     except ValueError as error:

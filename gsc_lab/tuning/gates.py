@@ -1,4 +1,7 @@
-"""Gates for a model that was measured, and a target that they can reach."""
+"""Gates for a model that was measured, and a target that they can reach.
+
+The gradients come apart from the setup, which keeps a size that would move the DNP lock as it was.
+"""
 
 from functools import lru_cache
 
@@ -8,7 +11,7 @@ from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.runtime.parallel import library_pool
 from gsc_lab.settings import Setup
 from gsc_lab.synthesis.search import synthesize_gates
-from gsc_lab.values import Pulses
+from gsc_lab.values import Pulses, Triple
 
 _STILL_GOOD = 0.1
 """The loop mends this much in one or two iterations, and a search for new gates takes a minute."""
@@ -20,9 +23,12 @@ _FLOOR_ROOM = 2.0
 """On what the idle J23 leaves in a rotation, which is known only roughly."""
 
 
-def suitable_gates(setup: Setup, earlier: Pulses) -> Pulses:
+def suitable_gates(setup: Setup, gradients_per_ns: Triple, earlier: Pulses) -> Pulses:
     """The ``earlier`` ones if they all suit the model, and else new ones."""
-    model, gates = setup.believed, Repertoire.of(setup).gates
+    model, gates = (
+        setup.believed.changed(gradients_per_ns=gradients_per_ns),
+        Repertoire.of(setup).gates,
+    )
     if earlier and max(coherent_infidelity(model, earlier[g], g) for g in gates) < _STILL_GOOD:
         return earlier
     with library_pool() as pool:
@@ -30,7 +36,8 @@ def suitable_gates(setup: Setup, earlier: Pulses) -> Pulses:
 
 
 @lru_cache(maxsize=4)
-def reachable_target(setup: Setup, first: TrialPlan) -> float:
+def reachable_target(setup: Setup, gradients_per_ns: Triple, first: TrialPlan) -> float:
     """Synthesis has removed all the error that is worth removing."""
-    floor = max(coherent_infidelity(setup.believed, pulse, g) for g, pulse in first.pulses.items())
+    model = setup.believed.changed(gradients_per_ns=gradients_per_ns)
+    floor = max(coherent_infidelity(model, pulse, g) for g, pulse in first.pulses.items())
     return float(f"{min(_LEAST_TARGET + _FLOOR_ROOM * floor, _LARGEST_TARGET):.1e}")

@@ -22,7 +22,7 @@ from gsc_lab.routine import Iteration, Outcome, Plan, Routine, Verdict
 from gsc_lab.settings import LoopSettings, Setup
 from gsc_lab.shots import Counts, Incident, Spent
 from gsc_lab.tuning.gates import reachable_target, suitable_gates
-from gsc_lab.values import Pulse
+from gsc_lab.values import Pulse, Triple
 from instruments.awg import AwgLimits
 
 _USUAL = LoopSettings()
@@ -32,6 +32,8 @@ _MODEL_SHARE = 0.4
 _REFINEMENTS, _REFINEMENT_SHOTS = 2, 100_000
 _LEAST_SHOTS_TO_REFINE, _LEAST_ITERATIONS = 3 * _REFINEMENT_SHOTS, 4
 """With less left, a new calibration would not get as far as the old one."""
+_LEAST_SHOTS_TO_GO_ON = 30_000
+"""Fewer are not worth a search for gates: they would hardly check them."""
 
 
 class Tuning(Routine):
@@ -83,13 +85,20 @@ class Tuning(Routine):
     def plan(self, history: Sequence[Iteration], shots: int, limits: AwgLimits) -> tuple[str, Plan]:
         (characterization, rounds), *calibrations = self.stages(history)
         if self._probes_next(history):
-            if calibrations:
-                shots = characterization.setup.loop.max_shots - _REFINEMENT_SHOTS
-            return characterization.plan(rounds, shots, limits)
+            of_model = characterization.setup.loop.max_shots
+            used = (
+                of_model - _REFINEMENT_SHOTS
+                if calibrations
+                else min(_kept_shots(rounds), of_model - _LEAST_SHOTS_TO_GO_ON)
+            )
+            name, probes = self._characterization.plan(rounds, used, limits)
+            return name, replace(probes, allowance=self._max_shots - shots)
         setup = self.setup_after(history)
         if not _is_calibration(history[-1]):
             earlier = self._last_outcome(history).pulses if calibrations else {}
-            calibration = Calibration(setup, suitable_gates(setup, earlier), Earlier())
+            calibration = Calibration(
+                setup, suitable_gates(setup, _gradients(history[-1]), earlier), Earlier()
+            )
             return calibration.plan([], shots - _shots(history), limits)
         assert self._calibration is not None
         calibration, own = copy(self._calibration), calibrations[-1][1]
@@ -116,12 +125,13 @@ class Tuning(Routine):
     ) -> Verdict | None:
         (characterization, rounds), *calibrations = self.stages(history)
         if not history or not _is_calibration(history[-1]):
-            verdict = characterization.verdict(rounds, 0 if calibrations else shots, out_of_shots)
-            if verdict and out_of_shots and verdict.status != "failed":
-                return Verdict("failed", "Faults used up the shots before the gates were tuned.")
-            return (
-                None if verdict and is_usable(self.setup, rounds) and not out_of_shots else verdict
-            )
+            verdict = characterization.verdict(rounds, 0)
+            if verdict and not is_usable(self.setup, rounds):
+                return verdict
+            if out_of_shots or self._max_shots - shots < _LEAST_SHOTS_TO_GO_ON:
+                reason = "The shots ran out before the gates were calibrated. Raise loop.max_shots."
+                return Verdict("failed", reason)
+            return None
         if not out_of_shots and self._probes_next(history):
             return None
         calibration, own = calibrations[-1]
@@ -171,7 +181,10 @@ class Tuning(Routine):
 
     def remarks(self, iteration: Iteration) -> list[str]:
         is_last = iteration.number == len(ROUNDS)
-        return self._owner(iteration).remarks(iteration) + ["gates are synthesised next"] * is_last
+        return (
+            self._owner(iteration).remarks(iteration)
+            + ["synthesis follows if the model is usable"] * is_last
+        )
 
     def _owner(self, iteration: Iteration) -> Routine:
         return (
@@ -218,7 +231,9 @@ class Tuning(Routine):
         if earlier:
             changes["target_infidelity"] = self.stages(before)[1][0].setup.loop.target_infidelity
         elif first and loop.target_infidelity == _USUAL.target_infidelity:
-            changes["target_infidelity"] = reachable_target(fitted, first.request)
+            changes["target_infidelity"] = reachable_target(
+                fitted, _gradients(before[-1]), first.request
+            )
         return fitted.model_copy(update={"loop": loop.model_copy(update=changes)})
 
 
@@ -228,3 +243,14 @@ def _is_calibration(iteration: Iteration) -> bool:
 
 def _shots(iterations: Sequence[Iteration]) -> int:
     return sum(iteration.spent.shots for iteration in iterations)
+
+
+def _kept_shots(iterations: Sequence[Iteration]) -> int:
+    """What faults cost is taken from the whole budget, and not from the model's share."""
+    lost = sum(incident.shots_set_aside for each in iterations for incident in each.incidents)
+    return _shots(iterations) - lost
+
+
+def _gradients(round_: Iteration) -> Triple:
+    b12, b23, b34 = round_.judgement.values.gradients_per_ns[0].tolist()
+    return b12, b23, b34

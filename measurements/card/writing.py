@@ -1,5 +1,7 @@
 """A card as a commented file that reads back as the same card."""
 
+import io
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -47,8 +49,19 @@ def write_card(path: Path, card: Card, heading: str, remarks: Mapping[str, str])
     yaml.representer.add_representer(
         type(None), lambda own, _: own.represent_scalar("tag:yaml.org,2002:null", "null")
     )
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8") as file:
-        yaml.dump(tree, file)
+    yaml.dump(tree, text := io.StringIO())
+    with atomic_path(path) as temporary:
+        temporary.write_text(text.getvalue() + _seal(text.getvalue()), encoding="utf-8")
+
+
+def is_edited(path: Path) -> bool:
+    """Whether a card that ``write_card`` made has been changed since."""
+    *body, last = path.read_text(encoding="utf-8", errors="replace").splitlines(True) or [""]
+    return last != _seal("".join(body))
+
+
+def _seal(text: str) -> str:
+    return f"# Once edited, this file is never overwritten: {zlib.crc32(text.encode()):08x}\n"
 
 
 def _node(value: Any, key: str, remarks: Mapping[str, str]) -> Any:

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 EXPERIMENT = "gsc-lab"
 _DATASET_NAMES = {"calibrate": "calibration"}
 # QCoDeS wraps what goes wrong inside a transaction in a RuntimeError.
-_DATABASE_ERRORS = (sqlite3.Error, RuntimeError, OSError)
+_DATABASE_ERRORS = (sqlite3.Error, RuntimeError, OSError, ValueError)
 _URI_SYNTAX = re.compile(r"[#?]|%[0-9A-Fa-f]{2}")
 _writing = threading.Lock()
 """SQLite fails one of two transactions that read and then write, so our runs take turns."""
@@ -39,6 +39,8 @@ class LiveDataset(Watcher):
         self._thread = ThreadPoolExecutor(1, "gsc-lab database")
         self._connection: Any = None
         self._saver: Any = None
+        self._dataset = ExitStack()
+        self._columns: list[str] = []
         self._rows, self._failed = 0, False
 
     @classmethod
@@ -55,6 +57,7 @@ class LiveDataset(Watcher):
             live._in_its_thread(live._connect)
             yield live
         finally:
+            live._guarded(live._dataset.close)
             live._guarded(live._opened.close)
             live._thread.shutdown()
 
@@ -79,7 +82,10 @@ class LiveDataset(Watcher):
     def _add_rows(self, run: Run) -> None:
         for iteration, stamp in list(zip(run.iterations, run.stamps, strict=True))[self._rows :]:
             figures = _figures(run, iteration, stamp)
-            self._saver = self._saver or self._begin(run, figures)
+            if list(figures) != self._columns:
+                # Each stage of a run has figures of its own, and so gets a dataset of its own.
+                self._dataset.close()
+                self._saver, self._columns = self._begin(run, figures), list(figures)
             values = ((name, value) for name, (value, _) in figures.items())
             self._saver.add_result(("iteration", iteration.number), *values)
             self._saver.flush_data_to_database()
@@ -95,7 +101,7 @@ class LiveDataset(Watcher):
                 name, label=name.replace("_", " "), unit=unit, setpoints=["iteration"]
             )
         with caught_prints():
-            saver = self._opened.enter_context(measurement.run(write_in_background=False))
+            saver = self._dataset.enter_context(measurement.run(write_in_background=False))
         saver.dataset.add_metadata("gsc_lab_archive", str(run.archive.absolute()))
         return saver
 

@@ -8,8 +8,9 @@ import numpy as np
 from gsc_lab.errors import BadInput
 from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.values import Pulses
-from measurements.archive.layout import ARCHIVE_NAME, PULSES_NAME
+from measurements.archive.layout import ARCHIVE_NAME, CARD_NAME, PULSES_NAME
 from measurements.archive.reader import load_run
+from measurements.archive.run import Run
 from measurements.card.schema import Card
 from measurements.display.summary import exported_pulses
 
@@ -28,6 +29,11 @@ def starting_from(card: Card, earlier: Path) -> Card:
         problem = "that run played no gate"
     elif exported_pulses(run.folder, outcome).keys() != outcome.pulses.keys():
         problem = "the pulse files beside that archive are missing or changed"
+    if not problem and not _same_volts(card, run):
+        raise BadInput(
+            f"--from {earlier}: those pulses suit only the lines as that run measured them. Use "
+            f"its card, {run.folder / CARD_NAME}."
+        )
     if problem:
         raise BadInput(f"--from {earlier}: {problem}. Any pulse files can be named under `pulses`.")
     simulator, before = card.simulator, run.card.simulator
@@ -52,6 +58,9 @@ def earlier_estimates(card: Card, pulses: Pulses) -> dict[str, GateEstimate]:
         log.warning("The pulses are used, but not what their run knew of them. %s", error)
         return {}
     outcome = run.outcome
+    if not _same_volts(card, run):
+        log.warning("These pulses suit the lines of %s, not this card's.", folder / CARD_NAME)
+        return {}
     # What a simulated chip did says nothing of a real one.
     if outcome.verdict.status == "failed" or (run.dry_run and card.station):
         return {}
@@ -60,3 +69,9 @@ def earlier_estimates(card: Card, pulses: Pulses) -> dict[str, GateEstimate]:
         for gate, estimate in outcome.estimates.items()
         if gate in pulses and np.array_equal(pulses[gate], outcome.pulses[gate])
     }
+
+
+def _same_volts(card: Card, run: Run) -> bool:
+    """Whether the card has the wiring that the run measured, if it measured one."""
+    fitted = run.outcome.fitted
+    return fitted is None or card.wiring.cross_capacitance == fitted.wiring.cross_capacitance

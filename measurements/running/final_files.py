@@ -14,7 +14,7 @@ from measurements.archive.layout import CARD_NAME, PULSES_NAME, REPORT_NAME, RES
 from measurements.archive.reader import list_parts
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
-from measurements.card.writing import write_card
+from measurements.card.writing import is_edited, write_card
 from measurements.display.summary import has_card, pulse_paths
 from simulators.true_device import pinned
 
@@ -32,8 +32,13 @@ def write_final_files(writer: RunWriter) -> None:
 def write_outcome(folder: Path, run: Run, outcome: Outcome) -> None:
     for gate, path in pulse_paths(folder, outcome).items():
         write_pulse(path, outcome.pulses[gate])
-    if has_card(outcome):
+    if (card := folder / CARD_NAME).exists() and is_edited(card):
+        if has_card(outcome):
+            log.warning("%s was edited, and stays. `gsc-lab analyze --out` writes the run's.", card)
+    elif has_card(outcome):
         _write_card(folder, run, outcome)
+    else:
+        card.unlink(missing_ok=True)
     if outcome.result and (rows := outcome.result.table()):
         with (
             atomic_path(folder / RESULTS_NAME) as temporary,
@@ -65,6 +70,11 @@ def _write_card(folder: Path, run: Run, outcome: Outcome) -> None:
         for key, found in outcome.result.summary()["model"].items()
     }
     del remarks["model.rise_time_ns"]
+    measured = outcome.result.values.gradients_per_ns[0]
+    if not np.allclose(measured, outcome.fitted.model.gradients_per_ns, rtol=1e-5):
+        remarks["model.gradients_per_ns"] += (
+            f", as {measured.round(4).tolist()}. A size that would move the DNP lock is not taken"
+        )
     heading = (
         f"Made by gsc-lab {run.routine.name} on {run.header.created:%Y-%m-%d}"
         f"{', in a dry run' if run.dry_run else ''}. Keys with no error were not measured."

@@ -72,8 +72,8 @@ def _changed_card(run: Run, overrides: Sequence[str]) -> Card:
         if fixed or not keys:
             allowed = ", ".join(f"{s}.{key}" for s, keys in _CHANGEABLE.items() for key in keys)
             raise BadInput(
-                f"{(fixed or [name])[0]} cannot change within a run. Start a new one with `gsc-lab "
-                f"{run.routine.name} --from RUN`. On resuming, these can: {allowed}."
+                f"{(fixed or [name])[0]} cannot change within a run. Start a new one, as `gsc-lab "
+                f"calibrate --from RUN` does from its pulses. On resuming, these can: {allowed}."
             )
         if name == "station" and run.dry_run:
             raise BadInput("A dry run cannot go on with a real station. Start a new run.")

@@ -25,9 +25,10 @@ def test_poor_fits_call_for_a_refinement_with_their_counts(monkeypatch):
     for module in (characterization, tuning):
         monkeypatch.setattr(module, "ROUNDS", ((0, 240, 0.5), (14, 40, 0.5)))
     monkeypatch.setattr(tuning, "_MODEL_SHARE", 0.07)
+    monkeypatch.setattr(tuning, "_LEAST_SHOTS_TO_GO_ON", 5000)
     monkeypatch.setattr(tuning, "_REFINEMENT_SHOTS", 10_000)
     monkeypatch.setattr(tuning, "is_usable", lambda _, rounds: len(rounds) >= 2)
-    monkeypatch.setattr(tuning, "suitable_gates", lambda _, earlier: earlier or chip.gates)
+    monkeypatch.setattr(tuning, "suitable_gates", lambda _, __, earlier: earlier or chip.gates)
     judge = Calibration.judge
 
     def poorly(self, plan, counts):
@@ -60,7 +61,7 @@ def test_defaults_give_way_to_the_users_own_budget():
 
 def test_the_target_allows_for_the_gates_floor_but_not_for_bad_gates():
     def target(gates, **model):
-        return reachable_target(Setup(model=model), TrialPlan((gates,), (), 0, 0, "10"))
+        return reachable_target(Setup(model=model), (1, 7, -1), TrialPlan((gates,), (), 0, 0, "10"))
 
     gates = device().gates
     assert 3e-4 < target(gates) < target(gates, residual_exchange_per_ns=(0, 0.004, 0)) < 2e-3

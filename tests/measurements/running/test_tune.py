@@ -1,7 +1,9 @@
 """From an unknown lab chip to tuned gates, at a small budget. benchmarks/ has many."""
 
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +29,9 @@ class StopAfterSynthesis(Watcher):
             raise KeyboardInterrupt
 
 
-def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path):
-    card = load_card(None, QUICK)
+def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path_factory):
+    tmp_path, database = tmp_path_factory.mktemp("run"), tmp_path_factory.mktemp("db") / "lab.db"
+    card = load_card(None, [*QUICK, f"archive.qcodes_database={database}"])
     with pytest.raises(KeyboardInterrupt):
         tune(card, tmp_path, seed=4, watcher=StopAfterSynthesis())
     done = command("resume", tmp_path)
@@ -65,6 +68,16 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path):
     for gate, figures in played.json["truth"].items():
         expected = done.json["truth"][gate]["coherent_infidelity"]
         assert figures["coherent_infidelity"] == pytest.approx(expected, rel=0.05)
+
+    with closing(sqlite3.connect(database)) as connection:
+        # Two stages in each of two legs, and the sequence.
+        assert connection.execute("SELECT COUNT(*) FROM runs WHERE is_completed").fetchone() == (5,)
+    assert "card.yaml" in command("calibrate", "--from", tmp_path).json["error"]
+    edited = Path(done.json["card"]).read_text(encoding="utf-8").replace("0.45", "0.42")
+    Path(done.json["card"]).write_text(edited, encoding="utf-8")
+    (tmp_path / "report.html").unlink()
+    assert "was edited, and stays" in command("resume", tmp_path).messages
+    assert Path(done.json["card"]).read_text(encoding="utf-8") == edited
 
 
 @pytest.mark.parametrize(
