@@ -13,9 +13,9 @@ from string import whitespace
 
 from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.characterization.routine import Characterization, Nothing
+from gsc_lab.circuits.sequences import Sequences
 from gsc_lab.files.text import read_text
 from gsc_lab.play.routine import Play
-from gsc_lab.play.sequences import Sequences
 from gsc_lab.tuning.routine import Tuning
 from measurements.archive.run import Header, Run
 from measurements.card.schema import Card

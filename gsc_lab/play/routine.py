@@ -7,12 +7,12 @@ from typing import Annotated
 import numpy as np
 
 from gsc_lab.apparatus.electronics import line_volts, playable
+from gsc_lab.circuits.probabilities import Probabilities, by_basis_state, without_misreads
+from gsc_lab.circuits.sequences import Sequences
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import GATE_NAMES
 from gsc_lab.model.frame import Prepared
-from gsc_lab.play.probabilities import Probabilities, by_basis_state, without_misreads
 from gsc_lab.play.result import Played
-from gsc_lab.play.sequences import Sequences
 from gsc_lab.readout.doubts import sensor_doubts
 from gsc_lab.readout.lock import loose_lock, stray_gradient
 from gsc_lab.routine import Iteration, Routine, Verdict

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gsc_lab.circuits.sequences import Sequences
 from gsc_lab.play import routine
 from gsc_lab.play.routine import Play
-from gsc_lab.play.sequences import Sequences
 from gsc_lab.stepper import Stepper
 from tests.circuits import error_per_gate, ideal_chances, with_one_outcome
 from tests.devices import device, finish

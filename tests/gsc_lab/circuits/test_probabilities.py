@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gsc_lab.play.probabilities import without_misreads
+from gsc_lab.circuits.probabilities import without_misreads
 
 FIDELITIES = np.array([[0.97, 0.88], [0.93, 0.95]])
 TRUTH = np.array([0.55, 0.05, 0.15, 0.25])

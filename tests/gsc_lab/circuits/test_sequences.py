@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from gsc_lab.circuits.sequences import MAX_GATES, Sequences
 from gsc_lab.errors import BadInput
-from gsc_lab.play.sequences import MAX_GATES, Sequences
 
 
 def test_lines_keep_their_numbers_and_names_get_their_usual_case():

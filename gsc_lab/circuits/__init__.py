@@ -1,0 +1,1 @@
+"""Sequences of gates, and what their counts say, for the routines that play them."""
