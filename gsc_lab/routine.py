@@ -74,6 +74,8 @@ class Outcome:
     """The ``Result`` of a routine that finds something other than pulses."""
     fitted: Setup | None = None
     """The setup with the model that was measured, by a routine that measures one."""
+    benchmark: Any = None
+    """The ``Result`` of a randomised benchmark of these pulses."""
 
 
 class Routine(ABC):

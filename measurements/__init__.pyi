@@ -4,6 +4,7 @@ from .archive.reader import load_shots as load_shots
 from .archive.run import Run as Run
 from .card.schema import Card as Card
 from .card.schema import load_card as load_card
+from .experiments import benchmark as benchmark
 from .experiments import calibrate as calibrate
 from .experiments import characterize as characterize
 from .experiments import play as play

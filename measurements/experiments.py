@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from string import whitespace
 
+from gsc_lab.benchmarking.routine import USUAL_SHOTS, Benchmarking, BenchmarkTask
 from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.characterization.routine import Characterization, Nothing
 from gsc_lab.circuits.sequences import Sequences
@@ -62,6 +63,20 @@ def tune(
     return start(Tuning, Nothing(), card, out, seed, watcher)
 
 
+def benchmark(
+    card: Card | str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    shots: int | None = None,
+    seed: int | None = None,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Randomised benchmarking of the card's gates. ``run.outcome.benchmark`` has the figures."""
+    card = as_card(card)
+    task = BenchmarkTask(min(USUAL_SHOTS, card.loop.max_shots) if shots is None else shots)
+    return start(Benchmarking, task, card, out, seed, watcher, _with_the_runs_seed)
+
+
 def play(
     card: Card | str | Path | None = None,
     out: str | Path | None = None,
@@ -81,6 +96,10 @@ def play(
         text = text.rstrip(whitespace + ",;")
         sequences = text.split("\n") if text else []
     return start(Play, Sequences.parse(sequences, shots, source), card, out, seed, watcher)
+
+
+def _with_the_runs_seed(header: Header) -> Header:
+    return replace(header, task=replace(header.task, seed=header.seed))
 
 
 def _calibration_start(header: Header) -> Header:

@@ -1,31 +1,29 @@
 """Each sequence, a given number of times, and one upload for each iteration."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
-from gsc_lab.apparatus.electronics import line_volts, playable
+from gsc_lab.apparatus.electronics import playable
 from gsc_lab.circuits.probabilities import Probabilities, by_basis_state, without_misreads
 from gsc_lab.circuits.sequences import Sequences
+from gsc_lab.circuits.shots import gate_shots, too_long_for_bias_tees
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import GATE_NAMES
 from gsc_lab.model.frame import Prepared
 from gsc_lab.play.result import Played
-from gsc_lab.readout.doubts import sensor_doubts
-from gsc_lab.readout.lock import loose_lock, stray_gradient
+from gsc_lab.readout.doubts import rack_doubts
 from gsc_lab.routine import Iteration, Routine, Verdict
 from gsc_lab.scanline.layout import in_one_upload
-from gsc_lab.scanline.stages import shot_pulse
-from gsc_lab.shots import PREPARED, Counts, Request, Shot
+from gsc_lab.shots import PREPARED, Counts, Request
 from gsc_lab.starting import starting_gates
 from gsc_lab.values import Integers, Pulse, Pulses
 from instruments.awg import AwgLimits
 
 _MOST_SHOTS = 1_000_000
 """In one iteration. Fewer would cost more uploads, and more would put more at risk in a crash."""
-_LINES_TRIED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +33,7 @@ class SequencePlan:
     prepared: Annotated[Prepared, PREPARED]
 
     def request(self) -> Request:
-        return Request(list(_shots(self.pulses, self.sequences.gates)), self.sequences.shots)
+        return Request(list(gate_shots(self.pulses, self.sequences.gates)), self.sequences.shots)
 
 
 class Play(Routine):
@@ -46,8 +44,12 @@ class Play(Routine):
         """A shipped gate that no sequence plays need not fit the card."""
         wanted = {gate for line in self.task.gates for gate in line.split()} | set(self.pulses)
         gates = starting_gates(self.setup, self.pulses, [g for g in GATE_NAMES if g in wanted])
-        if any(line.bias_tee_us for line in self.setup.wiring.lines):
-            self._refuse_too_long(gates[0])
+        # Refused now, since its upload may come late.
+        if (row := too_long_for_bias_tees(self.setup, gates[0], self.task.gates)) is not None:
+            raise BadInput(
+                f"Line {self.task.lines[row]} of the sequences is too long for the bias tees: "
+                "making up for their loss would pass a limit_V or amplitude_Vpp."
+            )
         return gates
 
     def plan(
@@ -56,7 +58,7 @@ class Play(Routine):
         task, pulses = self.task, playable(self.setup, limits, self.pulses)
         left = self._shots_left(history)
         rows = np.flatnonzero(left == left[np.argmax(left > 0)])
-        waiting = _shots(pulses, [task.gates[row] for row in rows])
+        waiting = gate_shots(pulses, [task.gates[row] for row in rows])
         rows = rows[: in_one_upload(self.setup, limits, waiting)]
         # All of them get a part of their shots in each iteration, so that a drift meets them alike.
         parts = -(-left[rows].sum() // _MOST_SHOTS)
@@ -72,11 +74,8 @@ class Play(Routine):
     ) -> Verdict | None:
         if self._shots_left(history).any():
             return None
-        counts = [iteration.counts for iteration in history]
-        lock = loose_lock(self.setup, counts) or stray_gradient(self.setup, counts).strip()
-        warnings = sensor_doubts(max(history, key=lambda it: it.spent.shots).counts.readout)
         reason = f"Every line was played from the state {self.setup.prepared}."
-        return Verdict("finished", reason, tuple(filter(None, [lock, *warnings])))
+        return Verdict("finished", reason, rack_doubts(self.setup, [it.counts for it in history]))
 
     def result(self, history: Sequence[Iteration]) -> Played:
         task = self.task
@@ -93,21 +92,6 @@ class Play(Routine):
         values, errors = sums / totals, np.sqrt(variances + shared**2) / totals
         return Played(self.setup.prepared, task.lines, task.gates, counts, values, errors)
 
-    def _refuse_too_long(self, pulses: Pulses) -> None:
-        """Behind a bias tee the voltage grows with a sequence. Its upload may come late."""
-        task, lines = self.task, self.setup.wiring.lines
-        allowed_V = np.array([min(line.limit_V, line.amplitude_Vpp / 2) for line in lines])
-        longest = np.argsort([-shot.samples for shot in _shots(pulses, task.gates)])[:_LINES_TRIED]
-        empty, *fits = (
-            np.all(allowed_V >= np.abs(line_volts(self.setup, shot_pulse(self.setup, shot))).T)
-            for shot in _shots(pulses, ["", *(task.gates[row] for row in longest)])
-        )
-        if empty and not all(fits):
-            raise BadInput(
-                f"Line {task.lines[longest[np.argmin(fits)]]} of the sequences is too long for "
-                "the bias tees: making up for their loss would pass a limit_V or amplitude_Vpp."
-            )
-
     def _rows(self, iteration: Iteration) -> Integers:
         return np.searchsorted(self.task.lines, iteration.request.sequences.lines)
 
@@ -116,7 +100,3 @@ class Play(Routine):
         for iteration in history:
             left[self._rows(iteration)] -= iteration.request.sequences.shots
         return left
-
-
-def _shots(pulses: Pulses, lines: Sequence[str]) -> Iterator[Shot]:
-    return (Shot([pulses[gate] for gate in line.split()], name=line) for line in lines)

@@ -1,9 +1,13 @@
 """What in the sensors' records gives reason to doubt a run."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import chdtrc
 
-from gsc_lab.shots import Readout
+from gsc_lab.apparatus.settings import Apparatus
+from gsc_lab.readout.lock import loose_lock, stray_gradient
+from gsc_lab.shots import Counts, Readout
 
 _MERGED_BINS = 4
 """Finer detail, such as the exact shape of a very sharp peak, moves no shot across a threshold."""
@@ -13,6 +17,13 @@ _FITTED = 6
 """The unknowns of ``fit_histogram``."""
 _MOST_MISPLACED = 0.002
 """Of the shots. Sound sensors leave up to half of this, and most stray peaks of 3 % far more."""
+
+
+def rack_doubts(apparatus: Apparatus, counts: Sequence[Counts]) -> tuple[str, ...]:
+    """Of the lock in all these counts, and of the sensors in those with the most shots."""
+    lock = loose_lock(apparatus, counts) or stray_gradient(apparatus, counts).strip()
+    longest = max(counts, key=lambda each: each.readout.histograms.sum())
+    return tuple(filter(None, [lock, *sensor_doubts(longest.readout)]))
 
 
 def sensor_doubts(readout: Readout) -> list[str]:

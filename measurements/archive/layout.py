@@ -39,6 +39,8 @@ LABELS: dict[str, tuple[str | int, ...]] = {
     "other_state": ("S", "T"),
     "basis_state": ("00", "01", "10", "11"),
     "qubit": (1, 2),
+    "curve": ("reference", "interleaved"),
+    "figure": ("CNOT", "rotations", "reference", "interleaved"),
     "statistic": ("value", "error"),
     "sensor": (1, 2),
     "pauli": tuple(left + right for left in "IXYZ" for right in "IXYZ")[1:],

@@ -12,7 +12,7 @@ from measurements.cli.failures import ReportingGroup
 from measurements.cli.gates import evaluate, synthesize
 from measurements.cli.init import init
 from measurements.cli.report import report
-from measurements.cli.run import calibrate, characterize, play, resume, tune
+from measurements.cli.run import benchmark, calibrate, characterize, play, resume, tune
 from measurements.cli.study import study
 
 app = typer.Typer(
@@ -34,6 +34,7 @@ def _describe() -> None:
 app.command()(tune)
 app.command()(characterize)
 app.command()(calibrate)
+app.command()(benchmark)
 app.command()(play)
 app.command()(resume)
 app.command()(analyze)

@@ -60,6 +60,28 @@ def calibrate(
     _run(partial(calibrate, out=out, seed=seed), card_file, overrides, earlier, as_json)
 
 
+def benchmark(
+    card_file: CardArgument = None,
+    shots: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="In all. By default 400,000, or loop.max_shots if less."),
+    ] = None,
+    earlier: Annotated[
+        Path | None, typer.Option("--from", metavar="RUN", help="Benchmark this run's pulses.")
+    ] = None,
+    out: OutOption = None,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure the gates' total infidelity and leakage, by randomised benchmarking."""
+    from measurements.experiments import benchmark
+
+    _run(
+        partial(benchmark, out=out, shots=shots, seed=seed), card_file, overrides, earlier, as_json
+    )
+
+
 def play(
     sequences: Annotated[
         Path,

@@ -1,0 +1,1 @@
+"""The routine that measures the gates' total infidelity, by Clifford randomised benchmarking."""

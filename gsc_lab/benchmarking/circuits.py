@@ -1,0 +1,51 @@
+"""The random circuits of one iteration."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Annotated
+
+import numpy as np
+
+from gsc_lab.benchmarking.cliffords import random_circuit
+from gsc_lab.circuits.sequences import Sequences
+from gsc_lab.circuits.shots import gate_shots
+from gsc_lab.model.frame import Prepared
+from gsc_lab.shots import PREPARED, Request
+from gsc_lab.values import Integers, Pulses, Stored
+
+
+@dataclass(frozen=True, eq=False)
+class CliffordPlan:
+    pulses: Pulses
+    sequences: Sequences
+    prepared: Annotated[Prepared, PREPARED]
+    cliffords: Annotated[Integers, Stored("setting", "1", "Random Cliffords before the inverse")]
+    interleaved: Annotated[Integers, Stored("setting", "1", "1 if a CNOT follows each of them")]
+    expected: Annotated[Integers, Stored("setting", "1", "Ideal final basis state, 00 to 11")]
+    allowance: Annotated[int, Stored("", "1", "Most shots that the iteration may spend")]
+
+    def request(self) -> Request:
+        shots = list(gate_shots(self.pulses, self.sequences.gates))
+        return Request(shots, self.sequences.shots, allowance=self.allowance)
+
+
+def draw_circuits(
+    pulses: Pulses,
+    prepared: Prepared,
+    repeats: Mapping[int, int],
+    each: int,
+    allowance: int,
+    rng: np.random.Generator,
+) -> CliffordPlan:
+    """``repeats[length]`` circuits for each final state, with and without the interleaved CNOT.
+
+    They come in random order, so that every upload holds all kinds and a drift meets them alike.
+    """
+    lengths = np.repeat(list(repeats), list(repeats.values()))
+    kinds = rng.permutation(list(product(lengths, range(2), range(4))))
+    gates = tuple(random_circuit(rng, *kind) for kind in kinds.tolist())
+    sequences = Sequences(np.arange(len(gates)) + 1, gates, each)
+    cliffords, interleaved, flips = kinds.T
+    expected = flips ^ int(prepared, 2)
+    return CliffordPlan(pulses, sequences, prepared, cliffords, interleaved, expected, allowance)

@@ -1,0 +1,69 @@
+"""Random two-qubit Clifford circuits in our five gates. The group's algebra is stim's."""
+
+from functools import cache
+
+import numpy as np
+import stim
+
+from gsc_lab.gates import IDEAL_GATES
+from gsc_lab.values import Floats
+
+GATES = ("CNOT", "X1", "Y1", "X2", "Y2")
+
+_Word = tuple[str, ...]
+
+
+@cache
+def shortest_words() -> dict[str, tuple[stim.Tableau, _Word]]:
+    """Each Clifford, by its tableau's text, in the fewest gates and then the fewest CNOTs."""
+    identity = stim.Tableau(2)
+    found: dict[str, tuple[stim.Tableau, _Word]] = {str(identity): (identity, ())}
+    newest, rng = list(found.values()), np.random.default_rng(0)
+    while newest:
+        longer = [
+            (clifford.then(_tableau(gate)), (*word, gate))
+            for clifford, word in newest
+            for gate in GATES
+        ]
+        # Ties go to chance, so that the four rotations are played about equally often.
+        longer, known = [longer[index] for index in rng.permutation(len(longer))], len(found)
+        for clifford, word in sorted(longer, key=lambda each: each[1].count("CNOT")):
+            found.setdefault(str(clifford), (clifford, word))
+        newest = list(found.values())[known:]
+    return found
+
+
+@cache
+def gates_per_clifford() -> Floats:
+    """The mean numbers of CNOTs and of rotations."""
+    counts = [(word.count("CNOT"), len(word) - word.count("CNOT")) for _, word in _group()]
+    return np.mean(counts, axis=0)
+
+
+def random_circuit(rng: np.random.Generator, cliffords: int, interleaved: bool, flips: int) -> str:
+    """Random Cliffords, each followed by a CNOT if ``interleaved``, and one that undoes them.
+
+    That last one also flips the qubits whose bits are set in ``flips``, qubit 1 being the higher.
+    """
+    group, product = _group(), stim.Tableau(2)
+    gates: list[str] = []
+    for index in rng.integers(len(group), size=cliffords):
+        clifford, word = group[index]
+        product = product.then(clifford)
+        gates += word
+        if interleaved:
+            product = product.then(_tableau("CNOT"))
+            gates.append("CNOT")
+    letters = (("IZ", "XY")[flip][rng.integers(2)] for flip in divmod(flips, 2))
+    ending = product.inverse().then(stim.PauliString("".join(letters)).to_tableau())
+    return " ".join([*gates, *shortest_words()[str(ending)][1]])
+
+
+@cache
+def _group() -> list[tuple[stim.Tableau, _Word]]:
+    return list(shortest_words().values())
+
+
+@cache
+def _tableau(gate: str) -> stim.Tableau:
+    return stim.Tableau.from_unitary_matrix(IDEAL_GATES[gate], endian="big")

@@ -1,0 +1,178 @@
+"""A short trial finds how fast the circuits decay. Circuits of a length to suit are then fitted.
+
+Neither the card's model nor a calibration's belief enters the figures.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Annotated
+
+import numpy as np
+
+from gsc_lab.apparatus.electronics import playable
+from gsc_lab.benchmarking.circuits import CliffordPlan, draw_circuits
+from gsc_lab.benchmarking.cliffords import GATES
+from gsc_lab.benchmarking.decay import SPREAD_OUT, Decays, fit_decays
+from gsc_lab.benchmarking.result import Benchmarked
+from gsc_lab.circuits.probabilities import without_misreads
+from gsc_lab.circuits.sequences import MAX_SHOTS
+from gsc_lab.circuits.shots import too_long_for_bias_tees
+from gsc_lab.errors import BadInput
+from gsc_lab.readout.doubts import rack_doubts
+from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
+from gsc_lab.scanline.layout import fewest_shots
+from gsc_lab.shots import Counts, Incident, Spent
+from gsc_lab.starting import starting_gates
+from gsc_lab.values import Pulse, Pulses, Stored
+from instruments.awg import AwgLimits
+
+USUAL_SHOTS, FEWEST_SHOTS = 400_000, 20_000
+
+_SHORTEST = 2
+"""A qubit that was loaded wrongly leaves the other a signal, which a Clifford or two scramble."""
+_SHORTEST_LONGEST, _LONGEST = 5, 80
+_TRIAL = {0.0: 3, 0.25: 3, 1.0: 3}
+_MAIN = {0.0: 10, 0.3: 6, 0.6: 8, 1.0: 36}
+"""For each part of the longest length, the circuits of each kind. The short ones fix a and b, the
+long ones the decays, and those between test the shape. More circuits make a longer upload."""
+_TRIAL_LONGEST, _TRIAL_SHARE = 18, 0.05
+_DECAY_WANTED = 0.7
+"""In the exponent, by the longest circuits. Shot noise alone asks for 1. Less makes the upload
+smaller, and slow noise bends the curve less."""
+_SPARE = 0.97
+"""Of the shots. The rack fills up its last scanlines."""
+_CLEAR_SIGMAS = 5
+_POOR_MISFIT = 4.0
+"""By chance in one run of 800."""
+
+
+@dataclass(frozen=True)
+class BenchmarkTask:
+    shots: Annotated[int, Stored("", "1", "Shots that the benchmark may spend", "benchmark_shots")]
+    seed: Annotated[int, Stored("", "1", "Seed of the random circuits", "circuit_seed")] = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.shots, Integral) or not FEWEST_SHOTS <= self.shots <= MAX_SHOTS:
+            raise BadInput(
+                f"A benchmark takes from {FEWEST_SHOTS:,} to {MAX_SHOTS:,} shots, not "
+                f"{self.shots!r}. They come from --shots, or else from loop.max_shots."
+            )
+
+
+class Benchmarking(Routine):
+    name, task_type, plan_type, judgement_type = "benchmark", BenchmarkTask, CliffordPlan, Decays
+    task: BenchmarkTask
+
+    def starting_gates(self) -> tuple[dict[str, Pulse], tuple[str, ...]]:
+        return starting_gates(self.setup, self.pulses, GATES)
+
+    def plan(
+        self, history: Sequence[Iteration], shots: int, limits: AwgLimits
+    ) -> tuple[str, CliffordPlan]:
+        pulses = playable(self.setup, limits, {gate: self.pulses[gate] for gate in GATES})
+        left = self.task.shots - shots
+        if not history:
+            wanted = int(_TRIAL_SHARE * self.task.shots)
+            return "trial of lengths", self._circuits(pulses, _TRIAL, _TRIAL_LONGEST, wanted, left)
+        longest = _longest(history[0].judgement)
+        return "random Cliffords", self._circuits(pulses, _MAIN, longest, left, left)
+
+    def later_plans(self, first: CliffordPlan) -> Sequence[tuple[str, CliffordPlan]]:
+        shots = self.task.shots
+        return [
+            (
+                "random Cliffords",
+                self._circuits(first.pulses, _MAIN, _SHORTEST_LONGEST, shots, shots),
+            )
+        ]
+
+    def judge(self, plan: CliffordPlan, counts: Counts) -> Decays:
+        return fit_decays(plan, without_misreads(counts, plan.prepared).values)
+
+    def verdict(
+        self, history: Sequence[Iteration], shots: int, out_of_shots: bool = False
+    ) -> Verdict | None:
+        if history and not _shows_a_decay(history[-1].judgement):
+            return Verdict(
+                "failed",
+                f"Even circuits of {_SHORTEST + 1} Cliffords end in a random state, so there is no "
+                "decay to fit. These gates do not suit the chip: run `gsc-lab tune`.",
+            )
+        if len(history) < 2:
+            if out_of_shots or self.task.shots - shots < FEWEST_SHOTS // 2:
+                return Verdict("failed", "Faults used up the benchmark's shots.")
+            return None
+        plan, decays = history[-1].request, history[-1].judgement
+        reason = (
+            f"{plan.cliffords.size} random circuits of up to {decays.lengths[-1]} Cliffords were "
+            "played, half of them with the CNOT interleaved."
+        )
+        doubts = rack_doubts(self.setup, [iteration.counts for iteration in history])
+        return Verdict("finished", reason, (*_doubts(decays), *doubts))
+
+    def outcome(
+        self,
+        verdict: Verdict,
+        history: Sequence[Iteration],
+        spent: Spent,
+        late_incidents: tuple[Incident, ...],
+    ) -> Outcome:
+        outcome = super().outcome(verdict, history, spent, late_incidents)
+        return replace(outcome, benchmark=outcome.result)
+
+    def result(self, history: Sequence[Iteration]) -> Benchmarked | None:
+        is_sound = len(history) == 2 and _shows_a_decay(history[-1].judgement)
+        return Benchmarked(history[-1].judgement) if is_sound else None
+
+    def figures(self, iteration: Iteration) -> dict[str, float]:
+        cnot, rotations = iteration.judgement.infidelity[:2].tolist()
+        return {"CNOT_total_infidelity": cnot, "rotations_total_infidelity": rotations}
+
+    def remarks(self, iteration: Iteration) -> list[str]:
+        decays = iteration.judgement
+        return [f"{decays.infidelity[2]:.1e} per Clifford"] if _shows_a_decay(decays) else []
+
+    def _circuits(
+        self, pulses: Pulses, parts: Mapping[float, int], longest: int, shots: int, allowance: int
+    ) -> CliffordPlan:
+        """Behind bias tees they are shortened until their voltages keep to the limits."""
+        circuits = 8 * sum(parts.values())
+        each = max(
+            1, int(_SPARE * shots * 1000 / fewest_shots(1000 * circuits, self.setup.scanline))
+        )
+        rng = np.random.default_rng([self.task.seed, circuits])
+        while True:
+            repeats = {
+                round(_SHORTEST + part * (longest - _SHORTEST)): count
+                for part, count in parts.items()
+            }
+            plan = draw_circuits(pulses, self.setup.prepared, repeats, each, allowance, rng)
+            if too_long_for_bias_tees(self.setup, pulses, plan.sequences.gates) is None:
+                return plan
+            if longest == _SHORTEST_LONGEST:
+                raise BadInput(
+                    f"Circuits of {longest} Cliffords are too long for the bias tees: making up "
+                    "for their loss would pass a limit_V or amplitude_Vpp."
+                )
+            longest = max(_SHORTEST_LONGEST, int(0.8 * longest))
+
+
+def _longest(trial: Decays) -> int:
+    per_clifford = max(4 / 3 * trial.infidelity[3], _DECAY_WANTED / _LONGEST)
+    return max(_SHORTEST_LONGEST, round(_DECAY_WANTED / per_clifford))
+
+
+def _shows_a_decay(decays: Decays) -> bool:
+    signal = decays.right[:, 0].sum() - 2 * SPREAD_OUT
+    return bool(signal > _CLEAR_SIGMAS * np.hypot(*decays.right_errors[:, 0]))
+
+
+def _doubts(decays: Decays) -> list[str]:
+    if decays.misfit <= _POOR_MISFIT:
+        return []
+    return [
+        f"The benchmark's curves are not exponential (χ² per degree of freedom "
+        f"{decays.misfit:.1f}), so its figures are rougher than their error bars. Slow noise, "
+        "drift or heating can do that."
+    ]
