@@ -15,19 +15,18 @@ _Word = tuple[str, ...]
 
 @cache
 def shortest_words() -> dict[str, tuple[stim.Tableau, _Word]]:
-    """Each Clifford, by its tableau's text, in the fewest gates and then the fewest CNOTs."""
+    """Each Clifford, by its tableau's text, in the fewest gates."""
     identity = stim.Tableau(2)
     found: dict[str, tuple[stim.Tableau, _Word]] = {str(identity): (identity, ())}
-    newest, rng = list(found.values()), np.random.default_rng(0)
+    newest = list(found.values())
     while newest:
         longer = [
             (clifford.then(_tableau(gate)), (*word, gate))
             for clifford, word in newest
             for gate in GATES
         ]
-        # Ties go to chance, so that the four rotations are played about equally often.
-        longer, known = [longer[index] for index in rng.permutation(len(longer))], len(found)
-        for clifford, word in sorted(longer, key=lambda each: each[1].count("CNOT")):
+        known = len(found)
+        for clifford, word in sorted(longer, key=lambda each: _cnots_near_ends(each[1])):
             found.setdefault(str(clifford), (clifford, word))
         newest = list(found.values())[known:]
     return found
@@ -57,6 +56,12 @@ def random_circuit(rng: np.random.Generator, cliffords: int, interleaved: bool, 
     letters = (("IZ", "XY")[flip][rng.integers(2)] for flip in divmod(flips, 2))
     ending = product.inverse().then(stim.PauliString("".join(letters)).to_tableau())
     return " ".join([*gates, *shortest_words()[str(ending)][1]])
+
+
+def _cnots_near_ends(word: _Word) -> float:
+    """Such a CNOT shares its slow noise with the interleaved one, which then seems worse."""
+    places = [place for place, gate in enumerate(word) if gate == "CNOT"]
+    return sum(0.5**place + 0.5 ** (len(word) - 1 - place) for place in places)
 
 
 @cache

@@ -27,24 +27,24 @@ from gsc_lab.starting import starting_gates
 from gsc_lab.values import Pulse, Pulses, Stored
 from instruments.awg import AwgLimits
 
-USUAL_SHOTS, FEWEST_SHOTS = 400_000, 20_000
+USUAL_SHOTS, FEWEST_SHOTS = 450_000, 20_000
 
 _SHORTEST = 2
 """A qubit that was loaded wrongly leaves the other a signal, which a Clifford or two scramble."""
 _SHORTEST_LONGEST, _LONGEST = 5, 80
 _TRIAL = {0.0: 3, 0.25: 3, 1.0: 3}
-_MAIN = {0.0: 10, 0.3: 6, 0.6: 8, 1.0: 36}
+_MAIN = {0.0: 6, 0.3: 4, 0.6: 4, 1.0: 40}
 """For each part of the longest length, the circuits of each kind. The short ones fix a and b, the
 long ones the decays, and those between test the shape. More circuits make a longer upload."""
-_TRIAL_LONGEST, _TRIAL_SHARE = 18, 0.05
-_DECAY_WANTED = 0.7
-"""In the exponent, by the longest circuits. Shot noise alone asks for 1. Less makes the upload
-smaller, and slow noise bends the curve less."""
+_TRIAL_LONGEST, _TRIAL_SHARE = 12, 0.04
+_DECAY_WANTED = 0.45
+"""In the exponent, by the longest circuits. Shot noise alone asks for 1. Less allows more
+circuits in an upload of the same size, and their scatter matters as much as shot noise."""
 _SPARE = 0.97
 """Of the shots. The rack fills up its last scanlines."""
 _CLEAR_SIGMAS = 5
 _POOR_MISFIT = 4.0
-"""By chance in one run of 800."""
+"""Chance gives that in fewer than one run of a hundred."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,8 @@ class Benchmarking(Routine):
         pulses = playable(self.setup, limits, {gate: self.pulses[gate] for gate in GATES})
         left = self.task.shots - shots
         if not history:
-            wanted = int(_TRIAL_SHARE * self.task.shots)
-            return "trial of lengths", self._circuits(pulses, _TRIAL, _TRIAL_LONGEST, wanted, left)
+            shots = int(_TRIAL_SHARE * left), left // 2
+            return "trial of lengths", self._circuits(pulses, _TRIAL, _TRIAL_LONGEST, *shots)
         longest = _longest(history[0].judgement)
         return "random Cliffords", self._circuits(pulses, _MAIN, longest, left, left)
 
@@ -100,7 +100,7 @@ class Benchmarking(Routine):
                 "decay to fit. These gates do not suit the chip: run `gsc-lab tune`.",
             )
         if len(history) < 2:
-            if out_of_shots or self.task.shots - shots < FEWEST_SHOTS // 2:
+            if out_of_shots:
                 return Verdict("failed", "Faults used up the benchmark's shots.")
             return None
         plan, decays = history[-1].request, history[-1].judgement

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from gsc_lab.model.edges import arrived, edge_of, settled_after_ns
@@ -18,6 +19,8 @@ _CHARGE_RESOLUTION_MV = 1e-3
 """Bias-tee charges that differ by less, well below the charge noise, count as equal."""
 _ARRIVED_AFTER_RISE_TIMES = 2.5
 """A shot is followed this far into its last edge. More would cost time steps in every shot."""
+_FINELY_FOLLOWED_SAMPLES = 64
+"""What an older sample adds changes slowly, and is interpolated between the usual steps."""
 
 
 class Cabling:
@@ -46,6 +49,8 @@ class Cabling:
         longest_ns = max(settled_after_ns(cable.response) for cable in cables)
         self._memory_samples = self.latest_samples + math.ceil(longest_ns / sample_ns)
         self._fine_steps = replace(self.steps, per_sample=FINE * self.steps.per_sample)
+        nodes_ns = self._fine_steps.nodes_ns, self.steps.nodes_ns
+        self._to_fine = np.array([np.interp(*nodes_ns, one) for one in np.eye(nodes_ns[1].size)])
         self._taps = lru_cache(maxsize=16)(self._line_taps)
         self._spectra = lru_cache(maxsize=8)(self._tap_spectra)
 
@@ -99,11 +104,12 @@ class Cabling:
     def finely_mV(self, volts: Floats, settled_V: Floats, samples: Integers) -> Floats:
         """The same at the fine steps of some samples, shape (sample, fine step, 3)."""
         lags = min(self._memory_samples + 1, 2 ** int(samples.max(initial=0)).bit_length())
-        earlier = samples[:, None] - np.arange(lags)
-        history = (volts[:, np.maximum(earlier, 0)] - settled_V[:, None, None]) * (earlier >= 0)
-        at_ends = (
-            history @ self._taps(self._fine_steps, lags).swapaxes(1, 2) + settled_V[:, None, None]
-        )
+        changes = np.pad(volts - settled_V[:, None], ((0, 0), (lags - 1, 0)))
+        history = sliding_window_view(changes[:, ::-1], lags, axis=1)[:, ::-1][:, samples]
+        recent = min(lags, _FINELY_FOLLOWED_SAMPLES + self.latest_samples)
+        early = history[..., :recent] @ self._taps(self._fine_steps, recent).swapaxes(1, 2)
+        late = history[..., recent:] @ self._taps(self.steps, lags)[..., recent:].swapaxes(1, 2)
+        at_ends = early + late @ self._to_fine + settled_V[:, None, None]
         return np.tensordot(at_ends, self._to_mV, (0, 1)) + self._dc_point_mV
 
     def _line_taps(self, steps: TimeSteps, lags: int) -> Floats:

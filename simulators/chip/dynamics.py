@@ -97,11 +97,11 @@ class Dynamics:
         more would each be sudden.
         """
         # With the nearest steps of its neighbours, so that no change slips between two samples.
-        padded = np.pad(seen_mV, ((1, 1), (0, 0), (0, 0)), "edge")
-        around_mV = np.concatenate([padded[:-2, -1:], seen_mV, padded[2:, :1]], axis=1)
-        highest_mV = around_mV.max(axis=1)
+        by_step = np.pad(seen_mV.swapaxes(0, 1), ((0, 0), (1, 1), (0, 0)), "edge").copy("C")
+        around_mV = np.concatenate([by_step[-1:, :-2], by_step[:, 1:-1], by_step[:1, 2:]])
+        highest_mV = around_mV.max(axis=0)
         strong = highest_mV > self._reaching_mV(_LARGEST_STEP_RAD / self._steps.step_ns)
-        changing = highest_mV - around_mV.min(axis=1) > _STEADY_EPS0 * self._eps0_mV
+        changing = highest_mV - around_mV.min(axis=0) > _STEADY_EPS0 * self._eps0_mV
         return np.flatnonzero((strong & changing).any(axis=1))
 
     def pair_states(self, seen_mV: Floats, gradients_per_ns: Floats) -> Floats:

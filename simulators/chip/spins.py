@@ -18,6 +18,9 @@ _FEWEST_SLICES = 6
 """Draws of slow noise in even the shortest playback. Each has to be evolved."""
 _MOST_SHARING = 4
 """Shots that draw from one trace of fast noise. More would show in the counts' scatter."""
+_LONG_STEPS, _MOST_SHARING_IF_LONG = 12_000, 6
+"""Shots of 2 µs and more take nearly all of the computing time of a run that has any. Sharing
+makes them three times cheaper, and adds up to a half to the variance of their counts."""
 
 
 def measure_spins(
@@ -36,7 +39,8 @@ def measure_spins(
     spins = _drawn(loading[[0, 1], timeline.loads], rng)
     kind = _numbered(timeline.trace, *spins.T)[1]
     if chip.share_noise:
-        typical, signs, noise, job = _shared(timeline.start_s, kind, rng)
+        is_long = timeline.traces.middles[timeline.trace, 1] > _LONG_STEPS
+        typical, signs, noise, job = _shared(timeline.start_s, kind, is_long, rng)
     else:
         typical = noise = job = np.arange(shots)
         signs = np.ones(1)
@@ -117,22 +121,28 @@ def outcome_chances(
 
 
 def _shared(
-    times_s: Floats, kind: Integers, rng: np.random.Generator
+    times_s: Floats, kind: Integers, is_long: NDArray[np.bool_], rng: np.random.Generator
 ) -> tuple[Integers, Floats, Integers, Integers]:
     """Each slice of time has its gradients, and one draw of slow charge noise and its negative.
 
     Equal shots take the two in turn. That cancels the noise to first order, so they stay as good as
-    independent. Returns each slice's middle shot, the signs, and each shot's noise and job.
+    independent. Long ones seldom meet their like within a slice, so all of a kind take the slice
+    of one of them. Returns each slice's middle shot, the signs, and each shot's noise and job.
     """
     shots = times_s.size
     slices = min(shots, max(_FEWEST_SLICES, math.ceil(np.ptp(times_s) / _SHARING_TIME_S)))
     in_slice = np.arange(shots) * slices // shots
+    if is_long.any():
+        shuffled = rng.permutation(shots)
+        one_of_kind = shuffled[_numbered(kind[shuffled])[0]]
+        in_slice = np.where(is_long, in_slice[one_of_kind[kind]], in_slice)
     first, family = _numbered(kind, in_slice)
     order = np.argsort(family, kind="stable")
     rank = np.empty(shots, dtype=int)
     rank[order] = np.arange(shots) - np.searchsorted(family[order], family[order])
     noise = 2 * in_slice + (rank + rng.integers(2, size=first.size)[family]) % 2
-    job = _numbered(family, noise, rank // (2 * _MOST_SHARING))[1]
+    sharing = np.where(is_long, _MOST_SHARING_IF_LONG, _MOST_SHARING)
+    job = _numbered(family, noise, rank // (2 * sharing))[1]
     return (2 * np.arange(slices) + 1) * shots // (2 * slices), np.array([1, -1]), noise, job
 
 

@@ -67,9 +67,9 @@ class Traces:
         cuts = np.array(own, dtype=int).reshape(-1, 4)
         cuts += (np.cumsum(cuts[:, 3]) - cuts[:, 3])[:, None]
         parts = np.stack([cuts[:, :3], np.diff(cuts)], axis=-1)
-        steps = np.concatenate(
-            [*(trace.steps() for trace in traces), np.zeros((1, 4))], dtype=np.float32
-        )
+        steps = np.zeros((cuts[:, 3].max(initial=0) + 1, 4), np.float32)
+        for trace, (first, *_, last) in zip(traces, cuts, strict=True):
+            steps[first:last] = trace.steps()
         return cls(steps, parts[opener, 0], parts[:, 1], parts[closer, 2])
 
 
