@@ -1,7 +1,7 @@
 """From unknown lab chips to tuned gates, and whether the fitted values' intervals hold the truth.
 
-    python benchmarks/tune.py --runs 20 --first-seed 101
-    python benchmarks/tune.py --only-model --set "model.gradients_per_ns=[0.314, 7, -0.314]"
+    python -m benchmarks.tune --runs 20 --first-seed 101
+    python -m benchmarks.tune --only-model --set "model.gradients_per_ns=[0.314, 7, -0.314]"
 
 Runs go through the stock drivers and the emulators.
 """
@@ -16,6 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.benchmarking import against_truth, described
+from benchmarks.benchmarking import summarise as summarise_benchmarks
 from gsc_lab.model.edges import arrived
 from gsc_lab.runtime.parallel import job_pool, map_jobs
 from measurements import characterize, load_card, tune
@@ -61,23 +63,24 @@ def one_run(seed, options):
         for gate, estimate in outcome.estimates.items()
     ]
     spent = outcome.spent.shots, outcome.spent.uploads, run.wall_time_s
-    return seed, outcome.verdict, spent, np.array(figures), pulls
+    return seed, outcome.verdict, spent, np.array(figures), pulls, against_truth(run)
 
 
 def describe(result):
-    seed, verdict, spent, figures, _ = result
+    seed, verdict, spent, figures, _, benchmarked = result
     gates = "  ".join("{:.1e} ≤ {:.1e} ({:.2e})".format(*each) for each in figures)
     cause = verdict.reason if verdict.status == "failed" or not gates else ""
     print(
         "seed {}: {}, {} shots, {} uploads, {:.0f} s ".format(seed, verdict.status, *spent),
         gates,
         cause,
+        described(benchmarked),
         flush=True,
     )
 
 
 def summarise(results):
-    _, verdicts, spent, figures, pulls = zip(*results, strict=True)
+    _, verdicts, spent, figures, pulls, benchmarked = zip(*results, strict=True)
     print(dict(Counter(verdict.status for verdict in verdicts)))
     print("Shots, uploads and seconds: median", np.median(spent, 0), "most", np.max(spent, 0))
     by_key = {
@@ -98,6 +101,7 @@ def summarise(results):
         ratios = coherent / bounds
         print(f"{np.sum(ratios <= 1)} of {ratios.size} bounds hold.")
         print(f"The truth is at most {ratios.max():.2f} × its bound.")
+    summarise_benchmarks(benchmarked)
 
 
 def main():

@@ -189,10 +189,11 @@ def _verdict(run: Run, iterations: list[Iteration]) -> Verdict:
         return stored
     if standing := run.verdict_under(run.card, iterations):
         return standing
-    if not run.routine.estimates(iterations[-1]):
+    estimated = [each for each in iterations if run.routine.estimates(each)]
+    if not estimated:
         return stored
-    bound = max(gate.upper_95 for gate in iterations[-1].judgement.best_estimates.values())
-    target = run.stages[-1].card.loop.target_infidelity
+    bound = max(gate.upper_95 for gate in estimated[-1].judgement.best_estimates.values())
+    target = run.gates_stage.card.loop.target_infidelity
     reason = f"The stored shots bound the infidelity at {bound:.1e}, for a target of {target:.1e}."
     return Verdict("budget_spent", reason, stored.warnings)
 

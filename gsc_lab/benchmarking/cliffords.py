@@ -33,6 +33,26 @@ def shortest_words() -> dict[str, tuple[stim.Tableau, _Word]]:
 
 
 @cache
+def played_words() -> dict[str, tuple[stim.Tableau, _Word]]:
+    """The shortest that do not end in a CNOT, which takes 2 % more gates.
+
+    Two CNOTs in a row meet the same slow noise, so their errors add in amplitude. With the very
+    shortest words, that would make the interleaved CNOT seem about a tenth worse than it is.
+    """
+    shortest = shortest_words()
+
+    def ending_in_a_rotation(clifford: stim.Tableau) -> _Word:
+        before = {g: str(clifford.then(_tableau(g).inverse())) for g in GATES if g != "CNOT"}
+        words = ((*shortest[key][1], gate) for gate, key in before.items())
+        return min(words, key=lambda word: (len(word), _cnots_near_ends(word)))
+
+    return {
+        key: (clifford, ending_in_a_rotation(clifford) if word[-1:] == ("CNOT",) else word)
+        for key, (clifford, word) in shortest.items()
+    }
+
+
+@cache
 def gates_per_clifford() -> Floats:
     """The mean numbers of CNOTs and of rotations."""
     counts = [(word.count("CNOT"), len(word) - word.count("CNOT")) for _, word in _group()]
@@ -55,18 +75,18 @@ def random_circuit(rng: np.random.Generator, cliffords: int, interleaved: bool, 
             gates.append("CNOT")
     letters = (("IZ", "XY")[flip][rng.integers(2)] for flip in divmod(flips, 2))
     ending = product.inverse().then(stim.PauliString("".join(letters)).to_tableau())
-    return " ".join([*gates, *shortest_words()[str(ending)][1]])
+    return " ".join([*gates, *played_words()[str(ending)][1]])
 
 
 def _cnots_near_ends(word: _Word) -> float:
-    """Such a CNOT shares its slow noise with the interleaved one, which then seems worse."""
+    """Decides between words of one length: see ``played_words``."""
     places = [place for place, gate in enumerate(word) if gate == "CNOT"]
     return sum(0.5**place + 0.5 ** (len(word) - 1 - place) for place in places)
 
 
 @cache
 def _group() -> list[tuple[stim.Tableau, _Word]]:
-    return list(shortest_words().values())
+    return list(played_words().values())
 
 
 @cache

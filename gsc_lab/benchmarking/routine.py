@@ -12,7 +12,7 @@ import numpy as np
 
 from gsc_lab.apparatus.electronics import playable
 from gsc_lab.benchmarking.circuits import CliffordPlan, draw_circuits
-from gsc_lab.benchmarking.cliffords import GATES
+from gsc_lab.benchmarking.cliffords import GATES, gates_per_clifford
 from gsc_lab.benchmarking.decay import SPREAD_OUT, Decays, fit_decays
 from gsc_lab.benchmarking.result import Benchmarked
 from gsc_lab.circuits.probabilities import without_misreads
@@ -21,27 +21,30 @@ from gsc_lab.circuits.shots import too_long_for_bias_tees
 from gsc_lab.errors import BadInput
 from gsc_lab.readout.doubts import rack_doubts
 from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
-from gsc_lab.scanline.layout import fewest_shots
+from gsc_lab.scanline.layout import in_one_upload, most_of_each
 from gsc_lab.shots import Counts, Incident, Spent
 from gsc_lab.starting import starting_gates
 from gsc_lab.values import Pulse, Pulses, Stored
 from instruments.awg import AwgLimits
 
-USUAL_SHOTS, FEWEST_SHOTS = 450_000, 20_000
+USUAL_SHOTS, FEWEST_SHOTS = 490_000, 20_000
 
 _SHORTEST = 2
 """A qubit that was loaded wrongly leaves the other a signal, which a Clifford or two scramble."""
 _SHORTEST_LONGEST, _LONGEST = 5, 80
 _TRIAL = {0.0: 3, 0.25: 3, 1.0: 3}
-_MAIN = {0.0: 6, 0.3: 4, 0.6: 4, 1.0: 40}
+_MAIN = {0.0: 4, 0.3: 3, 0.6: 3, 1.0: 44}
 """For each part of the longest length, the circuits of each kind. The short ones fix a and b, the
 long ones the decays, and those between test the shape. More circuits make a longer upload."""
-_TRIAL_LONGEST, _TRIAL_SHARE = 12, 0.04
-_DECAY_WANTED = 0.45
+_TRIAL_LONGEST, _TRIAL_SHARE = 12, 0.03
+_DECAY_WANTED = 0.5
 """In the exponent, by the longest circuits. Shot noise alone asks for 1. Less allows more
 circuits in an upload of the same size, and their scatter matters as much as shot noise."""
-_SPARE = 0.97
-"""Of the shots. The rack fills up its last scanlines."""
+_MOST_SAMPLES = 2_200_000
+"""Of all circuits' gates. Twice as many would take minutes longer to upload, and make the error
+bars only a tenth smaller."""
+_KEPT_FOR_FAULTS = 0.1
+"""Of the shots, if there are several uploads: repeats in one would leave the last with none."""
 _CLEAR_SIGMAS = 5
 _POOR_MISFIT = 4.0
 """Chance gives that in fewer than one run of a hundred."""
@@ -72,20 +75,12 @@ class Benchmarking(Routine):
     ) -> tuple[str, CliffordPlan]:
         pulses = playable(self.setup, limits, {gate: self.pulses[gate] for gate in GATES})
         left = self.task.shots - shots
-        if not history:
-            shots = int(_TRIAL_SHARE * left), left // 2
-            return "trial of lengths", self._circuits(pulses, _TRIAL, _TRIAL_LONGEST, *shots)
-        longest = _longest(history[0].judgement)
-        return "random Cliffords", self._circuits(pulses, _MAIN, longest, left, left)
-
-    def later_plans(self, first: CliffordPlan) -> Sequence[tuple[str, CliffordPlan]]:
-        shots = self.task.shots
-        return [
-            (
-                "random Cliffords",
-                self._circuits(first.pulses, _MAIN, _SHORTEST_LONGEST, shots, shots),
-            )
-        ]
+        if history:
+            longest = min(_longest_by_decay(history[0].judgement), _longest_by_size(pulses))
+            plan = self._circuits(pulses, _MAIN, max(longest, _SHORTEST_LONGEST))
+            return "random Cliffords", self._with_shots(plan, limits, left, left)
+        plan = self._circuits(pulses, _TRIAL, _TRIAL_LONGEST)
+        return "trial of lengths", self._with_shots(plan, limits, _TRIAL_SHARE * left, left // 2)
 
     def judge(self, plan: CliffordPlan, counts: Counts) -> Decays:
         return fit_decays(plan, without_misreads(counts, plan.prepared).values)
@@ -133,21 +128,24 @@ class Benchmarking(Routine):
         decays = iteration.judgement
         return [f"{decays.infidelity[2]:.1e} per Clifford"] if _shows_a_decay(decays) else []
 
-    def _circuits(
-        self, pulses: Pulses, parts: Mapping[float, int], longest: int, shots: int, allowance: int
+    def _with_shots(
+        self, plan: CliffordPlan, limits: AwgLimits, wanted: float, allowance: int
     ) -> CliffordPlan:
+        shots = plan.request().shots
+        if in_one_upload(self.setup, limits, shots) < len(shots):
+            wanted *= 1 - _KEPT_FOR_FAULTS
+        each = most_of_each(self.setup, limits, shots, int(wanted))
+        return replace(plan, sequences=replace(plan.sequences, shots=each), allowance=allowance)
+
+    def _circuits(self, pulses: Pulses, parts: Mapping[float, int], longest: int) -> CliffordPlan:
         """Behind bias tees they are shortened until their voltages keep to the limits."""
-        circuits = 8 * sum(parts.values())
-        each = max(
-            1, int(_SPARE * shots * 1000 / fewest_shots(1000 * circuits, self.setup.scanline))
-        )
-        rng = np.random.default_rng([self.task.seed, circuits])
+        rng = np.random.default_rng([self.task.seed, len(parts)])
         while True:
             repeats = {
                 round(_SHORTEST + part * (longest - _SHORTEST)): count
                 for part, count in parts.items()
             }
-            plan = draw_circuits(pulses, self.setup.prepared, repeats, each, allowance, rng)
+            plan = draw_circuits(pulses, self.setup.prepared, repeats, rng)
             if too_long_for_bias_tees(self.setup, pulses, plan.sequences.gates) is None:
                 return plan
             if longest == _SHORTEST_LONGEST:
@@ -158,9 +156,15 @@ class Benchmarking(Routine):
             longest = max(_SHORTEST_LONGEST, int(0.8 * longest))
 
 
-def _longest(trial: Decays) -> int:
-    per_clifford = max(4 / 3 * trial.infidelity[3], _DECAY_WANTED / _LONGEST)
-    return max(_SHORTEST_LONGEST, round(_DECAY_WANTED / per_clifford))
+def _longest_by_decay(trial: Decays) -> int:
+    return round(_DECAY_WANTED / max(4 / 3 * trial.infidelity[3], _DECAY_WANTED / _LONGEST))
+
+
+def _longest_by_size(pulses: Pulses) -> int:
+    cnots, rotations = gates_per_clifford()
+    rotation = np.mean([len(pulses[gate]) for gate in GATES if gate != "CNOT"])
+    clifford = (cnots + 0.5) * len(pulses["CNOT"]) + rotations * rotation
+    return int(_MOST_SAMPLES / clifford / sum(8 * part * count for part, count in _MAIN.items()))
 
 
 def _shows_a_decay(decays: Decays) -> bool:

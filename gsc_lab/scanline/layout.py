@@ -1,6 +1,6 @@
 """Which shot goes where in the scanlines, in which upload, and how often they are played."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,17 @@ def fewest_shots(settings: int, scanline: ScanlineSettings) -> int:
 def in_one_upload(apparatus: Apparatus, limits: AwgLimits, shots: Iterable[Shot]) -> int:
     """How many of ``shots``, from the first on, the AWG can take together."""
     return next(_upload_sizes(apparatus, limits, shots))
+
+
+def most_of_each(apparatus: Apparatus, limits: AwgLimits, shots: Sequence[Shot], total: int) -> int:
+    """How often each can be counted within ``total``, with the rack's own shots. At least once."""
+    each, rng = total // len(shots), np.random.default_rng(0)
+    while each > 1:
+        batches = lay_out(apparatus, limits, Request(shots, each), rng)
+        if (cost := sum(batch.groups * batch.group_labels.size for batch in batches)) <= total:
+            break
+        each = each * total // cost
+    return max(each, 1)
 
 
 def lay_out(

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+from gsc_lab.benchmarking.routine import Benchmarking
 from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
 from gsc_lab.shots import Incident, Spent
 from gsc_lab.values import Pulses
@@ -155,6 +156,12 @@ class Run:
                 Run(self.archive, header, legs, tuple(own), tuple(stamps[it.counts] for it in own))
             )
         return tuple(stages)
+
+    @property
+    def gates_stage(self) -> "Run":
+        """The last stage that could change the pulses, or the only one."""
+        changing = [each for each in self.stages if each.header.routine is not Benchmarking]
+        return changing[-1] if changing else self
 
     @property
     def ended_on_fault(self) -> bool:

@@ -64,7 +64,7 @@ def benchmark(
     card_file: CardArgument = None,
     shots: Annotated[
         int | None,
-        typer.Option(metavar="N", help="In all. By default 450,000, or loop.max_shots if less."),
+        typer.Option(metavar="N", help="In all. By default 490,000, or loop.max_shots if less."),
     ] = None,
     earlier: Annotated[
         Path | None, typer.Option("--from", metavar="RUN", help="Benchmark this run's pulses.")

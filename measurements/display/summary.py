@@ -52,7 +52,8 @@ def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
             for gate, each in outcome.estimates.items()
         },
     }
-    result |= outcome.result.summary() if outcome.result else {}
+    for found in filter(None, (outcome.result, outcome.benchmark)):
+        result |= found.summary()
     if has_card(outcome) and (card := pulse_folder.absolute() / CARD_NAME).is_file():
         result["card"] = card
     return result | ({"truth": run.truth} if run.truth else {})

@@ -34,7 +34,7 @@ _MOST_GRADIENT_POINTS = 150
 
 def figures(run: Run) -> Iterator[tuple[str, Figure]]:
     """Those that the run has data for."""
-    if run.stages[-1].header.start:
+    if run.gates_stage.header.start:
         yield "pulses", _pulses(run)
     if not run.iterations:
         return
@@ -51,7 +51,7 @@ def figures(run: Run) -> Iterator[tuple[str, Figure]]:
 
 def _pulses(run: Run) -> Figure:
     """The last stage's gates side by side, each on a time axis of its own."""
-    card, start, exported = run.stages[-1].card, run.stages[-1].header.start, run.outcome.pulses
+    card, start, exported = run.gates_stage.card, run.gates_stage.header.start, run.outcome.pulses
     gates = list(run.outcome.estimates) or list(start)
     model, truth = card.believed, None
     if run.dry_run and run.header.seed is not None:
@@ -107,7 +107,7 @@ def _readout(iteration: Iteration) -> Figure:
 
 
 def _gradients(run: Run) -> Figure:
-    model = run.stages[-1].card.model
+    model = run.gates_stage.card.model
     figure, grid = new_figure(3.6, 2, hspace=0.12)
     ends_s = np.cumsum([0, *(it.spent.device_time_s for it in run.iterations)])
     parts = [

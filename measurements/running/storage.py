@@ -75,8 +75,8 @@ class Storage:
         log.info("%s: %s", verdict.status, verdict.reason)
         stored = sum((iteration.spent for iteration in run.iterations), Spent())
         truth = None
-        if self._dry_run and (start := run.stages[-1].header.start):
-            played = self._dry_run.driven_by(run.stages[-1].card)
+        if self._dry_run and (start := run.gates_stage.header.start):
+            played = self._dry_run.driven_by(run.gates_stage.card)
             truth = played.final_figures(start, run.outcome.pulses or start)
         ending = Ending(
             verdict=replace(verdict, warnings=(*run.header.warnings, *verdict.warnings)),

@@ -38,8 +38,8 @@ def measure_spins(
     loading = np.concatenate([chip.loading, not_loaded], axis=1)
     spins = _drawn(loading[[0, 1], timeline.loads], rng)
     kind = _numbered(timeline.trace, *spins.T)[1]
+    is_long = chip.share_noise & (timeline.traces.middles[timeline.trace, 1] > _LONG_STEPS)
     if chip.share_noise:
-        is_long = timeline.traces.middles[timeline.trace, 1] > _LONG_STEPS
         typical, signs, noise, job = _shared(timeline.start_s, kind, is_long, rng)
     else:
         typical = noise = job = np.arange(shots)
@@ -48,17 +48,28 @@ def measure_spins(
     charge_mV = (drawn_mV * signs[:, None]).reshape(-1, 3)
     gradients = np.repeat(gradients_per_ns[typical], signs.size, axis=0)
     first, job = _numbered(job)
-    chances = outcome_chances(
-        timeline,
-        timeline.trace[first],
-        spins[first],
-        noise[first],
-        gradients,
-        charge_mV,
-        rng,
-        threads,
-        chip.share_noise,
-    )
+    # A wrong load is too rare for its noise to show, and has no like to share the work with.
+    is_rare = is_long & (spins != loading.argmax(axis=-1)[[0, 1], timeline.loads]).any(axis=1)
+    rare = {
+        row: (timeline.trace[shot], *spins[shot])
+        for row, shot in zip(job[is_rare], np.flatnonzero(is_rare), strict=True)
+    }
+    known = [row for row, key in rare.items() if key in timeline.after_wrong_loads]
+    new, chances = np.delete(first, known), np.zeros((first.size, 4))
+    if new.size:
+        chances[job[new]] = outcome_chances(
+            timeline,
+            timeline.trace[new],
+            spins[new],
+            noise[new],
+            gradients,
+            charge_mV,
+            rng,
+            threads,
+            chip.share_noise,
+        )
+    for row, key in rare.items():
+        chances[row] = timeline.after_wrong_loads.setdefault(key, chances[row].copy())
     outcomes = _drawn(chances[job], rng)
     return np.column_stack([outcomes >= 2, outcomes % 2 == 1])
 

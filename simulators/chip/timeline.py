@@ -1,7 +1,7 @@
 """A whole playback as the dots live through it: pumps, excursions and triggers in time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class Timeline:
     pumping: Pumping
     trigger_times_s: Floats
     duration_s: float
+    after_wrong_loads: dict[tuple[int, ...], Floats] = field(default_factory=dict)
+    """The outcomes' chances for long traces and such spins, from the first playback with them."""
 
 
 def build_timeline(

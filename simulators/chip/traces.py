@@ -54,12 +54,11 @@ class Traces:
 
     @classmethod
     def of(cls, traces: list[Trace], share: bool) -> "Traces":
-        """Traces that begin alike get the same row of ``beginnings``, and likewise at the end."""
-        families = _MOST_FAMILIES * share
-        by_sample = [trace.usual_mV.reshape(len(trace.usual_mV), -1) for trace in traces]
-        opener, opening = _families(by_sample, families)
-        rests = [trace[n:][::-1] for trace, n in zip(by_sample, opening, strict=True)]
-        closer, closing = _families(rests, families)
+        """Traces that begin alike get the same row of ``beginnings``, and likewise at the end.
+
+        The list is emptied on the way, since the memory may not hold all of them twice.
+        """
+        (opener, opening), (closer, closing) = _shared_ends(traces, _MOST_FAMILIES * share)
         own = [
             t.first_steps[[0, a, -1 - b, -1]]
             for t, a, b in zip(traces, opening, closing, strict=True)
@@ -68,9 +67,16 @@ class Traces:
         cuts += (np.cumsum(cuts[:, 3]) - cuts[:, 3])[:, None]
         parts = np.stack([cuts[:, :3], np.diff(cuts)], axis=-1)
         steps = np.zeros((cuts[:, 3].max(initial=0) + 1, 4), np.float32)
-        for trace, (first, *_, last) in zip(traces, cuts, strict=True):
-            steps[first:last] = trace.steps()
+        for first, *_, last in cuts[::-1]:
+            steps[first:last] = traces.pop().steps()
         return cls(steps, parts[opener, 0], parts[:, 1], parts[closer, 2])
+
+
+def _shared_ends(traces: list[Trace], families: int) -> list[tuple[Integers, Integers]]:
+    by_sample = [trace.usual_mV.reshape(len(trace.usual_mV), -1) for trace in traces]
+    opener, opening = _families(by_sample, families)
+    rests = [trace[n:][::-1] for trace, n in zip(by_sample, opening, strict=True)]
+    return [(opener, opening), _families(rests, families)]
 
 
 def _families(traces: list[Floats], most: int) -> tuple[Integers, Integers]:
