@@ -9,6 +9,7 @@ from .experiments import calibrate as calibrate
 from .experiments import characterize as characterize
 from .experiments import play as play
 from .experiments import tune as tune
+from .export import export as export
 from .report import write_report as write_report
 from .running.recording import Recording as Recording
 from .running.resume import resume as resume

@@ -8,6 +8,7 @@ import typer
 from measurements.cli.analyze import analyze
 from measurements.cli.check import check
 from measurements.cli.design import design_app
+from measurements.cli.export import export
 from measurements.cli.failures import ReportingGroup
 from measurements.cli.gates import evaluate, synthesize
 from measurements.cli.init import init
@@ -39,6 +40,7 @@ app.command()(play)
 app.command()(resume)
 app.command()(analyze)
 app.command()(report)
+app.command()(export)
 app.command()(init)
 app.add_typer(design_app, name="design")
 app.command()(check)

@@ -1,0 +1,85 @@
+"""pyGSTi's gate set tomography of tuned gates, beside the simulator's truth.
+
+    python -m benchmarks.tomography
+
+It tunes all gates of the default chip, plays the design of smq2Q_XYCNOT with fiducial-pair
+reduction through the stock drivers and the emulators, exports the counts, and lets pyGSTi fit them.
+"""
+
+import argparse
+import logging
+import tempfile
+import time
+from pathlib import Path
+
+import pygsti
+from pygsti.modelpacks import smq2Q_XYCNOT
+
+from gsc_lab.circuits.pygsti_notation import LABELS
+from measurements import calibrate, export, load_card, load_run, play
+
+
+def measure(folder, design, shots, seed):
+    tuned = calibrate(load_card(None, ["loop.gates=all"]), folder / "tuned", seed=seed)
+    pygsti.io.write_circuit_list(folder / "circuits.txt", design.all_circuits_needing_data)
+    card = load_card(None, [f"pulses={tuned.folder}"])
+    played = play(
+        card, folder / "played", sequences=folder / "circuits.txt", shots=shots, seed=seed
+    )
+    export(played, "pygsti", folder / "export")
+
+
+def fit(folder, design, mode):
+    target = pygsti.models.Model.read(folder / "target_model.json")
+    data = pygsti.protocols.ProtocolData(design, pygsti.io.read_dataset(folder / "dataset.txt"))
+    protocol = pygsti.protocols.StandardGST([mode], target_model=target, verbosity=2)
+    return protocol.run(data, disable_checkpointing=True).estimates[mode], target
+
+
+def print_gates(model, target, truth):
+    """Average infidelities. The coherent part is that of the Hamiltonian error generators."""
+    print("Gate  GST       Truth     GST, coherent  Truth, coherent  True leakage")
+    for gate, true in truth.items():
+        label = pygsti.circuits.Circuit(LABELS[gate])[0]
+        found, ideal = (each.operations[label].to_dense() for each in (model, target))
+        infidelity = pygsti.tools.average_gate_infidelity(found, ideal, "pp")
+        generator = pygsti.tools.error_generator(found, ideal, "pp", "logGTi")
+        # Its antisymmetric part turns the state, and |p|² is that part's squared norm over 32.
+        coherent = 0.8 * (((generator - generator.T) / 2) ** 2).sum() / 32
+        print(
+            f"{gate:5} {infidelity:<9.2e} {true['infidelity']:<9.2e} {coherent:<14.1e} "
+            f"{true['coherent_infidelity']:<16.1e} {true['leakage']:.1e}"
+        )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--max-length", type=int, default=16, help="Of a germ's power.")
+    parser.add_argument("--shots", type=int, default=1000, help="Of each circuit.")
+    parser.add_argument("--mode", default="full TP", help="pyGSTi's parameterisation.")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--keep", type=Path, help="Keep the runs here, or fit those that it holds.")
+    options = parser.parse_args()
+    logging.disable(logging.WARNING)
+    design = smq2Q_XYCNOT.create_gst_experiment_design(options.max_length, fpr=True)
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = options.keep or Path(temporary)
+        if not (folder / "export").exists():
+            measure(folder, design, options.shots, options.seed)
+        runs = {name: load_run(folder / name) for name in ("tuned", "played")}
+        began_s = time.process_time()
+        estimate, target = fit(folder / "export", design, options.mode)
+        fit_s = time.process_time() - began_s
+    print(f"{len(design.all_circuits_needing_data):,} circuits, fitted in {fit_s:.0f} CPU-s")
+    print(f"The counts miss pyGSTi's model by {estimate.misfit_sigma():.1f} standard deviations")
+    for name, run in runs.items():
+        spent = run.outcome.spent
+        print(
+            f"{name}: {spent.shots:,} shots, {spent.uploads} uploads, "
+            f"{spent.device_time_s:.1f} s on the device, {run.wall_time_s:.0f} s in all"
+        )
+    print_gates(estimate.models["stdgaugeopt"], target, runs["played"].truth)
+
+
+if __name__ == "__main__":
+    main()
