@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pygsti
 from pygsti.modelpacks import smq2Q_XYCNOT
 
@@ -29,11 +30,10 @@ def measure(folder, design, shots, seed):
     export(played, "pygsti", folder / "export")
 
 
-def fit(folder, design, mode):
-    target = pygsti.models.Model.read(folder / "target_model.json")
-    data = pygsti.protocols.ProtocolData(design, pygsti.io.read_dataset(folder / "dataset.txt"))
+def fit(design, data_set, target, mode):
     protocol = pygsti.protocols.StandardGST([mode], target_model=target, verbosity=2)
-    return protocol.run(data, disable_checkpointing=True).estimates[mode], target
+    data = pygsti.protocols.ProtocolData(design, data_set)
+    return protocol.run(data, disable_checkpointing=True).estimates[mode]
 
 
 def print_gates(model, target, truth):
@@ -52,6 +52,21 @@ def print_gates(model, target, truth):
         )
 
 
+def print_decay(data_set, target):
+    """With no fit. Errors that are independent from gate to gate would give equal rates."""
+    ideal = target.sim.bulk_probs(list(data_set))
+    columns = []
+    for circuit, chances in ideal.items():
+        row = data_set[circuit]
+        wanted, seen = np.array([(p, row[o] / row.total) for o, p in chances.items()]).T - 1 / 4
+        columns.append([len(circuit) * wanted @ wanted, wanted @ seen, wanted @ wanted])
+    bins = np.digitize([len(circuit) for circuit in ideal], [5, 8, 12, 17])
+    gates, signal, weight = (np.bincount(bins, column) for column in np.transpose(columns))
+    lengths, signal = gates / weight, signal / weight
+    for start, end, loss in zip(lengths, lengths[1:], -np.diff(np.log(signal)), strict=False):
+        print(f"From {start:.0f} to {end:.0f} gates, each adds {0.75 * loss / (end - start):.1e}")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--max-length", type=int, default=16, help="Of a germ's power.")
@@ -67,9 +82,11 @@ def main():
         if not (folder / "export").exists():
             measure(folder, design, options.shots, options.seed)
         runs = {name: load_run(folder / name) for name in ("tuned", "played")}
-        began_s = time.process_time()
-        estimate, target = fit(folder / "export", design, options.mode)
-        fit_s = time.process_time() - began_s
+        target = pygsti.models.Model.read(folder / "export" / "target_model.json")
+        data_set = pygsti.io.read_dataset(folder / "export" / "dataset.txt")
+    began_s = time.process_time()
+    estimate = fit(design, data_set, target, options.mode)
+    fit_s = time.process_time() - began_s
     print(f"{len(design.all_circuits_needing_data):,} circuits, fitted in {fit_s:.0f} CPU-s")
     print(f"The counts miss pyGSTi's model by {estimate.misfit_sigma():.1f} standard deviations")
     for name, run in runs.items():
@@ -79,6 +96,7 @@ def main():
             f"{spent.device_time_s:.1f} s on the device, {run.wall_time_s:.0f} s in all"
         )
     print_gates(estimate.models["stdgaugeopt"], target, runs["played"].truth)
+    print_decay(data_set, target)
 
 
 if __name__ == "__main__":

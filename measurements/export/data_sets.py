@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gsc_lab.benchmarking.circuits import CliffordPlan
 from gsc_lab.circuits.probabilities import by_basis_state
 from gsc_lab.errors import BadInput
 from gsc_lab.model.frame import Prepared
+from gsc_lab.play.routine import SequencePlan
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.routine import Iteration
 from gsc_lab.values import Integers, Pulses
@@ -65,7 +67,7 @@ def sequences_of(iteration: Iteration) -> Sequence[tuple[str, ...]]:
     plan = iteration.request
     if isinstance(plan, TrialPlan):
         return [setting.gates for setting in plan.settings]
-    lines = plan.sequences.gates if hasattr(plan, "sequences") else ()
+    lines = plan.sequences.gates if isinstance(plan, SequencePlan | CliffordPlan) else ()
     return [tuple(line.split()) for line in lines]
 
 

@@ -3,19 +3,34 @@
 from pathlib import Path
 from typing import Any
 
+from gsc_lab.benchmarking.circuits import CliffordPlan
 from gsc_lab.circuits.pygsti_notation import LABELS, circuit_text
 from gsc_lab.gates import IDEAL_GATES
 from gsc_lab.model.frame import PREPARED_STATES
 from measurements.archive.run import Run
 from measurements.export.data_sets import DataSet
 from measurements.export.manifest import FORMAT_VERSION
+from measurements.export.rb_design import rb_design
 
 
 def write_pygsti(run: Run, data_sets: list[DataSet], folder: Path) -> list[Path]:
     paths = [_write_data_set(run, each, folder / f"{each.name}.txt") for each in data_sets]
     paths.append(folder / "target_model.json")
     _target_model(data_sets).write(paths[-1])
-    return paths
+    return paths + (_write_benchmark(run, folder / "benchmark") if run.outcome.benchmark else [])
+
+
+def _write_benchmark(run: Run, folder: Path) -> list[Path]:
+    """The iteration that we fit, as a folder for ``read_data_from_dir``. A pilot comes before it."""
+    from pygsti.protocols import ProtocolData
+
+    *_, fitted = (each for each in run.iterations if isinstance(each.request, CliffordPlan))
+    counts = DataSet("dataset", fitted.request.prepared)
+    counts.add(fitted)
+    # pyGSTi's own writer would round counts to six digits.
+    ProtocolData(rb_design(fitted.request)).write(folder)
+    _write_data_set(run, counts, folder / "data" / "dataset.txt")
+    return sorted(path for path in folder.rglob("*") if path.is_file())
 
 
 def _write_data_set(run: Run, data_set: DataSet, path: Path) -> Path:
