@@ -21,7 +21,7 @@ def write_pygsti(run: Run, data_sets: list[DataSet], folder: Path) -> list[Path]
 
 
 def _write_benchmark(run: Run, folder: Path) -> list[Path]:
-    """The iteration that we fit, as a folder for ``read_data_from_dir``. A pilot comes before it."""
+    """The iteration that we fit, without its pilot, as a folder for ``read_data_from_dir``."""
     from pygsti.protocols import ProtocolData
 
     *_, fitted = (each for each in run.iterations if isinstance(each.request, CliffordPlan))
@@ -37,7 +37,7 @@ def _write_data_set(run: Run, data_set: DataSet, path: Path) -> Path:
     lines = [
         f"# gsc-lab export, format version {FORMAT_VERSION}",
         f"# {'Simulated counts' if run.dry_run else 'Counts'} of the run {run.header.identifier}",
-        f"# Circuits start from the state {data_set.prepared}, as in target_model.json",
+        f"# Circuits start from the state {data_set.prepared}, and so must the target model",
         "## Columns = " + ", ".join(f"{state} count" for state in PREPARED_STATES),
         *(
             "  ".join([circuit_text(gates), *map(str, counts)])

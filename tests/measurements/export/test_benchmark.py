@@ -1,7 +1,6 @@
 """pyGSTi's own analysis of a benchmark's export, against ours."""
 
 import pygsti
-import pytest
 from pygsti.protocols import InterleavedRandomizedBenchmarking
 
 from measurements import benchmark, export, load_card
