@@ -48,7 +48,7 @@ def analyze(
 
     for iteration, stamp in zip(found.iterations, found.run.stamps, strict=True):
         console.print(iteration_line(found.run, iteration, stamp))
-    show(found.outcome, result, as_json)
+    show(found.run, found.outcome, result, as_json)
     results.print(
         f"The estimates {'match' if found.reproduced else 'differ from'} the stored ones."
     )

@@ -13,6 +13,7 @@ from measurements.archive.run import Run
 from measurements.cli.options import console, print_json, results
 from measurements.cli.tables import print_table
 from measurements.display.summary import iteration_line, result_cells, summary, summary_lines
+from measurements.display.totals import totals
 from measurements.running.logs import PACKAGES
 from measurements.running.watchers import Watcher
 
@@ -34,7 +35,7 @@ class _Terminal(Watcher):
         console.print(iteration_line(run, run.iterations[-1], run.stamps[-1]))
 
     def ended(self, run: Run) -> None:
-        show(run.outcome, summary(run, run.outcome, run.folder), self._as_json)
+        show(run, run.outcome, summary(run, run.outcome, run.folder), self._as_json)
         results.print(f"The run is in {run.folder}.")
 
 
@@ -59,7 +60,7 @@ def watching(as_json: bool) -> Iterator[Watcher]:
         logging.getLogger().removeHandler(handler)
 
 
-def show(outcome: Outcome, result: dict[str, Any], as_json: bool) -> None:
+def show(run: Run, outcome: Outcome, result: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(result)
     if outcome.result and outcome.iterations and not outcome.estimates:
@@ -67,7 +68,7 @@ def show(outcome: Outcome, result: dict[str, Any], as_json: bool) -> None:
         print_table(headings, rows)
         if left_out:
             results.print(f"{RESULTS_NAME} has these rows and {left_out:,} more.")
-    for line in summary_lines(result):
+    for line in summary_lines(result, totals(run, outcome)):
         results.print(line)
 
 

@@ -12,6 +12,7 @@ from gsc_lab.routine import Iteration, Outcome, Result
 from measurements.archive.layout import CARD_NAME, PULSES_NAME
 from measurements.archive.run import Run, Stamp
 from measurements.display import wording
+from measurements.display.totals import COHERENT_MEANS, Total, totals
 
 
 def pulse_paths(folder: Path, outcome: Outcome) -> dict[str, Path]:
@@ -54,13 +55,17 @@ def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
     }
     for found in filter(None, (outcome.result, outcome.benchmark)):
         result |= found.summary()
+    if of_gates := totals(run, outcome):
+        result["predicted_infidelity"] = {total.name: total.predicted for total in of_gates}
+        result["error_budget"] = {total.name: total.shares for total in of_gates}
     if has_card(outcome) and (card := pulse_folder.absolute() / CARD_NAME).is_file():
         result["card"] = card
     return result | ({"truth": run.truth} if run.truth else {})
 
 
-def summary_lines(result: dict[str, Any]) -> list[str]:
-    lines = [f"{result['status']}: {result['reason']}"]
+def summary_lines(result: dict[str, Any], of_gates: list[Total]) -> list[str]:
+    lines = [f"Total infidelity, {total.name}: {total.figure}, {total.basis}" for total in of_gates]
+    lines += [COHERENT_MEANS] if result["estimate"] else []
     for gate, estimate in result["estimate"].items():
         line = (
             f"{gate}: coherent infidelity {estimate['coherent_infidelity']:.1e}, "
@@ -72,6 +77,8 @@ def summary_lines(result: dict[str, Any]) -> list[str]:
                 f"from {truth['initial_coherent_infidelity']:.1e})"
             )
         lines.append(line)
+    lines += [total.limit for total in of_gates[:1]]
+    lines.append(f"{result['status']}: {result['reason']}")
     lines += [f"The card with the measured model is {result['card']}."] if "card" in result else []
     lines += [f"Warning: {warning}" for warning in result["warnings"]]
     lines.append(

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from gsc_lab.benchmarking.circuits import CliffordPlan
 from gsc_lab.characterization.probes import Probes
 from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.inference.tracker import Judgement
@@ -22,10 +23,12 @@ from measurements.archive.run import Run
 from measurements.card.schema import Card
 from measurements.display import wording
 from measurements.display.summary import result_cells
+from measurements.display.totals import SOURCES, Total
 
 _LONGEST_VALUE = 160
 _MOST_ROWS = 500
 _HEADING = re.compile(r'<section id="([\w-]+)">\s*<h2>([^<]*?)\s*<')
+_PURPOSES = {Probes: "Probes of the model", CliffordPlan: "Random Cliffords"}
 _HEADLINES = {
     "converged": ("good", "Converged"),
     "budget_spent": ("fair", "Budget spent"),
@@ -83,6 +86,12 @@ def value_or_limit(estimate: GateEstimate) -> str:
     return f"below {wording.small(estimate.upper_95)}"
 
 
+def budget_rows(total: Total) -> dict[str, float]:
+    return {
+        SOURCES[source][0].capitalize(): share for source, share in total.shares.items() if share
+    }
+
+
 def readout_rows(run: Run) -> list[dict[str, str]]:
     """What the longest iteration learned of each qubit's sensor and loading."""
     iteration, scanline = longest_iteration(run), run.card.scanline
@@ -121,7 +130,7 @@ def incidents(run: Run) -> list[tuple[int | None, Incident]]:
 def shots_by_purpose(run: Run) -> dict[str, int]:
     shots: Counter[str] = Counter()
     for iteration in run.iterations:
-        purpose = "Probes of the model" if isinstance(iteration.request, Probes) else "Counted"
+        purpose = _PURPOSES.get(type(iteration.request), "Counted")
         if run.routine.estimates(iteration):
             purpose = f"Settings of {iteration.design}"
         shots[purpose] += int(iteration.counts.settings[0].sum())

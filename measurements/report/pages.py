@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from gsc_lab.benchmarking.routine import Benchmarking
 from gsc_lab.calibration.routine import Calibration
 from gsc_lab.characterization.routine import Characterization
 from gsc_lab.errors import BadInput
@@ -19,7 +20,9 @@ from measurements.archive.reader import load_run
 from measurements.archive.run import Run
 from measurements.display import wording
 from measurements.display.plotting import data_uri, house_style
+from measurements.display.totals import COHERENT_MEANS, totals
 from measurements.report import (
+    benchmark_plots,
     calibration_plots,
     characterization_plots,
     drift,
@@ -31,6 +34,7 @@ from measurements.report.rounds import fitted_rounds
 from measurements.report.stages import Stage, last_calibration, shown_stages
 
 _OWN_PLOTS = {
+    Benchmarking.name: benchmark_plots.figures,
     Calibration.name: calibration_plots.figures,
     Characterization.name: characterization_plots.figures,
 }
@@ -43,7 +47,8 @@ def write_report(run: str | Path, out: Path | None = None) -> Path:
     plots = _drawn(rack_plots.figures(loaded))
     stages = [(stage, _own_plots(stage)) for stage in shown_stages(loaded)]
     path = new_output_folder(out, "report") / REPORT_NAME if out else _beside(loaded)
-    return _write(path, "run.html", run=loaded, outcome=loaded.outcome, plots=plots, stages=stages)
+    parts = {"plots": plots, "stages": stages, "totals": totals(loaded, loaded.outcome)}
+    return _write(path, "run.html", run=loaded, outcome=loaded.outcome, **parts)
 
 
 def write_comparison(runs: Sequence[str | Path], out: Path | None = None) -> Path:
@@ -89,6 +94,7 @@ def _write(path: Path, template: str, **values: Any) -> Path:
     )
     environment.filters.update(small=wording.small, count=wording.count, duration=wording.duration)
     environment.globals.update(facts=facts, model_tables=model_tables, fitted_rounds=fitted_rounds)
+    environment.globals.update(totals_of=totals, coherent_means=COHERENT_MEANS)
     page = environment.get_template(template).render(version=version("gsc-lab"), **values)
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="replace")

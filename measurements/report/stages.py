@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from gsc_lab.benchmarking.routine import Benchmarking
 from gsc_lab.calibration.routine import Calibration
 from measurements.archive.run import Run
 
@@ -27,7 +28,7 @@ class Stage:
 
 
 def shown_stages(run: Run) -> list[Stage]:
-    """The last holds the result, so it comes first. The others follow in order."""
+    """The benchmark and the stage before it hold the result, so they come first."""
     numbers = {iteration.counts: iteration.number for iteration in run.iterations}
     begun = [stage for stage in run.stages if stage.iterations]
     stages = [
@@ -39,7 +40,8 @@ def shown_stages(run: Run) -> list[Stage]:
         )
         for place, stage in enumerate(begun, 1)
     ]
-    return stages[-1:] + stages[:-1]
+    results = 2 if begun and begun[-1].header.routine is Benchmarking else 1
+    return stages[-results:][::-1] + stages[:-results]
 
 
 def last_calibration(run: Run) -> Run:

@@ -12,7 +12,7 @@ from gsc_lab.errors import BadInput
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.settings import LoopSettings, Setup
 from gsc_lab.stepper import Stepper
-from gsc_lab.tuning import routine as tuning
+from gsc_lab.tuning import model_and_gates as tuning
 from gsc_lab.tuning.gates import reachable_target
 from gsc_lab.tuning.routine import Tuning
 from tests.devices import device
@@ -44,7 +44,7 @@ def test_poor_fits_call_for_a_refinement_with_their_counts(monkeypatch):
     known = stepper.routine.stages(history)[0][0].knowledge
     of_gates = [m for m, own in zip(known.misfits, known.rounds, strict=True) if own.of_gates]
     assert len(of_gates) == 2 and all(misfit.chi_squared.mean() / 3 < 1.5 for misfit in of_gates)
-    assert second.setup.loop.max_shots == 600_000 - sum(it.spent.shots for it in history[:5])
+    assert second.setup.loop.max_shots == 500_000 - sum(it.spent.shots for it in history[:5])
     outcome = stepper.outcome()
     assert outcome.best_iteration == 6 and outcome.fitted.wiring == second.setup.wiring
     truth = chip.dry_run.driven_by(second.setup).coherent_infidelities(outcome.pulses)["CNOT"]
@@ -52,10 +52,10 @@ def test_poor_fits_call_for_a_refinement_with_their_counts(monkeypatch):
 
 
 def test_defaults_give_way_to_the_users_own_budget():
-    assert Tuning.with_defaults(LoopSettings()).max_shots == 2_500_000
+    assert Tuning.with_defaults(LoopSettings()).max_shots == 2_990_000
     own = Tuning.with_defaults(LoopSettings(max_shots=200_000))
     assert (own.max_shots, own.gates) == (200_000, "all")
-    with pytest.raises(BadInput, match="250,000 or more"):
+    with pytest.raises(BadInput, match="300,000 or more"):
         Tuning(Setup(loop=own), {}, Nothing()).starting_gates()
 
 

@@ -17,7 +17,7 @@ from simulators.true_device import TrueDevice, pinned
 
 QUICK = [
     "simulator.device=lab",
-    "loop.max_shots=280000",
+    "loop.max_shots=330000",
     "loop.max_iterations=3",
     "synthesis={starts: 8, iterations: 60, cnot_samples: 54, single_qubit_samples: 28}",
 ]
@@ -36,7 +36,7 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path_facto
         tune(card, tmp_path, seed=4, watcher=StopAfterSynthesis())
     done = command("resume", tmp_path)
     assert (done.code, done.json["uploads"]) == (0, done.json["iterations"])
-    assert done.json["shots"] <= 280_000
+    assert done.json["shots"] <= 330_000
     assert set(done.json["estimate"]) == {"CNOT", "X1", "Y1", "X2", "Y2"}
     for gate, estimate in done.json["estimate"].items():
         assert done.json["truth"][gate]["coherent_infidelity"] < 2 * estimate["upper_95"] < 5e-3
