@@ -148,7 +148,7 @@ def describe(result):
     outcome = result.outcome
     gates = "  ".join(
         f"{gate} {result.truth[gate]['coherent_infidelity']:.1e} ≤ {estimate.upper_95:.1e} "
-        f"({result.truth[gate]['infidelity']:.1e})"
+        f"({result.truth[gate]['infidelity']:.2e})"
         for gate, estimate in outcome.estimates.items()
     )
     cause = outcome.verdict.reason[:70] if outcome.verdict.status == "failed" else ""

@@ -14,3 +14,12 @@ def reference_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("GSC_LAB_REFERENCE_DATA does not name the folder of reference data")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def few_circuits(monkeypatch):
+    """A benchmark's usual circuits take a minute to simulate."""
+    from gsc_lab.benchmarking import routine
+
+    monkeypatch.setattr(routine, "_MAIN", {0.0: 4, 0.5: 3, 1.0: 10})
+    monkeypatch.setattr(routine, "_MOST_SAMPLES", 250_000)

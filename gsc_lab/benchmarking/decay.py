@@ -81,8 +81,11 @@ def fit_decays(plan: CliffordPlan, probabilities: Floats) -> Decays:
 
     clifford = gates_per_clifford()
     gates_in = np.array([[1, 0], [0, 1], clifford, clifford + np.array([1, 0])]).T
-    leakage = -np.expm1(-triplets_fits[:, 1:] @ gates_in) / 3
-    infidelity = -3 / 4 * np.expm1(-right_fits[:, 1:] @ gates_in) + leakage / 4
+    # With no signal to fit, an exponent can come out at any size.
+    lost, leaked = (
+        -np.expm1(np.minimum(-fits[:, 1:] @ gates_in, 1)) for fits in (right_fits, triplets_fits)
+    )
+    infidelity, leakage = 3 / 4 * lost + leaked / 12, leaked / 3
     return Decays(
         lengths,
         *_with_errors(right),
