@@ -1,6 +1,7 @@
 """Random two-qubit Clifford circuits in our five gates. The group's algebra is stim's."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import stim
@@ -26,7 +27,7 @@ def shortest_words() -> dict[str, tuple[stim.Tableau, _Word]]:
             for gate in GATES
         ]
         known = len(found)
-        for clifford, word in sorted(longer, key=lambda each: _cnots_near_ends(each[1])):
+        for clifford, word in sorted(longer, key=lambda each: _adding_up(each[1])):
             found.setdefault(str(clifford), (clifford, word))
         newest = list(found.values())[known:]
     return found
@@ -44,7 +45,7 @@ def played_words() -> dict[str, tuple[stim.Tableau, _Word]]:
     def ending_in_a_rotation(clifford: stim.Tableau) -> _Word:
         before = {g: str(clifford.then(_tableau(g).inverse())) for g in GATES if g != "CNOT"}
         words = ((*shortest[key][1], gate) for gate, key in before.items())
-        return min(words, key=lambda word: (len(word), _cnots_near_ends(word)))
+        return min(words, key=lambda word: (len(word), _adding_up(word)))
 
     return {
         key: (clifford, ending_in_a_rotation(clifford) if word[-1:] == ("CNOT",) else word)
@@ -78,10 +79,14 @@ def random_circuit(rng: np.random.Generator, cliffords: int, interleaved: bool, 
     return " ".join([*gates, *played_words()[str(ending)][1]])
 
 
-def _cnots_near_ends(word: _Word) -> float:
-    """Decides between words of one length: see ``played_words``."""
+def _adding_up(word: _Word) -> float:
+    """Decides between words of one length. Like gates that stand close add their slow errors.
+
+    A CNOT near an end is close to the interleaved one. The weights balance the two figures' bias.
+    """
     places = [place for place, gate in enumerate(word) if gate == "CNOT"]
-    return sum(0.5**place + 0.5 ** (len(word) - 1 - place) for place in places)
+    near_ends = sum(0.5**place + 0.5 ** (len(word) - 1 - place) for place in places)
+    return near_ends + 0.1 * sum(first == second for first, second in pairwise(word))
 
 
 @cache

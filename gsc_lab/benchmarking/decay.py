@@ -119,8 +119,9 @@ def _terms(cnots: Floats, rotations: Floats) -> Floats:
 
 def _exponential_fits(values: Floats, terms: Floats) -> tuple[Floats, float]:
     """Least squares of exp(terms · fit) for every resampling, by Gauss–Newton, and the misfit."""
+    # A few circuits give a rough variance, so the two curves share theirs.
+    errors = np.tile(np.maximum(np.sqrt(values[1:].var(axis=0).mean(axis=0)), 1e-6), 2)
     values, terms = values.reshape(len(values), -1), terms.reshape(len(values), -1, 3)
-    errors = np.maximum(values[1:].std(axis=0), 1e-6)
     curve = np.maximum(values, _LEAST_SIGNAL)
     for _ in range(_FIT_STEPS):
         weights, wanted = curve / errors, np.log(curve) + values / curve - 1

@@ -33,7 +33,7 @@ _SHORTEST = 2
 """A qubit that was loaded wrongly leaves the other a signal, which a Clifford or two scramble."""
 _SHORTEST_LONGEST, _LONGEST = 5, 80
 _TRIAL = {0.0: 3, 0.25: 3, 1.0: 3}
-_MAIN = {0.0: 4, 0.3: 3, 0.6: 3, 1.0: 44}
+_MAIN = {0.0: 7, 0.3: 3, 0.6: 3, 1.0: 44}
 """For each part of the longest length, the circuits of each kind. The short ones fix a and b, the
 long ones the decays, and those between test the shape. More circuits make a longer upload."""
 _TRIAL_LONGEST, _TRIAL_SHARE = 12, 0.03

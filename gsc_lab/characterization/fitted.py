@@ -23,6 +23,8 @@ from gsc_lab.values import Floats, Stored
 _DRAWS = 400
 """They give each error to 5 %."""
 _CURVE_POINTS = 61
+_COMMON_DELAY_NS = 1.0
+"""Only differences matter. Without it, a card's reader would take the least ones for µs."""
 _FOOT = 0.004
 """Of a step. More would cut off a part of the edge that the gates can feel."""
 
@@ -133,7 +135,7 @@ def fitted_setup(setup: Setup, values: Values, curves: Curves) -> Setup:
         table = (0.0, *shares[1:-1].round(7).tolist(), 1.0)
         response = StepResponse(time_ns=curves.response_times_ns.tolist(), value=table)
         changes = {
-            "delay_ns": round(float(delay_ns), 4),
+            "delay_ns": round(_COMMON_DELAY_NS + float(delay_ns), 4),
             "rise_time_ns": None,
             "step_response": response,
         }
@@ -169,7 +171,7 @@ def _values(unknowns: Unknowns, vector: Floats) -> dict[str, Any]:
         "gradients_per_ns": vector[place.GRADIENT],
         "quasistatic_charge_noise_uV": 1e3 * np.exp(vector[place.LOG_CHARGE_NOISE]),
         "fast_charge_noise_V2_per_Hz": np.exp(vector[place.LOG_FAST_NOISE])
-        / density_mV2_per_GHz(unit_noise, unknowns.gate_GHz),
+        / density_mV2_per_GHz(unit_noise, unknowns.noise_GHz),
         "hyperfine_noise_mT": np.exp(vector[place.LOG_HYPERFINE_NOISE]) / GRADIENT_PER_NS_PER_MT,
         "cross_capacitance": unknowns.mixing(vector) @ unknowns.apparatus.wiring.cross_capacitance,
         "load_error": vector[place.WRONG_LOADS].reshape(2, 3).sum(axis=1),

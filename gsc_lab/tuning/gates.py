@@ -3,15 +3,16 @@
 The gradients come apart from the setup, which keeps a size that would move the DNP lock as it was.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 
 from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.model.fidelity import coherent_infidelity
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.runtime.parallel import library_pool
-from gsc_lab.settings import Setup
-from gsc_lab.synthesis.search import synthesize_gates
-from gsc_lab.values import Pulses, Triple
+from gsc_lab.settings import Setup, SynthesisSettings
+from gsc_lab.synthesis.search import STARTS_PER_JOB, synthesize_gates
+from gsc_lab.values import Pulse, Pulses, Triple
 
 _STILL_GOOD = 0.1
 """The loop mends this much in one or two iterations, and a search for new gates takes a minute."""
@@ -31,8 +32,20 @@ def suitable_gates(setup: Setup, gradients_per_ns: Triple, earlier: Pulses) -> P
     )
     if earlier and max(coherent_infidelity(model, earlier[g], g) for g in gates) < _STILL_GOOD:
         return earlier
-    with library_pool() as pool:
-        return dict(synthesize_gates(model, setup.synthesis, 0, gates, pool))
+    # In this order, Ctrl-C first ends the workers, and with them the threads that wait.
+    with ThreadPoolExecutor() as side_by_side, library_pool() as pool:
+
+        def search(settings: SynthesisSettings, gate: str) -> Pulse:
+            return dict(synthesize_gates(model, settings, 0, [gate], pool))[gate]
+
+        found = {g: side_by_side.submit(search, setup.synthesis, g) for g in ("CNOT", "X1")}
+        # Trying lengths is most of the work, and what suits one rotation suits the others.
+        starts = min(setup.synthesis.starts, STARTS_PER_JOB)
+        like_x1 = {"single_qubit_samples": len(found["X1"].result()), "starts": starts}
+        for gate in gates:
+            settings = setup.synthesis.model_copy(update=like_x1)
+            found[gate] = found.get(gate) or side_by_side.submit(search, settings, gate)
+        return {gate: found[gate].result() for gate in gates}
 
 
 @lru_cache(maxsize=4)
