@@ -5,6 +5,7 @@ A card with no station gives a dry run. The run is kept in ``out``: by default a
 is raised, after the AWG is off and the run is stored.
 """
 
+import logging
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -24,6 +25,8 @@ from measurements.running.earlier_run import earlier_estimates
 from measurements.running.start import as_card, start
 from measurements.running.watchers import Watcher
 from simulators.dry_run import DryRun
+
+log = logging.getLogger(__name__)
 
 _MAX_SEQUENCE_FILE_BYTES = 50_000_000
 
@@ -57,8 +60,10 @@ def tune(
     seed: int | None = None,
     watcher: Watcher | None = None,
 ) -> Run:
-    """Measure the chip's model, synthesise gates for it, and calibrate them all."""
+    """Measure the chip's model, synthesise gates for it, calibrate them all, and benchmark."""
     card = as_card(card)
+    if overruled := Tuning.overruled(card.loop):
+        log.warning("%s", overruled)
     card = card.model_copy(update={"loop": Tuning.with_defaults(card.loop)})
     return start(Tuning, Nothing(), card, out, seed, watcher)
 

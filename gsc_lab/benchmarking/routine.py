@@ -3,7 +3,7 @@
 Neither the card's model nor a calibration's belief enters the figures.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Annotated
@@ -46,6 +46,8 @@ bars only a tenth smaller."""
 _KEPT_FOR_FAULTS = 0.1
 """Of the shots, if there are several uploads: repeats in one would leave the last with none."""
 _CLEAR_SIGMAS = 5
+_LOPSIDED = 0.7
+"""Of a Clifford's error. Noise gives the CNOTs about 0.3 of it."""
 _POOR_MISFIT = 4.0
 """Chance gives that in fewer than one run of a hundred."""
 
@@ -68,7 +70,13 @@ class Benchmarking(Routine):
     task: BenchmarkTask
 
     def starting_gates(self) -> tuple[dict[str, Pulse], tuple[str, ...]]:
-        return starting_gates(self.setup, self.pulses, GATES)
+        gates = starting_gates(self.setup, self.pulses, GATES)
+        self.refuse_if_too_long(gates[0])
+        return gates
+
+    def refuse_if_too_long(self, pulses: Pulses) -> None:
+        if any(line.bias_tee_us for line in self.setup.wiring.lines):
+            self._circuits(pulses, _MAIN, _SHORTEST_LONGEST)
 
     def plan(
         self, history: Sequence[Iteration], shots: int, limits: AwgLimits
@@ -92,7 +100,7 @@ class Benchmarking(Routine):
             return Verdict(
                 "failed",
                 f"Even circuits of {_SHORTEST + 1} Cliffords end in a random state, so there is no "
-                "decay to fit. These gates do not suit the chip: run `gsc-lab tune`.",
+                "decay to fit. The gates are far off, or the chip has changed since their tuning.",
             )
         if len(history) < 2:
             if out_of_shots:
@@ -172,11 +180,19 @@ def _shows_a_decay(decays: Decays) -> bool:
     return bool(signal > _CLEAR_SIGMAS * np.hypot(*decays.right_errors[:, 0]))
 
 
-def _doubts(decays: Decays) -> list[str]:
-    if decays.misfit <= _POOR_MISFIT:
-        return []
-    return [
-        f"The benchmark's curves are not exponential (χ² per degree of freedom "
-        f"{decays.misfit:.1f}), so its figures are rougher than their error bars. Slow noise, "
-        "drift or heating can do that."
-    ]
+def _doubts(decays: Decays) -> Iterator[str]:
+    if decays.misfit > _POOR_MISFIT:
+        yield (
+            "The benchmark's curves are not exponential (χ² per degree of freedom "
+            f"{decays.misfit:.1f}), so its figures are rougher than their error bars. Slow noise, "
+            "drift or heating can do that."
+        )
+    (cnot, _, clifford, _), errors = decays.infidelity, decays.infidelity_errors
+    cnots = gates_per_clifford()[0]
+    if cnots * (cnot - errors[0]) > _LOPSIDED * clifford or cnot < -2 * errors[0]:
+        yield (
+            "Do not trust how the benchmark divides the error between the CNOT and the rotations: "
+            f"it gives the CNOTs {cnots * cnot / clifford:.0%} of a Clifford's. Coherent error can "
+            f"put that off severalfold, so calibrate the gates. A Clifford has {clifford:.1e}, and "
+            f"holds {cnots:.1f} CNOTs."
+        )

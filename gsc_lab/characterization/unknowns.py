@@ -33,7 +33,7 @@ _LEAST_NOISE = (1e-3, 4e-3, 2e-6)
 """A card that states no noise still gets a prior that can find some."""
 _NOISE_FELT_AT = 0.6
 """Of the precession's frequency. Probes feel the noise there, and below as far as they are not
-echoes. This is the mean of ten simulated chips with the exponent 0.7, which scatter by a quarter."""
+echoes. This is the mean of ten simulated chips with the exponent 0.7."""
 _EDGE_ECHO_SIGMA, _ECHO_SIGMA, _TAIL_SIGMA = 0.02, 0.008, 0.015
 """Wider priors would follow worse lines, and let more shot noise into the predistortion."""
 

@@ -1,6 +1,6 @@
 """From lines of gate names to shots, and whether the lines can play them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from gsc_lab.scanline.stages import shot_pulse
 from gsc_lab.shots import Shot
 from gsc_lab.values import Pulses
 
-_LONGEST_TRIED = 5
-"""The longest need not ask for the most volts. The gate for all output still checks every one."""
+_MOST_TRIED = 5
+"""Those with the largest area, to which the loss is proportional. Every upload is checked whole."""
 
 
 def gate_shots(pulses: Pulses, sequences: Iterable[str]) -> Iterator[Shot]:
@@ -19,7 +19,7 @@ def gate_shots(pulses: Pulses, sequences: Iterable[str]) -> Iterator[Shot]:
 
 
 def too_long_for_bias_tees(
-    apparatus: Apparatus, pulses: Pulses, sequences: Iterable[str]
+    apparatus: Apparatus, pulses: Pulses, sequences: Sequence[str]
 ) -> int | None:
     """The index of a sequence for which making up their loss would pass a line's limit."""
     lines = apparatus.wiring.lines
@@ -34,6 +34,12 @@ def too_long_for_bias_tees(
     # If even no gate passes a limit, the length is not to blame.
     if not fits(Shot([])):
         return None
-    shots = list(gate_shots(pulses, sequences))
-    longest = np.argsort([-shot.samples for shot in shots])[:_LONGEST_TRIED]
-    return next((int(index) for index in longest if not fits(shots[index])), None)
+    to_volts = np.linalg.pinv(apparatus.wiring.detuning_mV_per_V)
+    readout_mV = apparatus.operating_points.readout_mV
+    areas = {gate: to_volts @ (pulse - readout_mV).sum(axis=0) for gate, pulse in pulses.items()}
+    sizes = [
+        np.abs(sum(areas[gate] for gate in each.split()) / allowed_V).max() for each in sequences
+    ]
+    largest = np.argsort(sizes)[::-1][:_MOST_TRIED].tolist()
+    shots = gate_shots(pulses, [sequences[index] for index in largest])
+    return next((index for index, shot in zip(largest, shots, strict=True) if not fits(shot)), None)

@@ -27,6 +27,7 @@ _MAX_SHOTS = 2_990_000
 _LEAST_BUDGET = 300_000
 """The model's share of this is the least that a characterisation takes."""
 _BENCHMARK_SHARE = 1 / 6
+_WORTH_TUNING_ON = 100_000
 _ANY_VERDICT = Verdict("interrupted", "")
 
 
@@ -37,6 +38,17 @@ class Tuning(Routine):
     def with_defaults(cls, loop: LoopSettings) -> LoopSettings:
         shots = _MAX_SHOTS if loop.max_shots == LoopSettings().max_shots else loop.max_shots
         return loop.model_copy(update={"gates": "all", "max_shots": shots})
+
+    @classmethod
+    def overruled(cls, loop: LoopSettings) -> str | None:
+        """A default that was given on purpose cannot be told from one that was left alone."""
+        key, usual = "target_infidelity", LoopSettings().target_infidelity
+        if key not in loop.model_fields_set or loop.target_infidelity != usual:
+            return None
+        return (
+            f"loop.{key} is at its default, so tune chooses a target that the gates can reach. "
+            f"Any other value is kept, such as {0.99 * usual:g}."
+        )
 
     @cached_property
     def _tuner(self) -> ModelAndGates:
@@ -60,15 +72,17 @@ class Tuning(Routine):
         return [*self._tuner.stages(tuning), *last]
 
     def setup_after(self, history: Sequence[Iteration]) -> Setup:
-        tuning, proving = _divided(history)
-        if self._tuner.verdict(tuning, shots_of(history) - shots_of(proving)):
+        tuning, _ = _divided(history)
+        if self._tuned(history, shots_of(history)):
             return self._tuner.stages(tuning)[-1][0].setup
         return self._tuner.setup_after(tuning)
 
     def plan(self, history: Sequence[Iteration], shots: int, limits: AwgLimits) -> tuple[str, Plan]:
         tuning, proving = _divided(history)
-        if self._tuner.verdict(tuning, shots - shots_of(proving)):
-            return self._benchmark(tuning).plan(proving, shots_of(proving), limits)
+        if self._tuned(history, shots):
+            benchmark, left = self._benchmark(tuning), self.setup.loop.max_shots - shots
+            used = max(shots_of(proving), benchmark.task.shots - left)
+            return benchmark.plan(proving, used, limits)
         return self._tuner.plan(tuning, shots, limits)
 
     def judge(self, plan: Any, counts: Counts) -> Any:
@@ -81,15 +95,16 @@ class Tuning(Routine):
         self, history: Sequence[Iteration], shots: int, out_of_shots: bool = False
     ) -> Verdict | None:
         tuning, proving = _divided(history)
-        tuned = self._tuner.verdict(tuning, shots - shots_of(proving), out_of_shots)
+        tuned = self._tuned(history, shots, out_of_shots)
         if tuned is None or tuned.status == "failed":
             return tuned
-        proven = self._benchmark(tuning).verdict(proving, shots_of(proving))
-        if proven is None and out_of_shots:
-            unproven = "Faults used up the shots before the gates were benchmarked."
-            return replace(tuned, warnings=(*tuned.warnings, unproven))
+        benchmark = self._benchmark(tuning)
+        proven = benchmark.verdict(proving, shots_of(proving))
         if proven is None:
-            return None
+            obstacle = _obstacle(
+                benchmark, out_of_shots or self.setup.loop.max_shots - shots < FEWEST_SHOTS
+            )
+            return replace(tuned, warnings=(*tuned.warnings, obstacle)) if obstacle else None
         warnings = tuple(dict.fromkeys(tuned.warnings + proven.warnings))
         return replace(proven if proven.status == "failed" else tuned, warnings=warnings)
 
@@ -121,6 +136,16 @@ class Tuning(Routine):
     def remarks(self, iteration: Iteration) -> list[str]:
         return self._owner(iteration).remarks(iteration)
 
+    def _tuned(
+        self, history: Sequence[Iteration], shots: int, out_of_shots: bool = False
+    ) -> Verdict | None:
+        """A benchmark is given up only if enough is left for tuning after it."""
+        tuning, proving = _divided(history)
+        verdict = self._tuner.verdict(tuning, shots - shots_of(proving), out_of_shots)
+        if verdict is None and proving:
+            return self._tuner.verdict(tuning, shots + _WORTH_TUNING_ON)
+        return verdict
+
     def _owner(self, iteration: Iteration) -> Routine:
         return self._benchmark(()) if _is_benchmark(iteration) else self._tuner
 
@@ -133,6 +158,17 @@ class Tuning(Routine):
         pulses = calibration.outcome(_ANY_VERDICT, own, Spent(), ()).pulses
         seed = int(tuning[-1].counts.settings[..., 0].sum())
         return Benchmarking(calibration.setup, pulses, BenchmarkTask(shots, seed))
+
+
+def _obstacle(benchmark: Benchmarking, out_of_shots: bool) -> str | None:
+    """The gates stay good if they cannot be benchmarked."""
+    if out_of_shots:
+        return "No shots were left to benchmark the gates. Resume with a larger loop.max_shots."
+    try:
+        benchmark.refuse_if_too_long(benchmark.pulses)
+    except BadInput as error:
+        return f"The gates were not benchmarked. {error}"
+    return None
 
 
 def _is_benchmark(iteration: Iteration) -> bool:

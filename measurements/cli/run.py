@@ -24,7 +24,7 @@ def tune(
     overrides: SetOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """From an unknown chip to tuned gates: characterise, synthesise and calibrate."""
+    """From an unknown chip to proven gates: characterise, synthesise, calibrate, benchmark."""
     from measurements.experiments import tune
 
     _run(partial(tune, out=out, seed=seed), card_file, overrides, None, as_json)

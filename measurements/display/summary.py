@@ -12,7 +12,7 @@ from gsc_lab.routine import Iteration, Outcome, Result
 from measurements.archive.layout import CARD_NAME, PULSES_NAME
 from measurements.archive.run import Run, Stamp
 from measurements.display import wording
-from measurements.display.totals import COHERENT_MEANS, Total, totals
+from measurements.display.totals import COHERENT_MEANS, INTERLEAVING_LIMIT, Total, totals
 
 
 def pulse_paths(folder: Path, outcome: Outcome) -> dict[str, Path]:
@@ -65,6 +65,7 @@ def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
 
 def summary_lines(result: dict[str, Any], of_gates: list[Total]) -> list[str]:
     lines = [f"Total infidelity, {total.name}: {total.figure}, {total.basis}" for total in of_gates]
+    lines += [INTERLEAVING_LIMIT] if "infidelity" in result else []
     lines += [COHERENT_MEANS] if result["estimate"] else []
     for gate, estimate in result["estimate"].items():
         line = (

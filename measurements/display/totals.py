@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from gsc_lab.benchmarking.cliffords import GATES
 from gsc_lab.model.budget import error_budget
 from gsc_lab.model.parameters import Model
 from gsc_lab.routine import Outcome
@@ -14,6 +15,10 @@ from measurements.display.wording import small
 COHERENT_MEANS = (
     "Coherent error is the part of the total that is the same in every shot, and the only part "
     "that calibration removes."
+)
+INTERLEAVING_LIMIT = (
+    "These error bars are statistical. Errors that neighbouring gates share can move either figure "
+    "by a fifth, and by more if the gates are poorly calibrated."
 )
 SOURCES = {
     "fast_charge": (
@@ -46,7 +51,7 @@ _NOISE_SAMPLES = 30_000
 """Realisations × samples. That leaves about 3 % of error, and takes a tenth of a second a gate."""
 _FEWEST_REALISATIONS = 4
 _INTERLEAVING_BIAS = 0.2
-"""Of a gate's infidelity. A benchmark's excess of up to this much calls for no explanation."""
+"""Of a gate's infidelity. Benchmark and prediction may differ so much for no other reason."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,10 @@ class Total:
         source = max(self.shares, key=self.shares.__getitem__)
         words, remedy = SOURCES[source]
         subject = "The CNOT is" if self.name == "CNOT" else "The rotations are"
-        return f"{subject} limited most by {words}, with {small(self.shares[source])}. {remedy}"
+        limit = f"{subject} limited most by {words}, with {small(self.shares[source])}. {remedy}"
+        if self.measured is None or not _exceeds(self.predicted, self.measured, self.error or 0):
+            return limit
+        return f"{limit} But the card's noise is too high: it predicts {small(self.predicted)}."
 
 
 def totals(run: Run, outcome: Outcome) -> list[Total]:
@@ -88,7 +96,7 @@ def totals(run: Run, outcome: Outcome) -> list[Total]:
         return []
     kinds = {
         "CNOT": [gate for gate in outcome.pulses if gate == "CNOT"],
-        "rotations": [gate for gate in outcome.pulses if gate != "CNOT"],
+        "rotations": [gate for gate in outcome.pulses if gate in GATES[1:]],
     }
     return [_total(run, outcome, name, gates) for name, gates in kinds.items() if gates]
 
@@ -105,11 +113,18 @@ def _total(run: Run, outcome: Outcome, name: str, gates: list[str]) -> Total:
         return Total(name, shares, predicted, None, None)
     found = outcome.benchmark.summary()
     leakage, (measured, error) = found["leakage"][name], found["infidelity"][name].values()
-    if leakage["value"] - shares["leakage"] > 3 * leakage["error"]:
-        shares["leakage"] = leakage["value"]
-    if (excess := measured - sum(shares.values())) > max(2 * error, _INTERLEAVING_BIAS * measured):
-        shares["unexplained"] = excess
+    in_coherent = sum(outcome.estimates[g].leakage for g in gates if g in outcome.estimates)
+    if (leaked := leakage["value"] - in_coherent / len(gates)) > shares["leakage"] + 3 * leakage[
+        "error"
+    ]:
+        shares["leakage"] = leaked
+    if _exceeds(measured, sum(shares.values()), error):
+        shares["unexplained"] = measured - sum(shares.values())
     return Total(name, shares, predicted, measured, error)
+
+
+def _exceeds(larger: float, smaller: float, error: float) -> bool:
+    return larger - smaller > max(2 * error, _INTERLEAVING_BIAS * larger)
 
 
 @lru_cache(maxsize=16)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gsc_lab.errors import BadInput
+from gsc_lab.tuning.routine import Tuning
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
 from measurements.card.schema import Card, load_card
@@ -65,6 +66,8 @@ def resume(
 
 def _changed_card(run: Run, overrides: Sequence[str]) -> Card:
     card, changes = run.card, load_card(None, overrides)
+    if run.header.routine is Tuning and (overruled := Tuning.overruled(changes.loop)):
+        log.warning("%s", overruled)
     for name in sorted(changes.model_fields_set):
         section, stored = getattr(changes, name), getattr(card, name)
         keys = sorted(getattr(section, "model_fields_set", ()))

@@ -137,24 +137,30 @@ def _shared(
     """Each slice of time has its gradients, and one draw of slow charge noise and its negative.
 
     Equal shots take the two in turn. That cancels the noise to first order, so they stay as good as
-    independent. Long ones seldom meet their like within a slice, so all of a kind take the slice
+    independent. Long ones seldom meet their like within a slice, so a dozen alike take the slice
     of one of them. Returns each slice's middle shot, the signs, and each shot's noise and job.
     """
     shots = times_s.size
     slices = min(shots, max(_FEWEST_SLICES, math.ceil(np.ptp(times_s) / _SHARING_TIME_S)))
     in_slice = np.arange(shots) * slices // shots
     if is_long.any():
+        batch = _numbered(kind, _ranks(kind) // (2 * _MOST_SHARING_IF_LONG))[1]
         shuffled = rng.permutation(shots)
-        one_of_kind = shuffled[_numbered(kind[shuffled])[0]]
-        in_slice = np.where(is_long, in_slice[one_of_kind[kind]], in_slice)
+        one_of_batch = shuffled[_numbered(batch[shuffled])[0]]
+        in_slice = np.where(is_long, in_slice[one_of_batch[batch]], in_slice)
     first, family = _numbered(kind, in_slice)
-    order = np.argsort(family, kind="stable")
-    rank = np.empty(shots, dtype=int)
-    rank[order] = np.arange(shots) - np.searchsorted(family[order], family[order])
+    rank = _ranks(family)
     noise = 2 * in_slice + (rank + rng.integers(2, size=first.size)[family]) % 2
     sharing = np.where(is_long, _MOST_SHARING_IF_LONG, _MOST_SHARING)
     job = _numbered(family, noise, rank // (2 * sharing))[1]
     return (2 * np.arange(slices) + 1) * shots // (2 * slices), np.array([1, -1]), noise, job
+
+
+def _ranks(family: Integers) -> Integers:
+    """For each row, how many of its family come before it."""
+    order, rank = np.argsort(family, kind="stable"), np.empty(family.size, dtype=int)
+    rank[order] = np.arange(family.size) - np.searchsorted(family[order], family[order])
+    return rank
 
 
 def _numbered(*columns: Integers) -> tuple[Integers, Integers]:

@@ -47,9 +47,14 @@ def test_circuits_are_shortened_to_what_the_bias_tees_allow():
         assert too_long_for_bias_tees(chip.card, plan.pulses, plan.sequences.gates) is None
         return np.max(plan.cliffords)
 
-    assert trial(500) == routine._TRIAL_LONGEST > trial(7)
+    assert trial(500) == routine._TRIAL_LONGEST > trial(3)
     with pytest.raises(BadInput, match="too long for the bias tees"):
-        trial(3)
+        trial(1)
+
+
+def test_a_large_coherent_error_draws_a_warning():
+    chip = device(simulator__detuning_offset_mV=[0, 0.025, 0])
+    assert "Do not trust" in " ".join(finish(benchmarking(chip, 30_000)).verdict.warnings)
 
 
 @pytest.mark.parametrize("shots", [0, 19_999, 1e5, 10**10])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gsc_lab.calibration.budget import Budget
 from gsc_lab.calibration.routine import Calibration
 from gsc_lab.characterization import routine as characterization
 from gsc_lab.characterization.routine import Nothing
@@ -15,10 +16,11 @@ from gsc_lab.stepper import Stepper
 from gsc_lab.tuning import model_and_gates as tuning
 from gsc_lab.tuning.gates import reachable_target
 from gsc_lab.tuning.routine import Tuning
-from tests.devices import device
+from tests.devices import device, finish
 
 
-def test_poor_fits_call_for_a_refinement_with_their_counts(monkeypatch):
+@pytest.fixture
+def chip(monkeypatch):
     chip = device(
         simulator__detuning_offset_mV=[0, 0, 0], loop__gates="all", loop__max_shots=600_000
     )
@@ -29,6 +31,10 @@ def test_poor_fits_call_for_a_refinement_with_their_counts(monkeypatch):
     monkeypatch.setattr(tuning, "_REFINEMENT_SHOTS", 10_000)
     monkeypatch.setattr(tuning, "is_usable", lambda _, rounds: len(rounds) >= 2)
     monkeypatch.setattr(tuning, "suitable_gates", lambda _, __, earlier: earlier or chip.gates)
+    return chip
+
+
+def test_poor_fits_call_for_a_refinement_with_their_counts(chip, monkeypatch):
     judge = Calibration.judge
 
     def poorly(self, plan, counts):
@@ -51,10 +57,53 @@ def test_poor_fits_call_for_a_refinement_with_their_counts(monkeypatch):
     assert outcome.estimates["CNOT"].coherent_infidelity == pytest.approx(truth, rel=0.5, abs=5e-3)
 
 
+def test_gates_that_are_tuned_further_are_benchmarked_anew(chip, few_circuits, monkeypatch):
+    def run(iterations, history):
+        loop = chip.card.loop.model_copy(update={"max_iterations": iterations})
+        setup = chip.card.setup.model_copy(update={"loop": loop})
+        stepper = Stepper(Tuning(setup, {}, Nothing()), chip.rack(), history)
+        return stepper, finish(stepper)
+
+    monkeypatch.setattr("gsc_lab.tuning.routine.USUAL_SHOTS", 20_000)
+    monkeypatch.setattr(Budget, "shots", lambda *_: 10_000)
+    first, before = run(1, [])
+    second, after = run(2, first.history)
+    kinds = [type(iteration.request).__name__[0] for iteration in second.history]
+    assert "".join(kinds) == "PPTCCTCC"
+    assert (before.verdict.status, after.verdict.status) == ("budget_spent", "budget_spent")
+    assert before.benchmark.decays is first.history[4].judgement
+    assert after.benchmark.decays is second.history[7].judgement
+    assert after.best_iteration in (3, 6) and after.iterations == 8
+    for gate, pulse in second.history[7].pulses.items():
+        assert pulse == pytest.approx(after.pulses[gate], abs=1e-9)
+
+    def verdict_with(more_shots, history):
+        spent = sum(iteration.spent.shots for iteration in history)
+        loop = chip.card.loop.model_copy(
+            update={"max_shots": spent + more_shots, "max_iterations": len(history) - 3}
+        )
+        setup = chip.card.setup.model_copy(update={"loop": loop})
+        return Tuning(setup, {}, Nothing()).verdict(history, spent)
+
+    assert "No shots were left" in verdict_with(10_000, first.history[:4]).warnings[-1]
+    assert verdict_with(100_000, first.history).status == "budget_spent"
+    assert verdict_with(300_000, first.history) is None
+    stages = second.routine.stages(second.history)
+    assert [(stage.name, len(own)) for stage, own in stages] == [
+        ("characterize", 2),
+        ("calibrate", 2),
+        ("benchmark", 2),
+    ]
+    assert (
+        second.routine.outcome(after.verdict, second.history[:6], after.spent, ()).benchmark is None
+    )
+
+
 def test_defaults_give_way_to_the_users_own_budget():
     assert Tuning.with_defaults(LoopSettings()).max_shots == 2_990_000
     own = Tuning.with_defaults(LoopSettings(max_shots=200_000))
     assert (own.max_shots, own.gates) == (200_000, "all")
+    assert Tuning.overruled(LoopSettings(target_infidelity=1e-4)) and not Tuning.overruled(own)
     with pytest.raises(BadInput, match="300,000 or more"):
         Tuning(Setup(loop=own), {}, Nothing()).starting_gates()
 

@@ -5,6 +5,7 @@ import xarray
 
 from gsc_lab.synthesis.shipped import shipped_gates
 from measurements import analyze, benchmark, load_card, load_run
+from measurements.report.pages import write_report
 from measurements.running.watchers import Watcher
 from simulators import DryRun
 from tests.own_instruments import station_file
@@ -38,7 +39,7 @@ def test_a_labs_own_classes_measure_noise_that_the_card_does_not_know(command, t
     assert found["error_budget"]["rotations"]["unexplained"] > 0.01
 
     assert "Total infidelity, CNOT: " in done.messages and "measured by" in done.messages
-    page = (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    page = write_report(tmp_path / "run").read_text(encoding="utf-8")
     assert page.index("measured by randomised") < page.index('alt="The decay of random Clifford')
     assert "does not predict" in page
     with xarray.open_datatree(tmp_path / "run" / "run.h5") as tree:
@@ -54,7 +55,7 @@ def test_with_no_benchmark_the_total_is_predicted_and_labelled_so(command, tmp_p
         true = found["truth"][gate]["infidelity"]
         assert found["predicted_infidelity"][name] == pytest.approx(true, rel=0.3)
     assert "infidelity" not in found and "coherent" not in found["error_budget"]["rotations"]
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = write_report(tmp_path).read_text(encoding="utf-8")
     for text in (done.messages, page):
         assert (
             text.index("Total infidelity")

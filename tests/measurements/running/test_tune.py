@@ -1,5 +1,6 @@
 """From an unknown lab chip to tuned gates, at a small budget. benchmarks/ has many."""
 
+import json
 import sqlite3
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import pytest
 import xarray
 
 from benchmarks.tune import true_values
-from measurements import load_card, load_run, tune
+from measurements import export, load_card, load_run, tune
 from measurements.running.watchers import Watcher
 from simulators.true_device import TrueDevice, pinned
 
@@ -29,7 +30,7 @@ class StopAfterSynthesis(Watcher):
             raise KeyboardInterrupt
 
 
-def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path_factory):
+def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, few_circuits, tmp_path_factory):
     tmp_path, database = tmp_path_factory.mktemp("run"), tmp_path_factory.mktemp("db") / "lab.db"
     card = load_card(None, [*QUICK, f"archive.qcodes_database={database}"])
     with pytest.raises(KeyboardInterrupt):
@@ -40,6 +41,8 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path_facto
     assert set(done.json["estimate"]) == {"CNOT", "X1", "Y1", "X2", "Y2"}
     for gate, estimate in done.json["estimate"].items():
         assert done.json["truth"][gate]["coherent_infidelity"] < 2 * estimate["upper_95"] < 5e-3
+    value, error = done.json["infidelity"]["CNOT"].values()
+    assert abs(value - done.json["truth"]["CNOT"]["infidelity"]) < 4 * error < 0.01
 
     truth, pulls = true_values(card, 4), []
     for key in truth.keys() & done.json["model"].keys():
@@ -56,6 +59,10 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path_facto
         stored = tree["iterations/0006"]["gradients_per_ns"].sel(statistic="error", detuning="23")
         assert stored.item() == done.json["model"]["gradients_per_ns"]["error"][1]
 
+    counted = export(run, "pygsti", tmp_path / "counts")
+    with_final_pulses = json.loads(counted[0].read_text(encoding="utf-8"))["data_sets"][0]
+    assert {run.outcome.best_iteration, len(run.iterations)} <= set(with_final_pulses["iterations"])
+
     # The card alone gives another command the same chip, lines and gates.
     handed = load_card(Path(done.json["card"]))
     assert (handed.model, handed.uncertainty) == (
@@ -70,8 +77,8 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, tmp_path_facto
         assert figures["coherent_infidelity"] == pytest.approx(expected, rel=0.05)
 
     with closing(sqlite3.connect(database)) as connection:
-        # Two stages in each of two legs, and the sequence.
-        assert connection.execute("SELECT COUNT(*) FROM runs WHERE is_completed").fetchone() == (5,)
+        # Two stages in the first leg, three in the second, and the sequence.
+        assert connection.execute("SELECT COUNT(*) FROM runs WHERE is_completed").fetchone() == (6,)
     assert "card.yaml" in command("calibrate", "--from", tmp_path).json["error"]
     edited = Path(done.json["card"]).read_text(encoding="utf-8").replace("0.45", "0.42")
     Path(done.json["card"]).write_text(edited, encoding="utf-8")
