@@ -1,7 +1,7 @@
 """Random two-qubit Clifford circuits in our five gates. The group's algebra is stim's."""
 
 from functools import cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import stim
@@ -35,20 +35,23 @@ def shortest_words() -> dict[str, tuple[stim.Tableau, _Word]]:
 
 @cache
 def played_words() -> dict[str, tuple[stim.Tableau, _Word]]:
-    """The shortest that do not end in a CNOT, which takes 2 % more gates.
+    """The shortest, but with a rotation outside any CNOT at an end. That takes 4 % more gates.
 
     Two CNOTs in a row meet the same slow noise, so their errors add in amplitude. With the very
-    shortest words, that would make the interleaved CNOT seem about a tenth worse than it is.
+    shortest words, that would make the interleaved CNOT seem a tenth worse.
     """
     shortest = shortest_words()
+    ends = [((), stim.Tableau(2)), *(((gate,), _tableau(gate).inverse()) for gate in GATES[1:])]
 
-    def ending_in_a_rotation(clifford: stim.Tableau) -> _Word:
-        before = {g: str(clifford.then(_tableau(g).inverse())) for g in GATES if g != "CNOT"}
-        words = ((*shortest[key][1], gate) for gate, key in before.items())
-        return min(words, key=lambda word: (len(word), _adding_up(word)))
+    def between_rotations(clifford: stim.Tableau) -> _Word:
+        words = (
+            first + shortest[str(undo_first.then(clifford).then(undo_last))][1] + last
+            for (first, undo_first), (last, undo_last) in product(ends, ends)
+        )
+        return min(filter(_has_no_cnot_outside, words), key=lambda w: (len(w), _adding_up(w)))
 
     return {
-        key: (clifford, ending_in_a_rotation(clifford) if word[-1:] == ("CNOT",) else word)
+        key: (clifford, word if _has_no_cnot_outside(word) else between_rotations(clifford))
         for key, (clifford, word) in shortest.items()
     }
 
@@ -65,28 +68,33 @@ def random_circuit(rng: np.random.Generator, cliffords: int, interleaved: bool, 
 
     That last one also flips the qubits whose bits are set in ``flips``, qubit 1 being the higher.
     """
-    group, product = _group(), stim.Tableau(2)
+    group, whole = _group(), stim.Tableau(2)
     gates: list[str] = []
     for index in rng.integers(len(group), size=cliffords):
         clifford, word = group[index]
-        product = product.then(clifford)
+        whole = whole.then(clifford)
         gates += word
         if interleaved:
-            product = product.then(_tableau("CNOT"))
+            whole = whole.then(_tableau("CNOT"))
             gates.append("CNOT")
     letters = (("IZ", "XY")[flip][rng.integers(2)] for flip in divmod(flips, 2))
-    ending = product.inverse().then(stim.PauliString("".join(letters)).to_tableau())
+    ending = whole.inverse().then(stim.PauliString("".join(letters)).to_tableau())
     return " ".join([*gates, *played_words()[str(ending)][1]])
 
 
-def _adding_up(word: _Word) -> float:
-    """Decides between words of one length. Like gates that stand close add their slow errors.
+def _has_no_cnot_outside(word: _Word) -> bool:
+    return "CNOT" not in word[:1] + word[-1:]
 
-    A CNOT near an end is close to the interleaved one. The weights balance the two figures' bias.
+
+def _adding_up(word: _Word) -> float:
+    """Decides between words of one length, since like gates that stand close add their errors.
+
+    A CNOT near an end is close to the interleaved one, and biases its figure. Rotations in a row on
+    one qubit bias theirs. The weight between the two evens that out on simulated chips.
     """
     places = [place for place, gate in enumerate(word) if gate == "CNOT"]
     near_ends = sum(0.5**place + 0.5 ** (len(word) - 1 - place) for place in places)
-    return near_ends + 0.1 * sum(first == second for first, second in pairwise(word))
+    return near_ends + 0.4 * sum(first[1] == second[1] for first, second in pairwise(word))
 
 
 @cache

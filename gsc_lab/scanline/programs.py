@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from gsc_lab.apparatus.electronics import line_volts
+from gsc_lab.apparatus.electronics import line_samples, line_volts
 from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.scanline import stages
 from gsc_lab.scanline.feedback import feedback_samples, relock_ladder
@@ -18,6 +18,7 @@ from gsc_lab.shots import (
     FIRST_SETTING_LABEL,
     PRECESSION_TIMES_NS,
     Request,
+    Shot,
 )
 from gsc_lab.values import Floats, Integers
 from instruments.awg import AwgLimits, Output, Program, Segment
@@ -54,7 +55,7 @@ def scanline_program(
         _segment(limits, line_volts(apparatus, _detunings(apparatus, request, label)))
         for label in labels
     ]
-    tails = _tails(apparatus, limits, min(head.trigger.size for head in heads))
+    tails = _tails(apparatus, limits, np.array([head.trigger.size for head in heads])[head_order])
     tail_order = len(heads) + np.arange(head_order.size) % len(tails)
     segments, order = (*heads, *tails), np.column_stack([head_order, tail_order]).ravel()
     outputs = (
@@ -106,20 +107,24 @@ def _detunings(apparatus: Apparatus, request: Request, label: int) -> Floats:
     return stages.shot_pulse(apparatus, request.shots[label - FIRST_SETTING_LABEL])
 
 
-def _tails(apparatus: Apparatus, limits: AwgLimits, shortest_head: int) -> list[Segment]:
+def _tails(apparatus: Apparatus, limits: AwgLimits, head_samples: Integers) -> list[Segment]:
+    """Long shots get more DNP pulses, since the lock is only as tight as those are frequent."""
     readout = np.zeros(
         (len(apparatus.wiring.lines), apparatus.samples(1e3 * apparatus.scanline.readout_us))
     )
-    pulses = (
-        stages.dnp_pulses(apparatus, feedback_samples(apparatus.model))
-        if apparatus.scanline.dnp
-        else ()
-    )
-    contents = [np.hstack([readout, line_volts(apparatus, pulse)]) for pulse in pulses] or [readout]
     length = max(
-        apparatus.samples(1e3 * apparatus.scanline.shot_period_us) - shortest_head,
+        apparatus.samples(1e3 * apparatus.scanline.shot_period_us) - head_samples.min(),
         limits.min_segment_samples,
     )
+    contents = [readout]
+    if apparatus.scanline.dnp:
+        pair = stages.dnp_pulses(apparatus, feedback_samples(apparatus.model))
+        pulses = [line_volts(apparatus, pulse) for pulse in pair]
+        tail = max(length, readout.shape[1] + pulses[0].shape[1])
+        no_gate = line_samples(apparatus, stages.shot_pulse(apparatus, Shot([])))
+        pairs_in_four = round(2 * (head_samples.mean() + tail) / (no_gate + tail))
+        turns = np.array_split(np.arange(2 * pairs_in_four), 4) if pairs_in_four > 2 else [[0], [1]]
+        contents = [np.hstack([readout, *(pulses[n % 2] for n in turn)]) for turn in turns]
     tails = [_padded(volts, length) for volts in contents]
     trigger_samples = max(1, apparatus.samples(_TRIGGER_NS))
     return [Segment(volts, np.arange(volts.shape[1]) < trigger_samples) for volts in tails]

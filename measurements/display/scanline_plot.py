@@ -54,7 +54,7 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
         reach_V = 1.15 * min(output.limit_V, output.amplitude_Vpp)
         wide.set(ylabel=f"Channel {output.channel} (V)", ylim=(-reach_V, reach_V))
         wide.locator_params("y", nbins=4)
-    grid[0, 0].set_title("Two shots" + (", each with its DNP pulse" if setup.scanline.dnp else ""))
+    grid[0, 0].set_title("Two shots" + (", each with its DNP" if setup.scanline.dnp else ""))
     gates = _shortened(longest.name.split())
     grid[0, 1].set_title(f"The gates of the first: {gates}" if gates else "The pulse of the first")
     grid[-1, 0].set_xlabel("Time (µs)")

@@ -21,7 +21,7 @@ def write_pygsti(run: Run, data_sets: list[DataSet], folder: Path) -> list[Path]
 
 
 def _write_benchmark(run: Run, folder: Path) -> list[Path]:
-    """The iteration that we fit, without its trial of lengths, as a folder for ``read_data_from_dir``."""
+    """The one iteration that we fit, as a folder for ``read_data_from_dir``."""
     from pygsti.protocols import ProtocolData
 
     *_, fitted = (each for each in run.iterations if isinstance(each.request, CliffordPlan))

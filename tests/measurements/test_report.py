@@ -84,9 +84,9 @@ def plots():
 
 
 def test_the_verdict_comes_first_and_every_panel_follows(page):
-    assert page.text.startswith("Converged All is well.")
+    assert page.text.startswith("Converged Total infidelity of the CNOT")
     assert " ".join(page.values("id")) == (
-        "verdict convergence errors pulses readout gradients scanline spending faults record"
+        "verdict budget convergence errors pulses readout gradients scanline spending faults record"
     )
     assert f"{STORED.outcome.estimates['CNOT'].upper_95:.1e}" in page.text
     assert f"{STORED.outcome.spent.shots:,}" in page.text

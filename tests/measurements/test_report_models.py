@@ -188,7 +188,7 @@ def test_a_tuning_that_was_refined_has_one_report(measured, judged_anew, tmp_pat
     ids, text = read(write_report(folder))
     last = "convergence errors outcomes model"
     earlier = " ".join(f"{name}-{ROUNDS + 1}" for name in last.split())
-    assert ids == f"{last} {OF_THE_MODEL} {earlier} pulses {SHARED}"
+    assert ids == f"budget {last} {OF_THE_MODEL} {earlier} pulses {SHARED}"
     assert f"{judged_anew.outcome.estimates['CNOT'].upper_95:.1e}" in text.partition("Uploads")[0]
     assert f"characterize, iterations 1–{ROUNDS}, {ROUNDS + 3}" in text
     assert f"{ROUNDS + 5} {judged_anew.iterations[1].design}" in text
@@ -200,7 +200,7 @@ def test_a_tuning_that_was_refined_has_one_report(measured, judged_anew, tmp_pat
 
 def test_a_tuning_that_ended_on_a_refinement_shows_its_gates(measured, tmp_path):
     ids, _ = read(write_report(tuning(tmp_path / "run", measured, CALIBRATED, "p" * ROUNDS + "cp")))
-    assert ids == f"convergence errors {OF_THE_MODEL} pulses {SHARED}"
+    assert ids == f"budget convergence errors {OF_THE_MODEL} pulses {SHARED}"
 
 
 def test_tunings_are_compared_by_their_last_calibration(measured, tmp_path):

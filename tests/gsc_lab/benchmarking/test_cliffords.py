@@ -38,12 +38,12 @@ def test_no_word_is_longer_than_a_search_over_matrices_needs():
         assert lengths[length] == len(newest)
 
 
-def test_words_never_end_in_a_cnot_and_that_costs_little():
+def test_words_neither_begin_nor_end_with_a_cnot_and_that_costs_little():
     played, shortest = (
         [w for _, w in words().values()] for words in (played_words, shortest_words)
     )
-    assert not any(word[-1:] == ("CNOT",) for word in played)
-    assert sum(map(len, played)) < 1.025 * sum(map(len, shortest))
+    assert not any("CNOT" in word[:1] + word[-1:] for word in played)
+    assert sum(map(len, played)) < 1.045 * sum(map(len, shortest))
 
 
 @pytest.mark.parametrize("interleaved", [False, True])

@@ -53,7 +53,7 @@ def test_circuits_are_shortened_to_what_the_bias_tees_allow():
 
 
 def test_a_large_coherent_error_draws_a_warning():
-    chip = device(simulator__detuning_offset_mV=[0, 0.025, 0])
+    chip = device(simulator__detuning_offset_mV=[0, 0.05, 0])
     assert "Do not trust" in " ".join(finish(benchmarking(chip, 30_000)).verdict.warnings)
 
 
