@@ -27,14 +27,16 @@ def verdict(setup: Setup, history: Sequence[Iteration], out_of_budget: bool) -> 
     basis = (history[latest.best_iteration - 1], max(history, key=lambda it: it.spent.shots))
     poor = [it for it in basis if it.judgement.health.poor]
     if bound <= target and not poor:
-        reason = f"The 95 % upper bound, {bound:.1e}, meets the target of {target:.1e}."
+        reason = (
+            f"The coherent error's 95 % upper bound, {bound:.1e}, meets the target of {target:.1e}."
+        )
         return Verdict("converged", reason + _kept(history), warnings)
     if not out_of_budget:
         return None
     if poor:
         return Verdict("failed", unexplained(setup, history, poor[0]), warnings)
     limit = "max_iterations" if len(history) >= setup.loop.max_iterations else "max_shots"
-    reason = f"loop.{limit} is used up, with the 95 % upper bound at {bound:.1e}."
+    reason = f"loop.{limit} is used up, with the coherent error's 95 % bound at {bound:.1e}."
     return Verdict("budget_spent", reason + _kept(history) + _lost_shots(history), warnings)
 
 

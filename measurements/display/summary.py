@@ -78,7 +78,7 @@ def summary_lines(result: dict[str, Any], of_gates: list[Total]) -> list[str]:
                 f"from {truth['initial_coherent_infidelity']:.1e})"
             )
         lines.append(line)
-    lines += [total.limit for total in of_gates[:1]]
+    lines += [f"{total.limit} {total.remedy}" for total in of_gates[:1]]
     lines.append(f"{result['status']}: {result['reason']}")
     lines += [f"The card with the measured model is {result['card']}."] if "card" in result else []
     lines += [f"Warning: {warning}" for warning in result["warnings"]]

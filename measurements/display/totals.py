@@ -10,7 +10,7 @@ from gsc_lab.model.budget import error_budget
 from gsc_lab.model.parameters import Model
 from gsc_lab.routine import Outcome
 from measurements.archive.run import Run
-from measurements.display.wording import small
+from measurements.display.wording import small, with_error
 
 COHERENT_MEANS = (
     "Coherent error is the part of the total that is the same in every shot, and the only part "
@@ -67,9 +67,9 @@ class Total:
 
     @property
     def figure(self) -> str:
-        if self.measured is None:
+        if self.measured is None or self.error is None:
             return small(self.predicted)
-        return f"{small(self.measured)} ± {small(self.error)}"
+        return with_error(self.measured, self.error)
 
     @property
     def basis(self) -> str:
@@ -81,13 +81,21 @@ class Total:
 
     @property
     def limit(self) -> str:
-        source = max(self.shares, key=self.shares.__getitem__)
-        words, remedy = SOURCES[source]
+        source = self._largest
         subject = "The CNOT is" if self.name == "CNOT" else "The rotations are"
-        limit = f"{subject} limited most by {words}, with {small(self.shares[source])}. {remedy}"
+        words, share = SOURCES[source][0], small(self.shares[source])
+        limit = f"{subject} limited most by {words}, with {share}."
         if self.measured is None or not _exceeds(self.predicted, self.measured, self.error or 0):
             return limit
-        return f"{limit} But the card's noise is too high: it predicts {small(self.predicted)}."
+        return f"{limit} The card's noise is too high, though: it gives {small(self.predicted)}."
+
+    @property
+    def remedy(self) -> str:
+        return SOURCES[self._largest][1]
+
+    @property
+    def _largest(self) -> str:
+        return max(self.shares, key=self.shares.__getitem__)
 
 
 def totals(run: Run, outcome: Outcome) -> list[Total]:

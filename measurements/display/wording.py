@@ -12,6 +12,15 @@ def small(value: float | None) -> str:
     return f"{value:.1e}" if 0 < abs(value) < 0.00995 else f"{value:#.2g}"
 
 
+def with_error(value: float, error: float) -> str:
+    """Such as (3.1 ± 0.3)e-03, down to the error's first digit, or its second after a 1."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return small(value)
+    power = math.floor(math.log10(max(abs(value), error)))
+    digits = max(1, power - math.floor(math.log10(error / 2)))
+    return f"({value / 10**power:z.{digits}f} ± {error / 10**power:.{digits}f})e{power:+03d}"
+
+
 def count(value: float) -> str:
     return f"{value:,.0f}"
 

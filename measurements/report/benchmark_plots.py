@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from gsc_lab.benchmarking.decay import SPREAD_OUT, Decays
+from gsc_lab.benchmarking.decay import Decays
 from measurements.archive.run import Run
-from measurements.display.plotting import BLUE, GREY, ORANGE, legend_on_top, new_figure
+from measurements.display.plotting import BLUE, ORANGE, legend_on_top, new_figure
 
 _CURVES = {"Random Cliffords": BLUE, "With a CNOT after each": ORANGE}
 
@@ -28,8 +28,7 @@ def _decays(decays: Decays) -> Figure:
             axes.plot(lengths, fitted[curve], c=colour, lw=1.2)
         axes.set(xlabel="Random Cliffords", xlim=(0, lengths[-1]))
         axes.locator_params("x", integer=True)
-    row[0].axhline(SPREAD_OUT, c=GREY, lw=1, ls="--", label="A random state")
-    row[0].set(title="Chance of the ideal final state", ylim=(0.2, 1))
+    row[0].set_title("Chance of the ideal final state")
     row[1].set_title("Chance of two triplets, which leakage raises")
     legend_on_top(figure, row[0])
     return figure

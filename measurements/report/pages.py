@@ -93,6 +93,7 @@ def _write(path: Path, template: str, **values: Any) -> Path:
         lstrip_blocks=True,
     )
     environment.filters.update(small=wording.small, count=wording.count, duration=wording.duration)
+    environment.filters.update(with_error=wording.with_error)
     environment.globals.update(facts=facts, model_tables=model_tables, fitted_rounds=fitted_rounds)
     environment.globals.update(totals_of=totals, coherent_means=COHERENT_MEANS)
     page = environment.get_template(template).render(version=version("gsc-lab"), **values)

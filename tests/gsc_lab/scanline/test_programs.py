@@ -38,6 +38,18 @@ def test_a_scanline_has_a_thousand_pulses_and_half_of_them_pump():
     assert acquisition.delay_s + acquisition.window_s == pytest.approx(4e-6)
 
 
+@pytest.mark.parametrize("cnots", [60, 100, 200, 600])
+def test_long_shots_are_pumped_about_as_often_as_short_ones(cnots):
+    def pumps_per_s(cnots):
+        _, program = compiled(setup, shipped_gates(), (Setting(gates=("CNOT",) * cnots),))
+        pumps = [np.isclose(s.volts, pump_V).all(axis=0).sum() / 250 for s in program.segments]
+        return np.array(pumps)[program.order].sum() * program.repeats / program.duration_s
+
+    setup = Setup()
+    pump_V = line_volts(setup, np.array([setup.operating_points.pump_mV]))[:, 1:2]
+    assert pumps_per_s(cnots) == pytest.approx(pumps_per_s(1), rel=0.2)
+
+
 def test_the_gates_of_a_sequence_abut():
     setup, gates = Setup(), shipped_gates()
     _, program = compiled(setup, gates, (Setting(gates="X1 CNOT Y2"),))
