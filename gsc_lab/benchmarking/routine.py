@@ -37,6 +37,8 @@ _MAIN = {0.0: 7, 0.3: 3, 0.6: 3, 1.0: 44}
 """For each part of the longest length, the circuits of each kind. The short ones fix a and b, the
 long ones the decays, and those between test the shape. More circuits make a longer upload."""
 _TRIAL_LONGEST, _TRIAL_SHARE = 12, 0.03
+_LEAST_TRIAL_SHOTS = 3000
+"""With fewer, shot noise can hide the decay of mediocre gates."""
 _DECAY_WANTED = 0.5
 """In the exponent, by the longest circuits. Shot noise alone asks for 1. Less allows more
 circuits in an upload of the same size, and their scatter matters as much as shot noise."""
@@ -88,7 +90,8 @@ class Benchmarking(Routine):
             plan = self._circuits(pulses, _MAIN, max(longest, _SHORTEST_LONGEST))
             return "random Cliffords", self._with_shots(plan, limits, left, left)
         plan = self._circuits(pulses, _TRIAL, _TRIAL_LONGEST)
-        return "trial of lengths", self._with_shots(plan, limits, _TRIAL_SHARE * left, left // 2)
+        wanted = max(_TRIAL_SHARE * left, _LEAST_TRIAL_SHOTS)
+        return "trial of lengths", self._with_shots(plan, limits, wanted, left // 2)
 
     def judge(self, plan: CliffordPlan, counts: Counts) -> Decays:
         return fit_decays(plan, without_misreads(counts, plan.prepared).values)

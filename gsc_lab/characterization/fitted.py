@@ -171,7 +171,7 @@ def _values(unknowns: Unknowns, vector: Floats) -> dict[str, Any]:
         "gradients_per_ns": vector[place.GRADIENT],
         "quasistatic_charge_noise_uV": 1e3 * np.exp(vector[place.LOG_CHARGE_NOISE]),
         "fast_charge_noise_V2_per_Hz": np.exp(vector[place.LOG_FAST_NOISE])
-        / density_mV2_per_GHz(unit_noise, unknowns.noise_GHz),
+        / density_mV2_per_GHz(unit_noise, unknowns.gate_GHz),
         "hyperfine_noise_mT": np.exp(vector[place.LOG_HYPERFINE_NOISE]) / GRADIENT_PER_NS_PER_MT,
         "cross_capacitance": unknowns.mixing(vector) @ unknowns.apparatus.wiring.cross_capacitance,
         "load_error": vector[place.WRONG_LOADS].reshape(2, 3).sum(axis=1),

@@ -31,9 +31,6 @@ OFF_DIAGONAL = ~np.eye(3, dtype=bool)
 
 _LEAST_NOISE = (1e-3, 4e-3, 2e-6)
 """A card that states no noise still gets a prior that can find some."""
-_NOISE_FELT_AT = 0.6
-"""Of the precession's frequency. Probes feel the noise there, and below as far as they are not
-echoes. This is the mean of ten simulated chips with the exponent 0.7."""
 _EDGE_ECHO_SIGMA, _ECHO_SIGMA, _TAIL_SIGMA = 0.02, 0.008, 0.015
 """Wider priors would follow worse lines, and let more shot noise into the predistortion."""
 
@@ -54,10 +51,9 @@ class Unknowns:
         return FIRST_LINE + len(self.apparatus.wiring.lines) * self.form.tails.stop
 
     @property
-    def noise_GHz(self) -> float:
-        """Where white noise of the true density would dephase the probes as the true noise does."""
-        precession_per_ns = np.abs(self.apparatus.model.gradients_per_ns)[QUBITS].mean()
-        return float(_NOISE_FELT_AT * precession_per_ns / (2 * np.pi))
+    def gate_GHz(self) -> float:
+        """Where gates feel the fast noise most."""
+        return float(np.abs(self.apparatus.model.gradients_per_ns)[QUBITS].mean() / (2 * np.pi))
 
     def lines(self, vector: Floats) -> Floats:
         """A view of the shape (line, value)."""
@@ -80,7 +76,7 @@ class Unknowns:
             (COUPLING, model.capacitive_coupling_ns, 2e-3),
             (LOG_CHARGE_NOISE, np.log(max(model.quasistatic_charge_noise_uV / 1e3, charge)), 0.7),
             (LOG_HYPERFINE_NOISE, np.log(np.maximum(model.hyperfine_noise_per_ns, hyperfine)), 1),
-            (LOG_FAST_NOISE, np.log(max(density_mV2_per_GHz(model, self.noise_GHz), fast)), 1),
+            (LOG_FAST_NOISE, np.log(max(density_mV2_per_GHz(model, self.gate_GHz), fast)), 1),
             (WRONG_LOADS, 0.007, 0.015),
         ):
             centre[place], sigmas[place] = value, sigma

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gsc_lab.apparatus.electronics import line_samples
 from gsc_lab.apparatus.settings import Apparatus, ScanlineSettings
 from gsc_lab.errors import BadInput
-from gsc_lab.scanline.programs import Batch, scanline_program
+from gsc_lab.scanline.programs import Batch, further_tail_samples, scanline_program
 from gsc_lab.scanline.stages import shot_pulse
 from gsc_lab.shares import whole_pulses
 from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, OUTCOMES, Request, Shot
@@ -72,10 +72,12 @@ def _upload_sizes(apparatus: Apparatus, limits: AwgLimits, shots: Iterable[Shot]
     monitors = Batch(np.arange(FIRST_SETTING_LABEL, dtype=np.int32)[None], 1, 1)
     always = scanline_program(apparatus, limits, Request([]), monitors, relock=True).segments
     room = min(limits.max_samples - sum(each.trigger.size for each in always), _MOST_SAMPLES)
-    size = samples = 0
+    size = samples = longest = tails = 0
     for shot in shots:
         own = max(line_samples(apparatus, shot_pulse(apparatus, shot)), limits.min_segment_samples)
-        if size and (size == slots or samples + own > room):
+        if own > longest:
+            longest, tails = own, further_tail_samples(apparatus, limits, own)
+        if size and (size == slots or samples + own + tails > room):
             yield size
             size = samples = 0
         size, samples = size + 1, samples + own

@@ -55,7 +55,8 @@ def scanline_program(
         _segment(limits, line_volts(apparatus, _detunings(apparatus, request, label)))
         for label in labels
     ]
-    tails = _tails(apparatus, limits, np.array([head.trigger.size for head in heads])[head_order])
+    played = np.array([head.trigger.size for head in heads])[head_order]
+    tails = _tails(apparatus, limits, played.min(), played.mean())
     tail_order = len(heads) + np.arange(head_order.size) % len(tails)
     segments, order = (*heads, *tails), np.column_stack([head_order, tail_order]).ravel()
     outputs = (
@@ -67,6 +68,15 @@ def scanline_program(
     return (
         _with_relock(apparatus, limits, program) if relock and apparatus.scanline.dnp else program
     )
+
+
+def further_tail_samples(apparatus: Apparatus, limits: AwgLimits, longest_head: int) -> int:
+    """At most how much more memory the tails take than those of short shots do."""
+    short, long = (
+        sum(tail.trigger.size for tail in _tails(apparatus, limits, 0, head))
+        for head in (0, longest_head)
+    )
+    return long - short
 
 
 def acquisition_for(apparatus: Apparatus, program: Program, keep_raw: bool = False) -> Acquisition:
@@ -107,13 +117,15 @@ def _detunings(apparatus: Apparatus, request: Request, label: int) -> Floats:
     return stages.shot_pulse(apparatus, request.shots[label - FIRST_SETTING_LABEL])
 
 
-def _tails(apparatus: Apparatus, limits: AwgLimits, head_samples: Integers) -> list[Segment]:
+def _tails(
+    apparatus: Apparatus, limits: AwgLimits, shortest_head: int, mean_head: float
+) -> list[Segment]:
     """Long shots get more DNP pulses, since the lock is only as tight as those are frequent."""
     readout = np.zeros(
         (len(apparatus.wiring.lines), apparatus.samples(1e3 * apparatus.scanline.readout_us))
     )
     length = max(
-        apparatus.samples(1e3 * apparatus.scanline.shot_period_us) - head_samples.min(),
+        apparatus.samples(1e3 * apparatus.scanline.shot_period_us) - shortest_head,
         limits.min_segment_samples,
     )
     contents = [readout]
@@ -122,7 +134,7 @@ def _tails(apparatus: Apparatus, limits: AwgLimits, head_samples: Integers) -> l
         pulses = [line_volts(apparatus, pulse) for pulse in pair]
         tail = max(length, readout.shape[1] + pulses[0].shape[1])
         no_gate = line_samples(apparatus, stages.shot_pulse(apparatus, Shot([])))
-        pairs_in_four = round(2 * (head_samples.mean() + tail) / (no_gate + tail))
+        pairs_in_four = round(2 * (mean_head + tail) / (no_gate + tail))
         turns = np.array_split(np.arange(2 * pairs_in_four), 4) if pairs_in_four > 2 else [[0], [1]]
         contents = [np.hstack([readout, *(pulses[n % 2] for n in turn)]) for turn in turns]
     tails = [_padded(volts, length) for volts in contents]

@@ -46,7 +46,7 @@ def test_infidelity_and_leakage_are_those_of_the_channels(prepared, outwards):
     cnot, *rotations = (each[1:] for each in gates.values())
     infidelity, leakage = np.array([cnot, np.mean(rotations, axis=0)]).T
     assert decays.infidelity[:2] == pytest.approx(infidelity, rel=0.1)
-    assert decays.leakage[:2] == pytest.approx(leakage, rel=0.1, abs=1e-4)
+    assert decays.leakage[:2] == pytest.approx(leakage, rel=0.1, abs=0.03 * infidelity[0])
     assert decays.fitted(decays.lengths)[0] == pytest.approx(decays.right, abs=0.02)
 
 

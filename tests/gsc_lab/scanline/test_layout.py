@@ -58,7 +58,7 @@ def test_long_shots_are_split_by_the_memory(model, tee_us):
     lengths = np.random.default_rng(1).integers(0, 9000, 30)
     request = Request([Shot([np.repeat(IDLE, n, axis=0)]) for n in lengths], 5)
     batches = lay_out(setup, limits, request, np.random.default_rng(0))
-    assert 1 < len(batches) < 8
+    assert 1 < len(batches) < 10
     assert plays(request, batches).tolist() == [5] * 30
     for batch in batches:
         check_program(scanline_program(setup, limits, request, batch, relock=True), limits)

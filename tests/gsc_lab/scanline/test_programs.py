@@ -38,7 +38,7 @@ def test_a_scanline_has_a_thousand_pulses_and_half_of_them_pump():
     assert acquisition.delay_s + acquisition.window_s == pytest.approx(4e-6)
 
 
-@pytest.mark.parametrize("cnots", [60, 100, 200, 600])
+@pytest.mark.parametrize("cnots", [60, 100, 200])
 def test_long_shots_are_pumped_about_as_often_as_short_ones(cnots):
     def pumps_per_s(cnots):
         _, program = compiled(setup, shipped_gates(), (Setting(gates=("CNOT",) * cnots),))

@@ -1,4 +1,6 @@
 from dataclasses import dataclass
+from functools import partial
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -19,12 +21,10 @@ class Uploaded:
     program: Program
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def without_report():
     """Drawing one takes longer than these runs."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(measurements.report, "write_report", lambda folder: None)
-        yield
+    return partial(mock.patch.object, measurements.report, "write_report")
 
 
 @pytest.fixture(scope="package")
@@ -52,7 +52,7 @@ def uploaded(tmp_path_factory, without_report):
         encoding="utf-8",
     )
     programs, upload = [], TektronixAwg.upload
-    with pytest.MonkeyPatch.context() as patch:
+    with without_report(), pytest.MonkeyPatch.context() as patch:
         patch.setattr(
             TektronixAwg, "upload", lambda awg, sent: (programs.append(sent), upload(awg, sent))
         )
@@ -64,4 +64,5 @@ def uploaded(tmp_path_factory, without_report):
 def calibrated(tmp_path_factory, without_report):
     """Two iterations, with different CNOTs."""
     card = load_card(None, ["scanline.relock_ms=5", "loop.max_shots=6000"])
-    return calibrate(card, tmp_path_factory.mktemp("calibrated"), seed=5)
+    with without_report():
+        return calibrate(card, tmp_path_factory.mktemp("calibrated"), seed=5)

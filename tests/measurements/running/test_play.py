@@ -94,7 +94,7 @@ def test_a_line_that_is_too_long_for_the_bias_tees_is_named_at_once(playing, rac
 
 
 def test_counts_are_stored_even_if_the_routine_breaks_on_them(monkeypatch, tmp_path):
-    monkeypatch.setattr(routine, "loose_lock", lambda *_: 1 / 0)
+    monkeypatch.setattr(routine, "rack_doubts", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         play(load_card(None, QUICK), tmp_path, sequences=["X1"], shots=50, seed=1)
     assert load_run(tmp_path).outcome.result.counts.sum() == 50
