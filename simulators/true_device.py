@@ -23,6 +23,7 @@ def pinned(setup: Setup, settings: SimulatorSettings, seed: int) -> SimulatorSet
     if settings.device == "lab":
         changes["device_seed"] = seed if named is None else named
         drawn = lab_chip(setup, settings, changes["device_seed"])
+        changes["gradients_per_ns"] = drawn.gradients_per_ns
         # A lab chip draws the response of each line that only the card gives one.
         changes["wiring"] = settings.wiring or _without_responses(setup.wiring)
     elif not (settings.rise_time_ns or settings.step_response):

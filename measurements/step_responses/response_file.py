@@ -111,7 +111,8 @@ def _scaled(path: Path, value: Floats, before_edge: Floats) -> Floats:
     changes = np.diff(last_rows)
     # Noise is averaged away, but a smooth tail is nearest to its level in the very last row.
     smooth = (changes >= 0).all() or (changes <= 0).all()
-    start, end = np.median(before_edge), last_rows[-1] if smooth else last_rows.mean()
+    is_scaled = (value[-3:] == 1).all()
+    start, end = np.median(before_edge), last_rows[-1] if smooth or is_scaled else last_rows.mean()
     if abs(end - start) <= np.ptp(value) / 3:
         raise BadInput(f"{path}: {NO_STEP}")
     return (value - start) / (end - start)

@@ -74,7 +74,7 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, few_circuits, 
     played = command("play", done.json["card"], *options)
     for gate, figures in played.json["truth"].items():
         expected = done.json["truth"][gate]["coherent_infidelity"]
-        assert figures["coherent_infidelity"] == pytest.approx(expected, rel=0.05)
+        assert figures["coherent_infidelity"] == pytest.approx(expected, rel=0.01)
 
     with closing(sqlite3.connect(database)) as connection:
         # Two stages in the first leg, three in the second, and the sequence.
@@ -102,7 +102,11 @@ def test_pinned_settings_give_the_same_chip_under_another_card(keys):
     lines = "[{channel: 1, delay_ns: 2}, {channel: 2, rise_time_ns: 3}, {channel: 3}]"
     other = load_card(
         None,
-        ["model={eps0_mV: 0.3, rise_time_ns: 2, hyperfine_noise_mT: 1}", f"wiring.lines={lines}"],
+        [
+            "model={eps0_mV: 0.3, rise_time_ns: 2, hyperfine_noise_mT: 1}",
+            "model.gradients_per_ns=[1.01, 6, 1]",
+            f"wiring.lines={lines}",
+        ],
     )
     first = TrueDevice.of(card, card.simulator, 7).chip
     again = TrueDevice.of(other, pinned(card, card.simulator, 7), 8).chip

@@ -22,6 +22,14 @@ def test_a_tidy_response_is_kept_as_it_is(tmp_path):
     assert (response.time_ns, response.value) == (time_ns, value)
 
 
+def test_a_scaled_response_is_kept_even_if_its_last_rows_ripple(tmp_path):
+    time_ns = np.arange(200) / 10
+    value = np.concatenate(
+        [four_poles(time_ns[:192]), [1.002, 1.003, 1.001, 1.0005, 1.0001, 1, 1, 1]]
+    )
+    assert read_response(saved(tmp_path, time_ns, value)).value == tuple(value)
+
+
 @pytest.mark.parametrize("first_ns", [-3, 0, 0.001])
 @pytest.mark.parametrize(("offset", "step"), [(0, 0.25), (5, 2), (0.1, -0.4)])
 def test_any_levels_are_scaled_to_run_from_0_to_1(tmp_path, first_ns, offset, step):
