@@ -3,6 +3,6 @@ from .errors import BadInput as BadInput
 from .errors import StorageFault as StorageFault
 from .files.pulse_file import read_pulse as read_pulse
 from .files.pulse_file import write_pulse as write_pulse
-from .records import Iteration as Iteration
-from .records import Outcome as Outcome
+from .routine import Iteration as Iteration
+from .routine import Outcome as Outcome
 from .settings import Setup as Setup
