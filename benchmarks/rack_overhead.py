@@ -43,9 +43,9 @@ def measure(model: str) -> None:
     request = TrialPlan((pulses,), settings, SHOTS // UPLOADS, SHOTS, setup.prepared).request()
     uploading_s = playing_s = records = 0.0
     with simulated_rack(IdleChip(), FaultSchedule(), rng, model) as rack:
-        for upload in range(UPLOADS):
+        for _ in range(UPLOADS):
             [batch] = lay_out(setup, limits, request, rng)
-            program = scanline_program(setup, limits, request, batch, relock=upload == 0)
+            program = scanline_program(setup, limits, request, batch)
             acquisition = acquisition_for(setup, program)
             began = time.process_time()
             rack.awg.upload(program)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import NoReturn
+from typing import Literal, NoReturn, cast
 
 import numpy as np
 
@@ -19,14 +19,27 @@ from gsc_lab.readout.integrity import check_records
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import Batch, acquisition_for, scanline_program
+from gsc_lab.scanline.relock import LockWatch, with_relock, with_standby
 from gsc_lab.shots import Counts, Incident, OutOfShots, Request, SingleShots, Spent
 from gsc_lab.values import Integers
-from instruments.awg import Awg, AwgLimits
+from instruments.awg import Awg, AwgLimits, StandbyAwg
+from instruments.clock import clock_of
 from instruments.digitiser import Acquisition, Digitiser, Records
 from instruments.errors import InstrumentFault, ProgramRefused
-from instruments.output import check_program
+from instruments.output import check_program, program_size
 
 log = logging.getLogger(__name__)
+
+
+_OF_THE_CHIP = {*CROSS_CHECKS, "sensor_jump", "sensor_saturation"}
+"""Faults that no other way of playing would mend."""
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    acquisition: Acquisition
+    stands_by: bool
+    relocks: bool
 
 
 @dataclass
@@ -55,7 +68,10 @@ class Rack:
         self._apparatus, self._awg, self._digitiser = apparatus, awg, digitiser
         self._rng, self._keep_raw, self._max_retries = rng, keep_raw, max_retries
         self._meter = GradientMeter(apparatus)
-        self._locked, self._locks_lost = False, 0
+        self._clock, self._lock = clock_of(awg), LockWatch()
+        self._jumps: Literal["untried", "working", "failed"] = "untried"
+        self._upload_s_per_byte, self._left_at_s = 0.0, time.perf_counter()
+        self._accounted_until_s = self._clock.now_s()
         self._last_good_labels: Integers | None = None
         self._spent = Spent()
         self._incidents: list[Incident] = []
@@ -77,9 +93,13 @@ class Rack:
     def measure(self, request: Request) -> tuple[Counts, SingleShots]:
         batches = lay_out(self._apparatus, self.limits, request, self._rng)
         harvest = _Harvest()
+        self._clock.host_has_computed(time.perf_counter() - self._left_at_s)
+        with self._timed(lambda _, lab_s: Spent(lab_free_s=lab_s)):
+            self._clock.wait(request.wait_s)
         with ThreadPoolExecutor(1) as reader, self._safe_afterwards():
             for batch in batches:
                 self._measure_batch(request, batch, harvest, reader)
+        self._left_at_s = time.perf_counter()
         groups = harvest.groups
         raw = [records.raw for records in harvest.records if records.raw is not None]
         shots = SingleShots(
@@ -97,6 +117,8 @@ class Rack:
     ) -> None:
         first, failures = len(harvest.groups), 0
         unmended: InstrumentFault | None = None
+        loaded: _Loaded | None = None
+        jumps = self._may_jump
         batch = self._with_room_to_retry(batch, request.allowance)
         while True:
             kept = len(harvest.groups)
@@ -104,7 +126,7 @@ class Rack:
             left = request.allowance - harvest.shots_played
             if unmended and batch.labels.size <= left < batch.group_labels.size:
                 # A shorter group still shows whether the fault lasts.
-                batch = replace(batch, repeats=left // batch.labels.size)
+                batch, loaded = replace(batch, repeats=left // batch.labels.size), None
             groups = min(first + batch.groups - kept, left // batch.group_labels.size)
             if groups <= 0:
                 # One fault at the very end need not spoil the groups that came before it.
@@ -115,9 +137,11 @@ class Rack:
                     raise OutOfShots
                 return
             try:
-                if failures:
-                    self._awg.recover()
-                self._play_groups(self._upload(request, batch), batch, groups, harvest, reader)
+                if loaded is None:
+                    if failures:
+                        self._awg.recover()
+                    loaded = self._upload(request, batch, jumps)
+                self._play_groups(loaded, batch, groups, harvest, reader, afresh=failures > 0)
                 unmended = None
             except InstrumentFault as fault:
                 if fault.kind == "lost_lock" and len(harvest.groups) > kept:
@@ -125,11 +149,28 @@ class Rack:
                     del harvest.groups[-1], harvest.records[-1]
                 failures = 1 + (failures if len(harvest.groups) == kept else 0)
                 lost = harvest.shots_played - harvest.shots_kept - lost_before
-                self._note(fault, lost)
+                self._note(fault, lost, failures)
                 if failures > self._max_retries:
                     why = f"This happened {failures} times in a row."
                     self._give_up(fault, why, request, harvest)
                 unmended = fault
+                # A program that can relock mends a slip with no upload.
+                if not (fault.kind == "lost_lock" and failures == 1 and loaded and loaded.relocks):
+                    loaded = None
+                if jumps and failures > 1 and fault.kind not in _OF_THE_CHIP:
+                    jumps = False
+                    self._do_without_jumps()
+
+    @property
+    def _may_jump(self) -> bool:
+        wanted = self._apparatus.scanline.jumps and self._jumps != "failed"
+        return wanted and isinstance(self._awg, StandbyAwg)
+
+    def _do_without_jumps(self) -> None:
+        """For one upload if they have worked before, and otherwise for good."""
+        if self._jumps == "untried":
+            self._jumps = "failed"
+        log.warning("Trying without subsequences and jumps, which is several times slower.")
 
     def _with_room_to_retry(self, batch: Batch, allowance: int) -> Batch:
         """A last group that takes all shots is halved, or any fault in it would fail the run."""
@@ -138,11 +179,11 @@ class Rack:
             return replace(batch, repeats=batch.repeats // 2, groups=2)
         return batch
 
-    def _note(self, fault: InstrumentFault, shots_set_aside: int) -> None:
+    def _note(self, fault: InstrumentFault, shots_set_aside: int, in_a_row: int) -> None:
         log.warning("%s: %s (%d shots set aside)", fault.kind, fault, shots_set_aside)
         self._incidents.append(Incident(fault.kind, str(fault), shots_set_aside))
         if fault.kind == "lost_lock":
-            self._locked, self._locks_lost = False, self._locks_lost + 1
+            self._lock.lost(in_a_row)
 
     def _give_up(
         self, fault: InstrumentFault, why: str, request: Request, harvest: _Harvest
@@ -163,9 +204,9 @@ class Rack:
         try:
             self._awg.recover()
             for batch in lay_out(self._apparatus, self.limits, request, self._rng):
-                acquisition = self._upload(request, batch)
+                loaded = self._upload(request, batch, self._may_jump)
                 for _ in range(batch.groups):
-                    sensor_V.append(self._acquire(acquisition, harvest).mean_V)
+                    sensor_V.append(self._acquire(loaded, harvest, afresh=False).mean_V)
                     labels.append(batch.group_labels)
         except (BadInput, InstrumentFault, ProgramRefused) as obstacle:
             # The fault that it was to explain is still the one to report.
@@ -173,45 +214,56 @@ class Rack:
             return None
         return check.cause(np.concatenate(sensor_V, dtype=float), np.concatenate(labels))
 
-    def _upload(self, request: Request, batch: Batch) -> Acquisition:
-        # A lock that keeps getting lost does not outlast the pauses, and each loss costs an upload.
-        fragile = self._apparatus.scanline.always_relock or self._locks_lost > 1
-        relock = fragile or not self._locked
-        program = scanline_program(self._apparatus, self.limits, request, batch, relock=relock)
-        acquisition = acquisition_for(self._apparatus, program, self._keep_raw)
-        check_program(program, self._awg.limits)
+    def _upload(self, request: Request, batch: Batch, jumps: bool) -> _Loaded:
+        apparatus, limits = self._apparatus, self.limits
+        program = scanline_program(apparatus, limits, request, batch)
+        size = program_size(program, limits).upload_bytes
+        ready_s = self._clock.now_s() + self._upload_s_per_byte * size
+        relock = self._lock.needed(apparatus.scanline, ready_s)
+        program = (with_standby if jumps else with_relock)(apparatus, limits, program, relock)
+        acquisition = acquisition_for(apparatus, program, self._keep_raw)
+        check_program(program, limits)
         self._digitiser.check_acquisition(acquisition)
-        with self._timed(lambda took_s: Spent(uploads=1, upload_time_s=took_s)):
+        began_s = self._clock.now_s()
+        with self._timed(lambda s, lab_s: Spent(uploads=1, upload_time_s=s, lab_upload_s=lab_s)):
             self._awg.upload(program)
-        return acquisition
+        self._upload_s_per_byte = (self._clock.now_s() - began_s) / size
+        return _Loaded(acquisition, jumps, relocks=jumps or relock is not None)
 
     def _play_groups(
         self,
-        acquisition: Acquisition,
+        loaded: _Loaded,
         batch: Batch,
         groups: int,
         harvest: _Harvest,
         reader: ThreadPoolExecutor,
+        afresh: bool,
     ) -> None:
         """Each group is read while the next one is measured."""
         labels = batch.group_labels
         reading: Future[tuple[Group, Records]] | None = None
         for index in range(groups + 1):
+            relock = (afresh and index == 0) or self._apparatus.scanline.always_relock
             try:
-                records = self._acquire(acquisition, harvest) if index < groups else None
+                records = self._acquire(loaded, harvest, relock) if index < groups else None
             finally:
                 if reading is not None:
                     group, checked = reading.result()
                     harvest.groups.append(group)
                     harvest.records.append(checked)
-                    self._last_good_labels, self._locked = labels, True
+                    self._last_good_labels = labels
+                    self._lock.held(self._clock.now_s())
+                    self._jumps = "working" if loaded.stands_by else self._jumps
             if records is not None:
                 reading = reader.submit(self._read, records, labels)
 
-    def _acquire(self, acquisition: Acquisition, harvest: _Harvest) -> Records:
-        harvest.shots_played += acquisition.records
-        cost = Spent(shots=acquisition.records, device_time_s=acquisition.duration_s)
-        with self._timed(lambda took_s: replace(cost, acquire_time_s=took_s)):
+    def _acquire(self, loaded: _Loaded, harvest: _Harvest, afresh: bool) -> Records:
+        acquisition = loaded.acquisition
+        with self._timed(lambda s, lab_s: Spent(acquire_time_s=s, lab_play_s=lab_s)):
+            if loaded.stands_by:
+                cast(StandbyAwg, self._awg).stand_by(afresh)
+            harvest.shots_played += acquisition.records
+            self._spent += Spent(shots=acquisition.records, device_time_s=acquisition.duration_s)
             records = self._digitiser.record(acquisition, self._awg.play)
             self._awg.wait_until_done()
         return records
@@ -231,16 +283,18 @@ class Rack:
         return group, records
 
     @contextmanager
-    def _timed(self, cost: Callable[[float], Spent]) -> Iterator[None]:
-        began, refused = time.perf_counter(), False
+    def _timed(self, cost: Callable[[float, float], Spent]) -> Iterator[None]:
+        """``cost`` gets the real seconds and the lab clock's. All time between is the host's."""
+        began, began_s, before = time.perf_counter(), self._clock.now_s(), self._spent
         try:
             yield
         except ProgramRefused:
-            refused = True
+            self._spent, cost = before, lambda *_: Spent()
             raise
         finally:
-            if not refused:
-                self._spent += cost(time.perf_counter() - began)
+            self._spent += Spent(lab_host_s=began_s - self._accounted_until_s)
+            self._accounted_until_s = self._clock.now_s()
+            self._spent += cost(time.perf_counter() - began, self._accounted_until_s - began_s)
 
     @contextmanager
     def _safe_afterwards(self) -> Iterator[None]:

@@ -68,6 +68,8 @@ class Request:
     """The shots form this many series of one length. Each stays in one upload if it fits."""
     allowance: int = sys.maxsize
     """The most that may be spent, repeats after a fault included."""
+    wait_s: float = 0.0
+    """For how long the rack is left free first."""
 
     @property
     def labels(self) -> int:
@@ -149,6 +151,20 @@ class Spent:
     upload_time_s: Annotated[float, Stored("", "s", "Time spent uploading", "upload_time")] = 0.0
     acquire_time_s: Annotated[float, Stored("", "s", "Time spent acquiring", "acquire_time")] = 0.0
     compute_time_s: Annotated[float, Stored("", "s", "Time spent computing", "compute_time")] = 0.0
+    lab_upload_s: Annotated[float, Stored("", "s", "Uploads, on the lab's clock", "lab_upload")] = (
+        0.0
+    )
+    lab_play_s: Annotated[
+        float, Stored("", "s", "Starts, relocks and shots, on the lab's clock", "lab_play")
+    ] = 0.0
+    lab_host_s: Annotated[float, Stored("", "s", "The host, on the lab's clock", "lab_host")] = 0.0
+    lab_free_s: Annotated[
+        float, Stored("", "s", "Waits that left the rack free, on the lab's clock", "lab_free")
+    ] = 0.0
+
+    @property
+    def lab_time_s(self) -> float:
+        return self.lab_upload_s + self.lab_play_s + self.lab_host_s + self.lab_free_s
 
     def __add__(self, other: "Spent") -> "Spent":
         return Spent(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

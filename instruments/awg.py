@@ -44,6 +44,16 @@ class Segment:
     """Shape (samples,): marker 1 of the first output."""
 
 
+@dataclass(frozen=True)
+class Standby:
+    """What a running AWG plays when it does not play its program. It holds no trigger."""
+
+    lead_in: tuple[tuple[int, int], ...]
+    """Segments, each with how often it is played, from the AWG's start."""
+    hold: tuple[int, int]
+    """Likewise, after the lead-in and after each play. The next play cuts it short."""
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """``segments`` played gaplessly in ``order``, ``repeats`` times over, and then no more."""
@@ -53,6 +63,8 @@ class Program:
     segments: tuple[Segment, ...]
     order: NDArray[np.integer]
     repeats: int = 1
+    standby: Standby | None = None
+    """Only ever given to a ``StandbyAwg``. ``duration_s`` does not count it."""
 
     @property
     def duration_s(self) -> float:
@@ -84,3 +96,14 @@ class Awg(Protocol):
 
     def recover(self) -> None:
         """After a fault: reconnect, drop stale replies, make safe and forget what was loaded."""
+
+
+@runtime_checkable
+class StandbyAwg(Awg, Protocol):
+    """An AWG that can go on running between plays. The ability is optional."""
+
+    def stand_by(self, afresh: bool) -> None:
+        """Return once the loaded program's hold is playing.
+
+        The lead-in is played first if the hold has run out or has not begun, or else if asked.
+        """

@@ -29,3 +29,6 @@ AWG_LIMITS: dict[str, AwgLimits] = {
         sample_rate_range_hz=(1.49e3, 2.5e9),
     ),
 }
+
+STANDBY_MODELS = ("AWG5014C",)
+"""The AWG5208 jumps channel by channel, and nothing that we have says that they stay in step."""

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 from instruments.awg import AwgLimits, Output, Program
 from instruments.errors import ProgramRefused
 from instruments.models import AWG_LIMITS
-from instruments.sequence import ProgramSize, Table, sequence_table, table_size
+from instruments.sequence import (
+    ProgramSize,
+    StandbyTables,
+    Table,
+    played_segments,
+    sequence_table,
+    standby_runs,
+    standby_tables,
+    table_size,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +34,7 @@ class DacProgram:
     table: Table
     peak_codes: tuple[int, ...]
     """The largest magnitude on each output."""
+    standby: StandbyTables | None = None
 
     @property
     def channels(self) -> set[int]:
@@ -44,8 +54,9 @@ def program_size(program: Program, limits: AwgLimits = AWG_LIMITS["AWG5014C"]) -
 def to_dac(program: Program, limits: AwgLimits) -> DacProgram:
     _check_settings(program, limits)
     _check_shapes(program, limits)
+    _check_standby(program)
     _check_size(program_size(program, limits), limits)
-    played = np.unique(program.order).tolist()
+    played = played_segments(program)
     codes = {index: _codes(program, index, limits) for index in played}
     _check_rests_at_zero(program, codes)
     peak_codes = np.max([np.abs(segment).max(axis=1) for segment in codes.values()], axis=0)
@@ -64,6 +75,7 @@ def to_dac(program: Program, limits: AwgLimits) -> DacProgram:
         triggers={index: program.segments[index].trigger.astype(bool) for index in played},
         table=sequence_table(program, limits.max_loops),
         peak_codes=tuple(peak_codes.tolist()),
+        standby=standby_tables(program, limits.max_loops),
     )
 
 
@@ -124,6 +136,18 @@ def _check_shapes(program: Program, limits: AwgLimits) -> None:
             )
 
 
+def _check_standby(program: Program) -> None:
+    if program.standby and not program.standby.lead_in:
+        raise ProgramRefused("A standby needs a lead-in of one or more segments.")
+    for index, plays in standby_runs(program):
+        if index not in range(len(program.segments)):
+            raise ProgramRefused(f"The standby names segment {index}, which the program lacks.")
+        if not isinstance(plays, int | np.integer) or plays < 1:
+            raise ProgramRefused(f"A standby plays a segment once or more, not {plays} times.")
+        if program.segments[index].trigger.any():
+            raise ProgramRefused(f"Segment {index} of the standby would trigger the digitiser.")
+
+
 def _check_size(size: ProgramSize, limits: AwgLimits) -> None:
     for needed, held, unit in (
         (size.rows, limits.max_elements, "sequence rows"),
@@ -159,8 +183,10 @@ def _breach(output: Output, peak_V: float) -> str:
 
 def _check_rests_at_zero(program: Program, codes: dict[int, NDArray[np.int16]]) -> None:
     """An idle AWG may hold its first or last sample for hours, if the host has died."""
-    for end, verb in ((0, "starts"), (-1, "ends")):
-        index = int(program.order[end])
+    ends = [(int(program.order[0]), 0, "starts"), (int(program.order[-1]), -1, "ends")]
+    if standby := program.standby:
+        ends += [(standby.lead_in[0][0], 0, "starts"), (standby.hold[0], -1, "ends")]
+    for index, end, verb in ends:
         for row in np.flatnonzero(codes[index][:, end]):
             raise ProgramRefused(
                 f"Channel {program.outputs[row].channel}: the program {verb} at "

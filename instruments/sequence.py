@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from instruments.awg import Program
 
-# A QCoDeS benchmark sent an AWG5014C 40 waveforms of 10,000 samples, 0.8 MB, in 6.2 s.
-_UPLOAD_BYTES_PER_S = 0.8e6 / 6.2
+# From a QCoDeS benchmark of the AWG5014C.
+_UPLOAD_S_PER_BYTE = 9e-6
 _BYTES_PER_SAMPLE = 2
 _BYTES_PER_ROW = 122
 _BYTES_PER_ROW_AND_OUTPUT = 58
+_BYTES_PER_NESTED_ROW = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,22 @@ class Table:
         return self.segments.size * self.repeats
 
 
+@dataclass(frozen=True, eq=False)
+class StandbyTables:
+    lead_in: Table
+    hold: Table
+    lead_in_s: float
+
+    @property
+    def program_row(self) -> int:
+        """From 1, in a sequence of the lead-in, one row for the whole program, and the hold."""
+        return self.lead_in.rows + 1
+
+    @property
+    def last_row(self) -> int:
+        return self.program_row + self.hold.rows
+
+
 @dataclass(frozen=True)
 class ProgramSize:
     rows: int
@@ -40,24 +57,49 @@ class ProgramSize:
     @property
     def upload_time_s(self) -> float:
         """A rough guess, scaled from one published benchmark of an AWG5014C."""
-        return self.upload_bytes / _UPLOAD_BYTES_PER_S
+        return self.upload_bytes * _UPLOAD_S_PER_BYTE
 
 
 def sequence_table(program: Program, max_loops: int) -> Table:
-    segments, plays, repeats = _runs(program)
+    return _table(*_runs(program), max_loops)
+
+
+def standby_tables(program: Program, max_loops: int) -> StandbyTables | None:
+    if (standby := program.standby) is None:
+        return None
+    parts = np.array(standby.lead_in), np.array([standby.hold])
+    lead_in, hold = (_table(runs[:, 0], runs[:, 1], 1, max_loops) for runs in parts)
+    samples = sum(program.segments[index].trigger.size * plays for index, plays in standby.lead_in)
+    return StandbyTables(lead_in, hold, samples / program.sample_rate_hz)
+
+
+def standby_runs(program: Program) -> list[tuple[int, int]]:
+    return [*program.standby.lead_in, program.standby.hold] if program.standby else []
+
+
+def played_segments(program: Program) -> list[int]:
+    return sorted({*np.unique(program.order).tolist(), *(run[0] for run in standby_runs(program))})
+
+
+def table_size(program: Program, max_loops: int) -> ProgramSize:
+    _, plays, repeats = _runs(program)
+    once = int((-(-plays // max_loops)).sum())
+    around = sum(-(-plays // max_loops) for _, plays in standby_runs(program))
+    samples = sum(program.segments[index].trigger.size for index in played_segments(program))
+    outputs, rows = len(program.outputs), once * repeats + around
+    naming = outputs * _BYTES_PER_ROW_AND_OUTPUT
+    table_bytes = (around if around else rows) * (_BYTES_PER_ROW + naming)
+    table_bytes += once * (_BYTES_PER_NESTED_ROW + naming) if around else 0
+    return ProgramSize(rows, samples, _BYTES_PER_SAMPLE * outputs * samples + table_bytes)
+
+
+def _table(
+    segments: NDArray[np.integer], plays: NDArray[np.integer], repeats: int, max_loops: int
+) -> Table:
     rows = -(-plays // max_loops)
     loops = np.full(rows.sum(), max_loops)
     loops[rows.cumsum() - 1] = plays - (rows - 1) * max_loops
     return Table(np.repeat(segments, rows), loops, repeats)
-
-
-def table_size(program: Program, max_loops: int) -> ProgramSize:
-    segments, plays, repeats = _runs(program)
-    rows = int((-(-plays // max_loops)).sum()) * repeats
-    samples = sum(program.segments[index].trigger.size for index in np.unique(segments))
-    outputs = len(program.outputs)
-    row_bytes = _BYTES_PER_ROW + outputs * _BYTES_PER_ROW_AND_OUTPUT
-    return ProgramSize(rows, samples, _BYTES_PER_SAMPLE * outputs * samples + rows * row_bytes)
 
 
 def _runs(program: Program) -> tuple[NDArray[np.integer], NDArray[np.integer], int]:

@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager
 from copy import copy
+from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,8 @@ from gsc_lab.settings import Setup
 from gsc_lab.values import Pulse, Pulses
 from instruments.models import AWG_LIMITS
 from simulators.chip.device import SimulatedChip, with_dead_line
+from simulators.chip.drift import drift_mV
+from simulators.clock import TIMELESS, LabClock
 from simulators.counts_sampler import CountsSampler
 from simulators.faults import FaultSchedule
 from simulators.sampler import Sampler
@@ -42,6 +45,7 @@ class DryRun:
         seed: int,
         iterations_done: int = 0,
         threads: int = 2,
+        lab_time_s: float = 0.0,
     ) -> None:
         self._setup, self._settings, self._seed = setup, settings, seed
         self._iterations_done = iterations_done
@@ -49,7 +53,14 @@ class DryRun:
         self._tuned = Repertoire.of(setup).tuned
         faults = [fault for fault in settings.faults if fault.lasting or not iterations_done]
         self.faults = FaultSchedule(faults)
-        self.chip = SimulatedChip(self._device.chip, self.faults, self._rng(_Stream.CHIP), threads)
+        named = seed if settings.device_seed is None else settings.device_seed
+        self._drift_seed = named if settings.drift == "lab" else None
+        self.chip = SimulatedChip(
+            self._device.chip, self.faults, self._rng(_Stream.CHIP), threads, self._drift_seed
+        )
+        self._began_s = settings.clock.start_s
+        self.clock = LabClock(settings.clock, self.chip, self._began_s + lab_time_s)
+        self.chip.drift_to(self.clock.now_s())
 
     def driven_by(self, setup: Setup) -> "DryRun":
         """The same chip, for the truth about pulses that are compiled with another setup."""
@@ -69,11 +80,13 @@ class DryRun:
         from simulators.rack import simulated_rack
 
         rng = self._rng(_Stream.INSTRUMENTS)
-        return simulated_rack(self.chip, self.faults, rng, self._settings.awg)
+        return simulated_rack(self.chip, self.faults, rng, self._settings.awg, self.clock)
 
     def sampler(self) -> Sampler:
         """Ideal instruments: one object that is both the AWG and the digitiser."""
-        return Sampler(self.chip, AWG_LIMITS[self._settings.awg], self._rng(_Stream.INSTRUMENTS))
+        clock = LabClock(TIMELESS, self.chip, self.clock.now_s())
+        limits, rng = AWG_LIMITS[self._settings.awg], self._rng(_Stream.INSTRUMENTS)
+        return Sampler(self.chip, limits, rng, clock)
 
     def counts_sampler(self) -> CountsSampler:
         """No instruments at all, for methods that need many millions of shots."""
@@ -104,9 +117,13 @@ class DryRun:
         }
 
     def played(self, pulses: Pulses) -> PlayedGates:
-        """What the dots make of these pulses. Faults that pass are left out."""
+        """What the dots make of these pulses now. Faults that pass are left out."""
         dead = any(fault.kind == "dead_line" and fault.lasting for fault in self._settings.faults)
         chip = with_dead_line(self._device.chip) if dead else self._device.chip
+        if self._drift_seed is not None:
+            (drifted_mV,) = drift_mV(self._drift_seed, np.array([self.clock.now_s()]))
+            offset_mV = chip.dots.detuning_offset_mV + drifted_mV
+            chip = replace(chip, dots=chip.dots.changed(detuning_offset_mV=offset_mV))
         return PlayedGates.of(self._setup, chip, AWG_LIMITS[self._settings.awg], pulses)
 
     def _rng(self, stream: _Stream) -> np.random.Generator:

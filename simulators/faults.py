@@ -18,7 +18,7 @@ BoardFault = Literal[
 FaultKind = Literal[
     # Counted in uploads
     UploadFault,
-    # Counted in runs of the AWG's program
+    # Counted in plays of the AWG's program
     "lost_connection_in_run",
     "runaway",
     BoardFault,
@@ -61,8 +61,13 @@ class FaultSchedule:
         self._occasions: Counter[str] = Counter()
 
     def strikes(self, kind: FaultKind) -> bool:
+        striking = self.will_strike(kind)
         self._occasions[kind] += 1
-        now = self._occasions[kind]
+        return striking
+
+    def will_strike(self, kind: FaultKind) -> bool:
+        """On the next occasion, which this does not count as one."""
+        now = self._occasions[kind] + 1
         return any(
             fault.kind == kind
             and fault.at <= now

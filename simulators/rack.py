@@ -20,15 +20,16 @@ from simulators.awg.awg5014c import Awg5014CEmulator
 from simulators.awg.awg5208 import Awg5208Emulator
 from simulators.awg.emulator import AwgEmulator
 from simulators.awg.server import serve
+from simulators.clock import LabClock
 from simulators.faults import FaultSchedule
-from simulators.signals import Chip, Playback
+from simulators.signals import Chip
 
 AWG_NAME, DIGITISER_NAME = "simulated_awg", "simulated_digitiser"
 
 _numbering = threading.Lock()
 _open_racks: set[int] = set()
 
-_EMULATORS: dict[str, Callable[[Callable[[Playback], None], FaultSchedule], AwgEmulator]] = {
+_EMULATORS: dict[str, Callable[..., AwgEmulator]] = {
     "AWG5014C": Awg5014CEmulator,
     "AWG5208": Awg5208Emulator,
 }
@@ -76,13 +77,19 @@ class SimulatedRack:
 
 @contextmanager
 def emulated_instruments(
-    chip: Chip, faults: FaultSchedule, rng: np.random.Generator, awg_model: str = "AWG5014C"
+    chip: Chip,
+    faults: FaultSchedule,
+    rng: np.random.Generator,
+    awg_model: str = "AWG5014C",
+    clock: LabClock | None = None,
 ) -> Iterator[EmulatedInstruments]:
     """For opening with a station file, or with drivers, of one's own."""
     if awg_model not in _EMULATORS:
         raise ValueError(f"There is no emulated {awg_model}. Choose from {', '.join(_EMULATORS)}.")
     board = Board(faults, rng)
-    emulator = _EMULATORS[awg_model](lambda output: board.hear(lambda: chip.play(output)), faults)
+    emulator = _EMULATORS[awg_model](
+        lambda output: board.hear(lambda: chip.play(output)), faults, clock
+    )
     dll_path = f"simulated-{uuid.uuid4().hex}"
     _api = SimulatedAtsApi(dll_path, board)  # QCoDeS finds it for as long as it is held here.
     with serve(emulator.respond) as address:
@@ -91,9 +98,17 @@ def emulated_instruments(
 
 @contextmanager
 def simulated_rack(
-    chip: Chip, faults: FaultSchedule, rng: np.random.Generator, awg_model: str = "AWG5014C"
+    chip: Chip,
+    faults: FaultSchedule,
+    rng: np.random.Generator,
+    awg_model: str = "AWG5014C",
+    clock: LabClock | None = None,
 ) -> Iterator[SimulatedRack]:
-    with emulated_instruments(chip, faults, rng, awg_model) as hardware, _free_names() as names:
+    clock = clock or LabClock()
+    with (
+        emulated_instruments(chip, faults, rng, awg_model, clock) as hardware,
+        _free_names() as names,
+    ):
         text = _STATION.format(
             awg=names[0],
             digitiser=names[1],
@@ -102,6 +117,8 @@ def simulated_rack(
             dll_path=hardware.dll_path,
         )
         with open_station(Path("simulated station"), *names, text) as opened:
+            for awg in (opened[0].components[names[0]], opened[1]):
+                vars(awg)["lab_clock"] = clock
             yield SimulatedRack(*opened, hardware.emulator, hardware.board)
 
 

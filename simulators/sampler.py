@@ -7,14 +7,17 @@ import numpy as np
 from instruments.awg import AwgLimits, Program
 from instruments.digitiser import Acquisition, Records
 from instruments.output import check_program
+from simulators.clock import LabClock
 from simulators.signals import Chip, Playback, SensorSignals, Waveform
 
 
 class Sampler:
-    """Is both an ``Awg`` and a ``Digitiser``. It draws each record's mean directly."""
+    """Is both an ``Awg`` and a ``Digitiser``. It draws each record's mean, and takes no time."""
 
-    def __init__(self, chip: Chip, limits: AwgLimits, rng: np.random.Generator) -> None:
-        self.limits = limits
+    def __init__(
+        self, chip: Chip, limits: AwgLimits, rng: np.random.Generator, clock: LabClock | None = None
+    ) -> None:
+        self.limits, self.lab_clock = limits, clock or LabClock()
         self._chip, self._rng = chip, rng
         self._playback: Playback
         self._signals: SensorSignals

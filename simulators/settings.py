@@ -23,6 +23,7 @@ from gsc_lab.model.parameters import (
 from gsc_lab.plausible import Plausible
 from gsc_lab.values import Floats, Frozen, Triple
 from simulators.chip.description import NuclearSettings, SensorSettings
+from simulators.clock import ClockSettings
 from simulators.faults import Fault
 
 LoadError: TypeAlias = Annotated[float, Field(ge=0, le=0.5), Plausible(0, 0.5, usual=0.01)]
@@ -57,9 +58,16 @@ class SimulatorSettings(Frozen):
     triplet_load_error: LoadError | tuple[LoadError, LoadError] | None = None
     sensors: SensorSettings = SensorSettings()
     nuclei: NuclearSettings = NuclearSettings()
+    clock: ClockSettings = ClockSettings()
+    drift: Literal["none", "lab"] = "none"
     share_noise: bool = True
     """Whether neighbouring shots share their noise, which is faster."""
     faults: tuple[Fault, ...] = ()
+
+    @field_validator("drift", mode="before")
+    @classmethod
+    def _none_is_a_name(cls, drift: Any) -> Any:
+        return "none" if drift is None else drift
 
     @field_validator("faults", mode="before")
     @classmethod

@@ -1,6 +1,7 @@
 """All that passes between the simulated instruments and the simulated chip."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -32,6 +33,13 @@ class Playback:
     waveforms: tuple[Waveform, ...]
     order: Integers
     """Indices into ``waveforms``, with every loop unrolled."""
+    after_start: bool = True
+    """False if the AWG was running already, and has jumped here."""
+
+    @cached_property
+    def duration_s(self) -> float:
+        lengths = np.array([waveform.marker.size for waveform in self.waveforms], dtype=int)
+        return float(lengths[self.order].sum() / self.sample_rate_hz)
 
 
 @dataclass(frozen=True, eq=False)

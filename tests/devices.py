@@ -14,6 +14,7 @@ from gsc_lab.routine import Verdict
 from gsc_lab.stepper import Stepper
 from gsc_lab.synthesis.shipped import shipped_gates
 from measurements.card.schema import Card, load_card
+from simulators.clock import TIMELESS
 from simulators.dry_run import DryRun
 
 
@@ -58,8 +59,8 @@ class Device:
 
 def device(seed=1, own_gates=False, **keys):
     """With ``own_gates`` the shipped gates are passed as the user's, so any card takes them."""
-    # The gradients start near their lock, so the first relock can be short.
-    keys = {"scanline__relock_ms": 5, **keys}
+    # The gradients start near their lock and no time passes, so the first relock can be short.
+    keys = {"scanline__relock_ms": 5, "simulator__clock": dict(TIMELESS), **keys}
     card = load_card(None, [f"{key.replace('__', '.')}={json.dumps(v)}" for key, v in keys.items()])
     gates, _ = calibration_gates(card, shipped_gates() if own_gates else {})
     return Device(card, DryRun(card, card.simulator, seed, threads=1), gates, seed)

@@ -47,9 +47,11 @@ class ScanlineSettings(Frozen):
     """Shorter shots are padded to this, which gives the digitiser time to re-arm."""
     dnp: bool = True
     relock_ms: Annotated[PositiveFloat, Field(le=2000), Plausible(0, 2000, "ms", 300)] = 300.0
-    """DNP pulses alone, played ahead of the first scanlines and after a lost lock."""
+    """DNP pulses alone, played after a pause and after a lost lock. A long pause takes more."""
     always_relock: bool = False
     """Play them ahead of every group, for a lock that does not outlast the pauses between."""
+    jumps: bool = True
+    """Whether an AWG that can is started once for each upload, and plays DNP between groups."""
     lock_time_ms: Annotated[PositiveFloat, Plausible(0, 1e12, "ms", 20)] = 20.0
     """How long the locked gradients stay correlated. It enters the error bar."""
 

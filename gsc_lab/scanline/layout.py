@@ -9,6 +9,7 @@ from gsc_lab.apparatus.electronics import line_samples
 from gsc_lab.apparatus.settings import Apparatus, ScanlineSettings
 from gsc_lab.errors import BadInput
 from gsc_lab.scanline.programs import Batch, further_tail_samples, scanline_program
+from gsc_lab.scanline.relock import longest_relock, with_standby
 from gsc_lab.scanline.stages import shot_pulse
 from gsc_lab.shares import whole_pulses
 from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, OUTCOMES, Request, Shot
@@ -21,7 +22,8 @@ _REFERENCE_SHARE = 0.048
 """More would show a fault in the records sooner, and leave fewer shots for the routine."""
 _PRECESSION_SHOTS = 12
 """For each time and run of the AWG: enough to tell a lock point from its neighbours."""
-_RELOCK_ROWS = 32
+_RELOCK_ROWS = 64
+"""The longest ladder, and the hold."""
 _MOST_SAMPLES = 4_000_000
 """Of the shots in one upload. The host holds about 100 bytes for each while it compiles them."""
 _PRECESSION_LABELS = np.arange(FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL)
@@ -70,7 +72,8 @@ def _upload_sizes(apparatus: Apparatus, limits: AwgLimits, shots: Iterable[Shot]
     """A shot that is too long even alone gets an upload, which the gate for all output refuses."""
     slots = _max_lines(apparatus.scanline, limits) * _slots(apparatus.scanline)
     monitors = Batch(np.arange(FIRST_SETTING_LABEL, dtype=np.int32)[None], 1, 1)
-    always = scanline_program(apparatus, limits, Request([]), monitors, relock=True).segments
+    program = scanline_program(apparatus, limits, Request([]), monitors)
+    always = with_standby(apparatus, limits, program, longest_relock(apparatus.scanline)).segments
     room = min(limits.max_samples - sum(each.trigger.size for each in always), _MOST_SAMPLES)
     size = samples = longest = tails = 0
     for shot in shots:

@@ -4,7 +4,7 @@ A shot is two segments. The head holds what is its own: load, preparation and wa
 holds the readout and the DNP pulse, and is shared, because uploads are slow.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from gsc_lab.apparatus.electronics import line_samples, line_volts
 from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.scanline import stages
-from gsc_lab.scanline.feedback import feedback_samples, relock_ladder
+from gsc_lab.scanline.feedback import feedback_samples
 from gsc_lab.shots import (
     FIRST_PRECESSION_LABEL,
     FIRST_SETTING_LABEL,
@@ -25,7 +25,6 @@ from instruments.awg import AwgLimits, Output, Program, Segment
 from instruments.digitiser import Acquisition
 
 _TRIGGER_NS = 100.0
-_RELOCK_PULSE_NS = 2000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +46,11 @@ def precession_samples(apparatus: Apparatus) -> Integers:
 
 
 def scanline_program(
-    apparatus: Apparatus, limits: AwgLimits, request: Request, batch: Batch, *, relock: bool
+    apparatus: Apparatus, limits: AwgLimits, request: Request, batch: Batch
 ) -> Program:
-    """With ``relock``, DNP pulses first walk each gradient back from wherever it slipped to."""
     labels, head_order = np.unique(batch.labels.ravel(), return_inverse=True)
     heads = [
-        _segment(limits, line_volts(apparatus, _detunings(apparatus, request, label)))
+        silent_segment(limits, line_volts(apparatus, _detunings(apparatus, request, label)))
         for label in labels
     ]
     played = np.array([head.trigger.size for head in heads])[head_order]
@@ -62,11 +60,8 @@ def scanline_program(
     outputs = (
         Output(line.channel, line.amplitude_Vpp, line.limit_V) for line in apparatus.wiring.lines
     )
-    program = Program(
+    return Program(
         tuple(outputs), 1e9 * apparatus.model.sample_rate_GHz, segments, order, batch.repeats
-    )
-    return (
-        _with_relock(apparatus, limits, program) if relock and apparatus.scanline.dnp else program
     )
 
 
@@ -93,19 +88,6 @@ def acquisition_for(apparatus: Apparatus, program: Program, keep_raw: bool = Fal
         duration_s=program.duration_s,
         keep_raw=keep_raw,
     )
-
-
-def _with_relock(apparatus: Apparatus, limits: AwgLimits, program: Program) -> Program:
-    rungs = []
-    for samples in relock_ladder(apparatus.model):
-        pulses = (line_volts(apparatus, pulse) for pulse in stages.dnp_pulses(apparatus, samples))
-        pair = [_padded(volts, apparatus.samples(_RELOCK_PULSE_NS)) for volts in pulses]
-        rungs.append(_segment(limits, np.hstack(pair)))
-    rung_samples = apparatus.samples(1e6 * apparatus.scanline.relock_ms) // len(rungs)
-    loops = [max(1, rung_samples // rung.trigger.size) for rung in rungs]
-    ladder = len(program.segments) + np.repeat(np.arange(len(rungs)), loops)
-    order = np.concatenate([ladder, np.tile(program.order, program.repeats)])
-    return replace(program, segments=(*program.segments, *rungs), order=order, repeats=1)
 
 
 def _detunings(apparatus: Apparatus, request: Request, label: int) -> Floats:
@@ -137,16 +119,16 @@ def _tails(
         pairs_in_four = round(2 * (mean_head + tail) / (no_gate + tail))
         turns = np.array_split(np.arange(2 * pairs_in_four), 4) if pairs_in_four > 2 else [[0], [1]]
         contents = [np.hstack([readout, *(pulses[n % 2] for n in turn)]) for turn in turns]
-    tails = [_padded(volts, length) for volts in contents]
+    tails = [padded(volts, length) for volts in contents]
     trigger_samples = max(1, apparatus.samples(_TRIGGER_NS))
     return [Segment(volts, np.arange(volts.shape[1]) < trigger_samples) for volts in tails]
 
 
-def _padded(volts: Floats, samples: int) -> Floats:
+def padded(volts: Floats, samples: int) -> Floats:
     return np.pad(volts, ((0, 0), (0, max(0, samples - volts.shape[1]))))
 
 
-def _segment(limits: AwgLimits, volts: Floats) -> Segment:
+def silent_segment(limits: AwgLimits, volts: Floats) -> Segment:
     # The padding goes first: between gates the qubits would precess, and after them decay.
-    padded = _padded(volts[:, ::-1], limits.min_segment_samples)[:, ::-1]
-    return Segment(padded, np.zeros(padded.shape[1], dtype=bool))
+    volts = padded(volts[:, ::-1], limits.min_segment_samples)[:, ::-1]
+    return Segment(volts, np.zeros(volts.shape[1], dtype=bool))

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import VisaInstrument
 
-from instruments.awg import AwgLimits, Output, Program
+from instruments.awg import AwgLimits, Output, Program, StandbyAwg
+from instruments.clock import clock_of
 from instruments.driver_limits import Demand, DriverLimits, StockRanges
 from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.metadata import seconds_from_metadata
@@ -52,6 +53,7 @@ class TektronixAwg(ABC):
 
     def __init__(self, instrument: VisaInstrument) -> None:
         self.instrument = instrument
+        self.lab_clock = clock_of(instrument)
         self._name = instrument.name
         self._load_timeout_s = seconds_from_metadata(instrument, "load_timeout_s")
         self._end_timeout_s = (
@@ -114,6 +116,8 @@ class TektronixAwg(ABC):
     def upload(self, program: Program) -> None:
         self._hands_off = True
         checked = to_dac(program, self.limits)
+        if program.standby and not isinstance(self, StandbyAwg):
+            raise ProgramRefused(f"{self._name} cannot stand by between the plays of a program.")
         self._check_driver_limits(checked)
         self.check_free(checked.channels)
         levels = self._levels(checked.sample_rate_hz, checked.outputs)
@@ -136,6 +140,14 @@ class TektronixAwg(ABC):
         self._loaded = checked, signature
 
     def play(self) -> None:
+        with self._checked_for_playing(stopping=True) as program:
+            self._link.complete("AWGControl:RUN")
+            self._due_s, self._seen_playing = now_s() + program.duration_s, False
+            self._link.check_errors("refused_run", "to run")
+
+    @contextmanager
+    def _checked_for_playing(self, stopping: bool) -> Iterator[DacProgram]:
+        """The loaded program, once it and the levels are read back and the outputs are on."""
         if self._loaded is None:
             raise InstrumentFault("no_program", f"{self._name} holds no program. Upload one first.")
         program, signature = self._loaded
@@ -147,7 +159,7 @@ class TektronixAwg(ABC):
             self._outputs.refuse_others(on, used)
             self._outputs.refuse_bias(on - self._outputs.switched_on)
             self._hands_off = False
-            self._link.complete("*CLS", "AWGControl:STOP")
+            self._link.complete("*CLS", *["AWGControl:STOP"] * stopping)
             self._check_signature(signature, "It has changed since the upload.")
             check_voltages(self._link, program, self.limits)
             self._outputs.switched_on |= used
@@ -156,9 +168,7 @@ class TektronixAwg(ABC):
                 self._outputs.switch_on(used - on)
                 self._forget_drivers_values()
                 self._check_outputs(used)
-            self._link.complete("AWGControl:RUN")
-            self._due_s, self._seen_playing = now_s() + program.duration_s, False
-            self._link.check_errors("refused_run", "to run")
+            yield program
 
     def wait_until_done(self) -> None:
         with self._safe_after_a_fault():
@@ -204,7 +214,8 @@ class TektronixAwg(ABC):
 
     def _check_driver_limits(self, program: DacProgram) -> None:
         demands = self.demands(program.sample_rate_hz, program.outputs)
-        self._driver_limits.check([*demands, *self.table_demands(program.table.rows)])
+        rows = program.standby.last_row if program.standby else program.table.rows
+        self._driver_limits.check([*demands, *self.table_demands(rows)])
 
     def check_free(self, used: set[int]) -> None:
         """Raise if the lab's set-up rules out an upload to these channels. This only reads."""

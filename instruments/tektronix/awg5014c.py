@@ -7,18 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.driver_limits import Demand, StockRanges
-from instruments.errors import ProgramRefused
+from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.models import AWG_LIMITS
 from instruments.output import DacProgram
+from instruments.sequence import StandbyTables
 from instruments.tektronix.adapter import CURRENT_FOLDER, Signature, TektronixAwg
 from instruments.tektronix.awg_file import CODE_MASK, ZERO_CODE, awg_file
+from instruments.tektronix.awg_rows import expected_rows
 from instruments.tektronix.awg_settings import headers_to_keep, kept_records
 from instruments.tektronix.names import ContentNames
-from instruments.waiting import now_s
+from instruments.waiting import comes_true, now_s
+
+_POSITION = "AWGControl:SEQuencer:POSition?"
 
 
 class Awg5014C(TektronixAwg):
-    """The ``Awg`` contract on a stock ``TektronixAWG5014``."""
+    """The ``StandbyAwg`` contract on a stock ``TektronixAWG5014``."""
 
     limits = AWG_LIMITS["AWG5014C"]
     _rate_header, _rate, _amplitude = "SOURce1:FREQuency", "clock_freq", "amp"
@@ -28,6 +32,57 @@ class Awg5014C(TektronixAwg):
         "offset": (-2.25, 2.25),
     }
     _usual_end_timeout_s = 0.25
+
+    def stand_by(self, afresh: bool) -> None:
+        if (standby := self._standby) is None:
+            raise InstrumentFault("no_program", f"{self._name} holds no program with a standby.")
+        with self._safe_after_a_fault():
+            if not self._holds(standby):
+                super().play()
+            elif afresh:
+                self._jump(1)
+            else:
+                return
+            deadline_s = now_s() + standby.lead_in_s + self._end_timeout_s
+            if not comes_true(lambda: self._holds(standby), deadline_s):
+                raise InstrumentFault(
+                    "no_standby",
+                    f"{self._name} did not go on from row {standby.lead_in.rows} of its sequence "
+                    f"to row {standby.program_row + 1}, or does not report its position. "
+                    "scanline.jumps: false does without that.",
+                )
+
+    def play(self) -> None:
+        if (standby := self._standby) is None:
+            super().play()
+        else:
+            self.stand_by(afresh=False)
+            self._jump(standby.program_row)
+
+    @property
+    def _standby(self) -> StandbyTables | None:
+        return self._loaded[0].standby if self._loaded else None
+
+    def _jump(self, row: int) -> None:
+        with self._checked_for_playing(stopping=False) as program:
+            self._link.complete(f"SEQuence:JUMP:IMMediate {row}")
+            self._due_s = now_s() + program.duration_s
+            self._link.check_errors("refused_run", "to jump")
+
+    def _holds(self, standby: StandbyTables) -> bool:
+        """The last row does not count, since it may run out before a jump arrives."""
+        if not self.may_be_live:
+            return False
+        state, row = self._link.ask_numbers("AWGControl:RSTate?", _POSITION)
+        last_row = standby.last_row - (standby.hold.rows > 1)
+        return state != 0 and standby.program_row < row <= last_row
+
+    def _has_ended(self) -> bool:
+        if (standby := self._standby) is None:
+            return super()._has_ended()
+        state, row = self._link.ask_numbers("AWGControl:RSTate?", _POSITION)
+        # Just after a jump, the position may still be that of the hold before it.
+        return state == 0 or (row > standby.program_row and now_s() >= self._due_s)
 
     def table_demands(self, rows: int) -> list[Demand]:
         return [Demand("sequence_length", rows, "rows")]
@@ -70,29 +125,21 @@ class Awg5014C(TektronixAwg):
         self._send_and_load("gsc_lab.awg", content, "AWGControl:SREStore")
 
     def _signature(self, program: DacProgram, names: ContentNames) -> Signature:
-        table, last = program.table, program.table.rows
+        standby = program.standby
         outline: dict[str, str | float] = {
             "AWGControl:RMODe?": "SEQ",
             f"{self._rate_header}?": program.sample_rate_hz,
-            "SEQuence:LENGth?": last,
+            "SEQuence:LENGth?": standby.last_row if standby else program.table.rows,
         }
-        expected: dict[str, str | float] = {}
-        for number in sorted({1, (last + 1) // 2, last}):
-            row, element = (number - 1) % table.segments.size, f"SEQuence:ELEMent{number}"
-            expected[f"{element}:LOOP:COUNt?"] = int(table.loops[row])
-            expected[f"{element}:LOOP:INFinite?"] = expected[f"{element}:GOTO:STATe?"] = 0
-            waveforms = names.waveforms[int(table.segments[row])]
-            for output, name in zip(program.outputs, waveforms, strict=True):
-                expected[f"{element}:WAVeform{output.channel}?"] = name
         for output in program.outputs:
             outline[f"SOURce{output.channel}:COMBine:FEED?"] = ""
-        return outline, expected
+        return outline, *expected_rows(program, names)
 
     def _rests_at_end(self, program: DacProgram) -> bool:
         if now_s() < self._due_s:
             return False
         # Several looks, because a sequence that goes round and round also passes its last row.
-        looks = (self._link.ask_numbers("AWGControl:SEQuencer:POSition?") for _ in range(3))
+        looks = (self._link.ask_numbers(_POSITION) for _ in range(3))
         return all(position == [program.table.rows] for position in looks)
 
     def _decode(self, samples: bytes) -> NDArray[np.integer]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from instruments.models import AWG_LIMITS
 from instruments.output import DacProgram
+from instruments.sequence import Table
 from instruments.tektronix.names import ContentNames
 
 ZERO_CODE = 8191
@@ -46,7 +47,8 @@ def awg_file(program: DacProgram, names: ContentNames, kept: Settings) -> bytes:
         _record(name, struct.pack("<d" if isinstance(value, float) else "<h", value))
         for name, value in settings.items()
     )
-    return b"".join([*head, *_waveforms(program, names), *_sequence(program, names)])
+    sequence = _with_subsequence if program.standby else _written_out
+    return b"".join([*head, *_waveforms(program, names), *sequence(program, names)])
 
 
 def _waveforms(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
@@ -63,9 +65,36 @@ def _waveforms(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
         yield _record(f"WAVEFORM_DATA_{number}", samples.tobytes())
 
 
-def _sequence(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
-    table = program.table
-    rows = np.column_stack([table.segments, table.loops]).tolist() * table.repeats
+def _with_subsequence(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
+    """The lead-in goes on to the hold, so only a jump leads to the program's row between them."""
+    standby = program.standby
+    assert standby is not None
+    rows = [*_rows(standby.lead_in), (None, program.table.repeats), *_rows(standby.hold)]
+    for number, (segment, loops) in enumerate(rows, 1):
+        go_to = number + 2 if number + 1 == standby.program_row else 0
+        waveforms = () if segment is None else names.waveforms[segment]
+        digits = b"%d" % number
+        yield digits.join(_row_template(program, waveforms, loops, len(digits), go_to))
+        yield _record(f"SEQUENCE_IS_SUBSEQ_{number}", struct.pack("<l", segment is None))
+        name = names.subsequence if segment is None else ""
+        yield _record(f"SEQUENCE_SUBSEQ_NAME_{number}", _text(name))
+    yield _record("SUBSEQ_NAME_1", _text(names.subsequence))
+    yield _record("SUBSEQ_TIMESTAMP_1", _TIMESTAMP)
+    yield _record("SUBSEQ_LENGTH_1", struct.pack("<l", program.table.segments.size))
+    for number, (segment, loops) in enumerate(_rows(program.table), 1):
+        # The row, the subsequence, and the row's number among those of all subsequences.
+        place = f"{number}_1_{number}"
+        yield _record(f"SUBSEQ_LOOP_{place}", struct.pack("<l", loops))
+        for output, name in zip(program.outputs, names.waveforms[segment], strict=True):
+            yield _record(f"SUBSEQ_WAVEFORM_NAME_CH_{output.channel}_{place}", _text(name))
+
+
+def _rows(table: Table) -> list[tuple[int, int]]:
+    return list(zip(table.segments.tolist(), table.loops.tolist(), strict=True))
+
+
+def _written_out(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
+    rows = _rows(program.table) * program.table.repeats
     # Rows differ in little but their numbers, so each kind is packed once, with gaps for those.
     templates: dict[tuple[int, int, int], list[bytes]] = {}
     for number, (segment, loops) in enumerate(rows, 1):
@@ -77,11 +106,12 @@ def _sequence(program: DacProgram, names: ContentNames) -> Iterator[bytes]:
 
 
 def _row_template(
-    program: DacProgram, waveforms: tuple[str, ...], loops: int, digits: int
+    program: DacProgram, waveforms: tuple[str, ...], loops: int, digits: int, go_to: int = 0
 ) -> list[bytes]:
     off = struct.pack("<h", 0)
-    fields = {"WAIT": off, "LOOP": struct.pack("<l", loops), "JUMP": off, "GOTO": off}
-    for output, name in zip(program.outputs, waveforms, strict=True):
+    fields = {"WAIT": off, "LOOP": struct.pack("<l", loops), "JUMP": off}
+    fields["GOTO"] = struct.pack("<h", go_to)
+    for output, name in zip(program.outputs, waveforms, strict=False):
         fields[f"WAVEFORM_NAME_CH_{output.channel}"] = _text(name)
     pieces = [b""]
     for field, value in fields.items():

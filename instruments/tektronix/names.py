@@ -33,8 +33,9 @@ def content_names(program: DacProgram) -> ContentNames:
             for samples, marker in zip(codes, markers, strict=True)
         ]
     table = program.table
+    tables = [table, program.standby.lead_in, program.standby.hold] if program.standby else [table]
     digest = hashlib.sha256(repr((numbers, table.repeats)).encode("ascii"))
-    for pair in (*distinct, (table.segments.tobytes(), table.loops.tobytes())):
+    for pair in (*distinct, *((each.segments.tobytes(), each.loops.tobytes()) for each in tables)):
         for part in pair:
             digest.update(len(part).to_bytes(8) + part)
     sequence = f"g{digest.hexdigest()[:11]}"

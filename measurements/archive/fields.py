@@ -29,7 +29,7 @@ def read_fields(group: h5py.Group, kind: Any, without: Collection[str] = ()) -> 
             values[field.name] = read_pulses(group) if is_pulses else read_fields(group, field.type)
             continue
         name = stored.name or field.name
-        if field.default is not None or (name in group and name not in without):
+        if name not in without and (field.default is not None or name in group):
             value = get(group, name)
             values[field.name] = tuple(value) if isinstance(value, list) else value
     return kind(**values)

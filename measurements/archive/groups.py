@@ -92,7 +92,7 @@ def read_iteration(group: h5py.Group) -> tuple[Iteration, Stamp]:
         request=_read(group, routine.plan_type),
         counts=read_fields(group, Counts),
         judgement=_read(group, routine.judgement_type),
-        spent=read_fields(group, Spent),
+        spent=_read_spent(group),
         incidents=_read_incidents(group),
         shots=None,
     )
@@ -133,7 +133,7 @@ def read_ending(group: h5py.Group) -> Ending:
         verdict=Verdict(status, str(group.attrs["reason"]), _read_warnings(group)),
         time=datetime.fromisoformat(group.attrs["time"]),
         wall_time_s=get(group, "wall_time"),
-        unfinished=read_fields(group, Spent),
+        unfinished=_read_spent(group),
         late_incidents=_read_incidents(group),
         truth=truth,
     )
@@ -171,6 +171,12 @@ def _write_accounts(
         put(group, "incident_kind", [incident.kind for incident in incidents])
         put(group, "incident_message", [incident.message for incident in incidents])
         put(group, "shots_set_aside", np.array([i.shots_set_aside for i in incidents]))
+
+
+def _read_spent(group: h5py.Group) -> Spent:
+    """Version 1 had no lab clock."""
+    lab = ("lab_upload", "lab_play", "lab_host", "lab_free")
+    return read_fields(group, Spent, without=[name for name in lab if name not in group])
 
 
 def _read_incidents(group: h5py.Group) -> tuple[Incident, ...]:

@@ -119,6 +119,12 @@ class Run:
         marks: list[Stamp | Ending] = [*self.stamps, *self._endings]
         return max((mark.wall_time_s for mark in marks), default=0.0)
 
+    @property
+    def lab_time_s(self) -> float:
+        """The clock's time on a rack, and the simulated clock's in a dry run."""
+        spent = sum((iteration.spent for iteration in self.iterations), self.unfinished)
+        return spent.lab_time_s if self.dry_run else self.wall_time_s
+
     @cached_property
     def routine(self) -> Routine:
         return self.routine_under(self.card)

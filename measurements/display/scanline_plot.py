@@ -20,7 +20,7 @@ _READOUT_SHADE = "#fbf0d5"
 
 def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Batch) -> Figure:
     """The order of the shots, two of them on each channel, and the gates of the first."""
-    program = scanline_program(setup, limits, request, batch, relock=False)
+    program = scanline_program(setup, limits, request, batch)
     labels = batch.labels[0]
     segments = [program.segments[index] for index in program.order[: 2 * labels.size]]
     sample_us = 1e6 / program.sample_rate_hz

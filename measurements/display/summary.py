@@ -45,6 +45,8 @@ def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
         "uploads": outcome.spent.uploads,
         "device_time_s": outcome.spent.device_time_s,
         "wall_time_s": run.wall_time_s,
+        "lab_time_s": run.lab_time_s,
+        "lab_time_spent_s": lab_time_by_purpose(run),
         "seed": run.header.seed,
         "archive": run.archive.absolute(),
         "pulses": exported_pulses(pulse_folder, outcome),
@@ -61,6 +63,18 @@ def summary(run: Run, outcome: Outcome, pulse_folder: Path) -> dict[str, Any]:
     if has_card(outcome) and (card := pulse_folder.absolute() / CARD_NAME).is_file():
         result["card"] = card
     return result | ({"truth": run.truth} if run.truth else {})
+
+
+def lab_time_by_purpose(run: Run) -> dict[str, float]:
+    spent = run.outcome.spent
+    measuring_s = min(spent.device_time_s, spent.lab_play_s)
+    parts = {
+        "measuring": measuring_s,
+        "uploads": spent.lab_upload_s,
+        "starts_and_relocks": spent.lab_play_s - measuring_s,
+        "rack_free": spent.lab_free_s,
+    }
+    return parts | {"host": max(run.lab_time_s - sum(parts.values()), 0.0)}
 
 
 def summary_lines(result: dict[str, Any], of_gates: list[Total]) -> list[str]:
@@ -87,6 +101,10 @@ def summary_lines(result: dict[str, Any], of_gates: list[Total]) -> list[str]:
         f"{result['uploads']}; {result['device_time_s']:.1f} s on the device, "
         f"{result['wall_time_s']:.1f} s in all."
     )
+    spent_s = {name.replace("_", " "): s for name, s in result["lab_time_spent_s"].items() if s}
+    if spent_s:
+        parts = ", ".join(f"{name} {wording.duration(s)}" for name, s in spent_s.items())
+        lines.append(f"Lab time {wording.duration(result['lab_time_s'])}: {parts}.")
     return lines
 
 

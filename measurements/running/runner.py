@@ -46,7 +46,9 @@ class Runner:
         if run.dry_run and run.header.seed is not None:
             # Legs count too, or a passing fault in the first iteration would end every one of them.
             done = len(run.iterations) + len(run.legs)
-            self._dry_run = DryRun(card, card.simulator, run.header.seed, done)
+            self._dry_run = DryRun(
+                card, card.simulator, run.header.seed, done, lab_time_s=run.lab_time_s
+            )
         self._storage = Storage(writer, card, began, self._dry_run)
         self._watchers = [watcher]
         self._seen: Outcome | None = None

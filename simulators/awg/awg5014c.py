@@ -7,7 +7,8 @@ from simulators.awg import awg_file
 from simulators.awg.awg5014c_settings import RATE, RUN_MODE, SETTINGS, read_settings
 from simulators.awg.emulator import AwgEmulator
 from simulators.awg.memory import Memory, Samples, Step
-from simulators.awg.scpi import Handler, ScpiError, Switch, quoted
+from simulators.awg.scpi import Handler, ScpiError, Switch, quoted, whole_number
+from simulators.clock import LabClock
 from simulators.faults import FaultSchedule
 from simulators.signals import Playback
 
@@ -16,13 +17,22 @@ class Awg5014CEmulator(AwgEmulator):
     limits = AWG_LIMITS["AWG5014C"]
     driver = "qcodes.instrument_drivers.tektronix.TektronixAWG5014"
     rests_at_end = False
+    lacks: str | None = None
+    """An ability that a real one may turn out to lack: subsequences, jumps or position."""
 
-    def __init__(self, play: Callable[[Playback], None], faults: FaultSchedule) -> None:
+    def __init__(
+        self, play: Callable[[Playback], None], faults: FaultSchedule, clock: LabClock | None = None
+    ) -> None:
         element = "SEQuence:ELEMent#"
         commands: dict[str, Handler] = {
             "AWGControl:SREStore": self._load,
             "AWGControl:SNAMe?": lambda: '"","C:"',
-            "AWGControl:SEQuencer:POSition?": lambda: len(self._steps) if self._resting else 1,
+            "AWGControl:SEQuencer:POSition?": self._position,
+            "SEQuence:JUMP[:IMMediate]": self._jump,
+            "SLISt:SUBSequence:LENGth?": lambda name: len(self._subsequence(name)),
+            "SLISt:SUBSequence:ELEMent#:WAVeform#?": self._waveform_name,
+            f"{element}:SUBSequence?": self._subsequence_name,
+            f"{element}:GOTO:INDex?": lambda n: self._step(n).go_to or 1,
             "[:SOURce#]:WAVeform?": lambda channel: quoted(""),
             "SEQuence:LENGth?": lambda: len(self._steps),
             f"{element}:LOOP:COUNt?": lambda n: self._step(n).loops or 1,
@@ -32,20 +42,46 @@ class Awg5014CEmulator(AwgEmulator):
             f"{element}:TWAit?": lambda n: self._step(n).waits,
             f"{element}:WAVeform#?": self._waveform_name,
         }
-        super().__init__(SETTINGS, commands, play, faults)
+        super().__init__(SETTINGS, commands, play, faults, clock)
 
     @property
     def _steps(self) -> list[Step]:
         return self.memory.sequences.get(awg_file.SEQUENCE, [])
 
-    def _step(self, number: int) -> Step:
-        if not 1 <= number <= len(self._steps):
-            raise ScpiError(-114, f"there is no element {number}")
-        return self._steps[number - 1]
+    def _subsequence(self, name: str) -> list[Step]:
+        if name not in self.memory.sequences:
+            raise ScpiError(-224, f"there is no subsequence {name}")
+        return self.memory.sequences[name]
 
-    def _waveform_name(self, number: int, channel: int) -> str:
+    def _step(self, number: int, subsequence: str | None = None) -> Step:
+        steps = self._steps if subsequence is None else self._subsequence(subsequence)
+        if not 1 <= number <= len(steps):
+            raise ScpiError(-114, f"there is no element {number}")
+        return steps[number - 1]
+
+    def _waveform_name(self, number: int, channel: int, subsequence: str | None = None) -> str:
         self._check_suffixes("WAVeform", (channel,))
-        return quoted(self._step(number).assets[channel - 1])
+        step = self._step(number, subsequence)
+        return quoted("" if step.nested else step.assets[channel - 1])
+
+    def _subsequence_name(self, number: int) -> str:
+        step = self._step(number)
+        return quoted(step.assets[0] if step.nested else "")
+
+    def _position(self) -> int:
+        background, number = self._clock.background, len(self._steps)
+        if background is None or not self.holding or self.lacks == "position":
+            return number if self._resting else 1
+        plays_left = round((background[1] - self._clock.now_s()) / background[0].duration_s)
+        while (plays_left := plays_left - self._step(number).loops) > 0:
+            number -= 1
+        return number
+
+    def _jump(self, target: str) -> None:
+        number = whole_number(target, 1, len(self._steps))
+        self._clock.wait(self._clock.costs.jump_s)
+        if self._is_started and self.lacks != "jumps":
+            self._play_from(number - 1, after_start=False)
 
     def _loop_for_ever(self, number: int, state: str) -> None:
         step, steps = self._step(number), list(self._steps)
@@ -60,6 +96,8 @@ class Awg5014CEmulator(AwgEmulator):
     def _parse(self, content: bytes) -> Memory:
         records = awg_file.split_records(content)
         setup = awg_file.read_memory(records, self.limits.channels)
+        if self.lacks == "subsequences" and len(setup.sequences) > 1:
+            raise ScpiError(-225, "the subsequences do not fit")
         setup.settings = read_settings(records)
         return setup
 

@@ -17,6 +17,7 @@ from simulators.awg.scpi import (
     whole_number,
 )
 from simulators.awg.seqx_file import read_seqx
+from simulators.clock import LabClock
 from simulators.faults import FaultSchedule
 from simulators.signals import Playback
 
@@ -74,7 +75,9 @@ class Awg5208Emulator(AwgEmulator):
     clock_overlaps = False
     """Whether a new sample rate takes until it is waited for, and fails commands meanwhile."""
 
-    def __init__(self, play: Callable[[Playback], None], faults: FaultSchedule) -> None:
+    def __init__(
+        self, play: Callable[[Playback], None], faults: FaultSchedule, clock: LabClock | None = None
+    ) -> None:
         step = "SLISt:SEQuence:STEP#"
         commands: dict[str, Handler] = {
             "MMEMory:OPEN:SASSet:SEQuence": self._load,
@@ -93,7 +96,7 @@ class Awg5208Emulator(AwgEmulator):
             f"{step}:GOTO?": lambda number, name: self._step(number, name).go_to or "NEXT",
             f"{step}:TASSet#?": self._asset,
         }
-        super().__init__(_SETTINGS, commands, play, faults)
+        super().__init__(_SETTINGS, commands, play, faults, clock)
         self._assigned: dict[int, tuple[str, int]] = {}
         self._queries_until_assigned: dict[int, int] = {}
         self._step_queries = 0

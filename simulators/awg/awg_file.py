@@ -43,7 +43,22 @@ def read_memory(records: dict[str, bytes], channels: int) -> Memory:
     }
     if len(waveforms) > _MOST_WAVEFORMS:
         raise ScpiError(-225, f"{len(waveforms)} waveforms are too many")
-    return Memory(waveforms, {SEQUENCE: _steps(records, channels)})
+    return Memory(waveforms, {SEQUENCE: _steps(records, channels), **_nested(records, channels)})
+
+
+def _nested(records: dict[str, bytes], channels: int) -> dict[str, list[Step]]:
+    """A record's name counts the row, the subsequence, and the rows of all subsequences so far."""
+    subsequences: dict[str, list[Step]] = {}
+    rows_before = 0
+    while name := records.get(f"SUBSEQ_NAME_{(number := len(subsequences) + 1)}"):
+        steps = subsequences[_text(name)] = []
+        for row in range(1, integer(records.get(f"SUBSEQ_LENGTH_{number}", b"")) + 1):
+            place = f"{row}_{number}_{rows_before + row}"
+            names = (f"SUBSEQ_WAVEFORM_NAME_CH_{n}_{place}" for n in range(1, channels + 1))
+            assets = tuple(_text(records.get(each, b"")) for each in names)
+            steps.append(Step(assets, integer(records.get(f"SUBSEQ_LOOP_{place}", b"")), False, 0))
+        rows_before += len(steps)
+    return subsequences
 
 
 def _samples(records: dict[str, bytes], number: str) -> Samples:
@@ -68,6 +83,9 @@ def _steps(records: dict[str, bytes], channels: int) -> list[Step]:
             loops, waits, go_to = map(integer, fields[:3])
             known[fields] = Step(tuple(map(_text, fields[3:])), loops, bool(waits), go_to)
         steps.append(known[fields])
+        if integer(records.get(f"SEQUENCE_IS_SUBSEQ_{number}", b"")):
+            name = _text(records.get(f"SEQUENCE_SUBSEQ_NAME_{number}", b""))
+            steps[-1] = steps[-1]._replace(assets=(name,), nested=True)
     return steps
 
 

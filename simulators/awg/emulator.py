@@ -15,6 +15,7 @@ from simulators.awg.instrument import ScpiInstrument
 from simulators.awg.memory import Memory, Samples
 from simulators.awg.scpi import Handler, ScpiError, Setting, quoted, whole_number
 from simulators.awg.server import HangUp
+from simulators.clock import LabClock
 from simulators.faults import FaultSchedule, UploadFault
 from simulators.signals import Playback
 
@@ -28,7 +29,7 @@ _STOPPED, _RUNNING = 0, 2
 
 
 class AwgEmulator(ScpiInstrument, ABC):
-    """Time is not modelled: a sequence that ends has ended by the next message."""
+    """By the next message, a sequence has ended or reached its hold. The lab clock moves on."""
 
     limits: ClassVar[AwgLimits]
     driver: ClassVar[str]
@@ -43,6 +44,7 @@ class AwgEmulator(ScpiInstrument, ABC):
         commands: Mapping[str, Handler],
         play: Callable[[Playback], None],
         faults: FaultSchedule,
+        clock: LabClock | None,
     ) -> None:
         shared: dict[str, Handler] = {
             "*IDN?": lambda: f"TEKTRONIX,{self.limits.model},EMULATED,FV:0",
@@ -50,7 +52,7 @@ class AwgEmulator(ScpiInstrument, ABC):
             "*RST": lambda: self._restore(Memory()),
             "AWGControl:RUN[:IMMediate]": self._run,
             "AWGControl:STOP[:IMMediate]": self._stop,
-            "AWGControl:RSTate?": lambda: _RUNNING if self.running or self._resting else _STOPPED,
+            "AWGControl:RSTate?": lambda: _RUNNING if self._is_started else _STOPPED,
             "MMEMory:CDIRectory": self._change_folder,
             "MMEMory:CDIRectory?": lambda: quoted(self._folder),
             "MMEMory:DATA": self._store_file,
@@ -65,12 +67,12 @@ class AwgEmulator(ScpiInstrument, ABC):
         self.uploads = self.uploaded_bytes = self.runs = 0
         self.peak_V: Floats = np.zeros(self.limits.channels)
         """For each channel, the furthest from 0 V that any run has taken it."""
-        self._play, self._faults = play, faults
+        self._play, self._faults, self._clock = play, faults, clock or LabClock()
         self._folder = "C:\\"
         self._disk: dict[str, Memory | ScpiError] = {}
         self._last_loaded: Memory | None = None
         self._striking: set[UploadFault] = set()
-        self._unrolled: tuple[Playback, bool] | None = None
+        self._unrolled: dict[tuple[int, int | None, bool], tuple[Playback, bool]] = {}
         self._extra_reply, self._too_late = b"", False
 
     @property
@@ -79,7 +81,17 @@ class AwgEmulator(ScpiInstrument, ABC):
 
     @property
     def is_safe(self) -> bool:
-        return not (self.running or self._resting or self.outputs_on)
+        return not (self._is_started or self.outputs_on)
+
+    @property
+    def holding(self) -> bool:
+        """Whether it is playing the silent ending of its sequence."""
+        background = self._clock.background
+        return background is not None and self._clock.now_s() < background[1]
+
+    @property
+    def _is_started(self) -> bool:
+        return self.running or self._resting or self.holding
 
     def rewrite(self, change: Callable[[NDArray[np.int16]], NDArray[np.integer]]) -> None:
         """Replace the codes of every loaded waveform, as someone at the front panel might."""
@@ -111,7 +123,7 @@ class AwgEmulator(ScpiInstrument, ABC):
         """The sequence to run, the track of each channel that is on, and the sample rate."""
 
     def _changed(self) -> None:
-        self._unrolled = None
+        self._unrolled = {}
 
     def _restore(self, setup: Memory) -> None:
         """Whatever a setup does not name goes back to its default."""
@@ -131,6 +143,7 @@ class AwgEmulator(ScpiInstrument, ABC):
             raise ScpiError(-104, "a file is sent as a block")
         self.uploads += 1
         self.uploaded_bytes += len(content)
+        self._clock.wait(self._clock.costs.upload_s_per_MB * len(content) / 1e6)
         self._striking = {kind for kind in get_args(UploadFault) if self._faults.strikes(kind)}
         if "lost_connection" in self._striking:
             raise HangUp
@@ -169,25 +182,51 @@ class AwgEmulator(ScpiInstrument, ABC):
         return self._encode(Samples(samples.codes[part], samples.marker[part]))
 
     def _run(self) -> None:
-        if self.running or self._resting:
-            return
-        self._unrolled = playback, ends = self._unrolled or self._unroll()
-        self.runs += 1
-        runaway = self._faults.strikes("runaway")
-        cut_off = self._faults.strikes("lost_connection_in_run")
-        self.running = runaway or cut_off or not ends
-        self._resting = self.rests_at_end and not self.running
-        if playback.order.size:
+        if not self._is_started:
+            self._routing()
+            self._clock.wait(self._clock.costs.run_s)
+            self._play_from(0, after_start=True)
+
+    def _play_from(self, step: int, after_start: bool) -> None:
+        hold, clock = self.memory.hold(self._routing()[0]), self._clock
+        playback, ends = self._part(step, hold, after_start)
+        self.runs += after_start
+        is_lead_in = hold is not None and not any(each.marker.any() for each in playback.waveforms)
+        runaway = not is_lead_in and self._faults.strikes("runaway")
+        cut_off = not is_lead_in and self._faults.strikes("lost_connection_in_run")
+        self.running, clock.background = runaway or cut_off or not ends, None
+        self._resting = self.rests_at_end and not self.running and hold is None
+        if is_lead_in and playback.order.size:
+            clock.pump(playback, playback.duration_s)
+        elif playback.order.size:
             self._play(playback)
+            clock.played(playback)
+        if hold is not None and not self.running:
+            once = self._held(hold)
+            plays = sum(step.loops for step in self.memory.sequences[self._routing()[0]][hold:])
+            clock.background = once, clock.now_s() + plays * once.duration_s
         if cut_off:
             raise HangUp
 
     def _stop(self) -> None:
         self.running = self._resting = False
+        self._clock.background = None
 
-    def _unroll(self) -> tuple[Playback, bool]:
+    def _part(self, first: int, end: int | None, after_start: bool) -> tuple[Playback, bool]:
+        if (key := (first, end, after_start)) not in self._unrolled:
+            self._unrolled[key] = self._unroll(slice(first, end), after_start)
+        return self._unrolled[key]
+
+    def _held(self, hold: int) -> Playback:
+        """One play of the hold's waveform."""
+        if (key := (hold, -1, False)) not in self._unrolled:
+            row, _ = self._unroll(slice(hold, hold + 1), False)
+            self._unrolled[key] = replace(row, order=row.order[:1].copy()), True
+        return self._unrolled[key][0]
+
+    def _unroll(self, part: slice, after_start: bool) -> tuple[Playback, bool]:
         sequence, tracks, rate_hz = self._routing()
-        waveforms, order, ends = self.memory.unroll(sequence, tracks, self.limits.channels)
+        waveforms, order, ends = self.memory.unroll(sequence, tracks, self.limits.channels, part)
         volts_per_code, offset_V = np.zeros((2, self.limits.channels))
         for channel in tracks:
             half_V = float(self.setting(AMPLITUDE, channel)) / 2
@@ -196,4 +235,4 @@ class AwgEmulator(ScpiInstrument, ABC):
         for waveform in waveforms:
             for codes in (waveform.codes.min(axis=1), waveform.codes.max(axis=1)):
                 self.peak_V = np.maximum(self.peak_V, np.abs(codes * volts_per_code + offset_V))
-        return Playback(rate_hz, volts_per_code, offset_V, waveforms, order), ends
+        return Playback(rate_hz, volts_per_code, offset_V, waveforms, order, after_start), ends

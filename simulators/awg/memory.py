@@ -70,24 +70,39 @@ class Memory:
         elif lengths[names[0]] < limits.min_segment_samples:
             raise ScpiError(-222, f"{names[0]} is too short for a sequence")
 
+    def hold(self, sequence: str) -> int | None:
+        """From 0, the step where a silent ending begins to which an earlier step goes ahead.
+
+        Nobody waits for that to end, so it alone takes its time on the lab clock.
+        """
+        steps = self.sequences[sequence]
+        first = max((s.go_to - 1 for n, s in enumerate(steps, 1) if s.go_to > n), default=None)
+        if first is None:
+            return None
+        rest, assets = steps[first:], steps[first].assets
+        if any(s.nested or s.waits or s.go_to or not s.loops or s.assets != assets for s in rest):
+            return None
+        return None if any(self.waveforms[name].marker.any() for name in assets if name) else first
+
     def unroll(
-        self, sequence: str, tracks: Mapping[int, int], channels: int
+        self, sequence: str, tracks: Mapping[int, int], channels: int, part: slice = slice(None)
     ) -> tuple[tuple[Waveform, ...], NDArray[np.integer], bool]:
         """The waveforms, their order, and whether the sequencer then stops by itself.
 
         ``tracks`` gives the track, from 0, of each channel that is on. A sequence that never
-        ends is followed until it comes round again, or waits for a trigger.
+        ends is followed until it comes round again, or waits for a trigger. It starts at the
+        first step of ``part``, and ends on leaving it.
         """
         rows: dict[tuple[str, ...], int] = {}
-        order, ends = self._walk(self.sequences[sequence], rows)
+        order, ends = self._walk(self.sequences[sequence][: part.stop], rows, part.start or 0)
         return tuple(self._waveform(row, tracks, channels) for row in rows), order, ends
 
     def _walk(
-        self, steps: list[Step], rows: dict[tuple[str, ...], int]
+        self, steps: list[Step], rows: dict[tuple[str, ...], int], position: int = 0
     ) -> tuple[NDArray[np.integer], bool]:
         order: list[int] = []
         visited: set[int] = set()
-        position, ends = 0, True
+        ends = True
         while ends and position < len(steps):
             step = steps[position]
             if step.waits or position in visited:

@@ -41,7 +41,11 @@ class NuclearSettings(Frozen):
     diffusion_mT2_per_s: Annotated[NonNegativeFloat, Plausible(0, 1e6, "mT²/s")] | None = None
     """By default, what the default lock holds to ``hyperfine_noise_mT``."""
     pause_ms: Annotated[NonNegativeFloat, Plausible(0, 1e8, "ms")] = 1.0
-    """Free diffusion before each run of the AWG."""
+    """Free diffusion before each run of the AWG, beyond what the lab clock shows."""
+    relaxation_s: Annotated[PositiveFloat, Plausible(1e-3, 1e15, "s", 20)] = 20.0
+    """In which a pumped gradient decays to 1/e, with no pumping."""
+    unlocked_noise_mT: Annotated[PositiveFloat, Plausible(1e-3, 1e6, "mT", 3)] = 3.0
+    """The spread at which diffusion stops. That of GaAs gives a T2* of about 12 ns."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,19 +1,23 @@
 """The chip as a whole."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from simulators.chip.description import ChipDescription
+from simulators.chip.drift import drift_mV
 from simulators.chip.dynamics import require_integrable
 from simulators.chip.excursions import StabilityDiagram
-from simulators.chip.nuclei import STEP_S, Nuclei
+from simulators.chip.nuclei import STEP_S, Nuclei, Pumping
 from simulators.chip.sensors import Sensors
 from simulators.chip.spins import measure_spins
 from simulators.chip.timeline import Timeline, build_timeline
 from simulators.faults import FaultSchedule
 from simulators.signals import Playback, SensorSignals
 
+_LOCK_MEMORY_S = 0.2
+"""Ten correlation times. To hold a lock for longer changes nothing."""
 _DEAD_LINE = 1
 """The line of detuning 23 by default: its loss leaves references and single-qubit gates intact."""
 
@@ -27,6 +31,7 @@ class SimulatedChip:
         faults: FaultSchedule,
         rng: np.random.Generator,
         threads: int = 2,
+        drift_seed: int | None = None,
     ) -> None:
         self.description, self._faults, self._rng, self._threads = description, faults, rng, threads
         require_integrable(description.dots)
@@ -34,14 +39,39 @@ class SimulatedChip:
         self._sensors = Sensors(description.sensors, faults, rng)
         self._last: tuple[Playback, bool, Timeline] | None = None
         self.nuclei = Nuclei(description.dots, description.lock_per_ns, description.nuclei, rng)
+        self._pumping: WeakKeyDictionary[Playback, Pumping] = WeakKeyDictionary()
+        self._drift_seed, self._drift_mV = drift_seed, np.zeros(3)
+
+    def idle(self, duration_s: float) -> None:
+        self.nuclei.rest(duration_s)
+
+    def pump(self, playback: Playback, duration_s: float) -> None:
+        """A playback with no shots, once, or else over and over for this long."""
+        if self._faults.will_strike("dnp_off"):
+            self.idle(duration_s)
+            return
+        if playback not in self._pumping:
+            timeline = build_timeline(self.description, self._diagram, playback)
+            self._pumping[playback] = timeline.pumping
+        pumping = self._pumping[playback]
+        if duration_s != playback.duration_s:
+            pumping = pumping.sustained(playback.duration_s, min(duration_s, _LOCK_MEMORY_S))
+        self.nuclei.evolve(pumping, True, playback.after_start)
+
+    def drift_to(self, time_s: float) -> None:
+        if self._drift_seed is not None:
+            self._drift_mV = drift_mV(self._drift_seed, np.array([time_s]))[0]
 
     def play(self, playback: Playback) -> SensorSignals:
         timeline = self.timeline(playback, self._faults.strikes("dead_line"))
         if self._faults.strikes("lost_lock"):
             self.nuclei.slip()
-        gradients = self.nuclei.evolve(timeline.pumping, not self._faults.strikes("dnp_off"))
+        pumps_work = not self._faults.strikes("dnp_off")
+        gradients = self.nuclei.evolve(timeline.pumping, pumps_work, playback.after_start)
         during_shots = gradients[(timeline.start_s / STEP_S).astype(int)]
-        triplet = measure_spins(self.description, timeline, during_shots, self._rng, self._threads)
+        triplet = measure_spins(
+            self.description, timeline, during_shots, self._rng, self._threads, self._drift_mV
+        )
         step_times_s, levels_V = self._sensors.respond(
             triplet,
             np.minimum(timeline.end_s, timeline.next_start_s),

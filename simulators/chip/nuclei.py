@@ -50,6 +50,15 @@ class Pumping:
         counts = np.bincount(cells, minlength=np.prod(shape)).reshape(shape)
         return cls(feedback_ns, counts[0].astype(float), counts[1].sum(axis=1, dtype=float))
 
+    def sustained(self, once_s: float, duration_s: float) -> "Pumping":
+        """If what took ``once_s`` is played over and over."""
+        steps = max(1, round(duration_s / STEP_S))
+        singlet, triplet = (
+            np.repeat(pumps.sum(axis=0, keepdims=True) * STEP_S / once_s, steps, axis=0)
+            for pumps in (self.singlet_pumps, self.triplet_pumps)
+        )
+        return Pumping(self.feedback_ns, singlet, triplet)
+
 
 class Nuclei:
     """``aimed_per_ns`` is where the feedback times were chosen to lock.
@@ -80,11 +89,23 @@ class Nuclei:
         """Knock b12 to the next lock point."""
         self.gradients_per_ns[0] += _SLIP_PER_NS
 
-    def evolve(self, pumping: Pumping, pumps_work: bool) -> Floats:
+    def rest(self, duration_s: float) -> None:
+        """With no pumps, b12 and b34 decay, and diffuse until they have their natural spread."""
+        natural = (self._settings.unlocked_noise_mT * GRADIENT_PER_NS_PER_MT) ** 2
+        kept = np.full(3, np.exp(-duration_s / self._settings.relaxation_s))
+        kept[1] = np.exp(-duration_s / _CORRELATION_TIME_S)
+        variances = self._sigma**2 * (1 - kept**2)
+        variances[QUBITS] = -natural * np.expm1(-self._diffusion * duration_s / natural)
+        towards = self._mean * [0, 1, 0]
+        self.gradients_per_ns = self._rng.normal(
+            towards + kept * (self.gradients_per_ns - towards), np.sqrt(variances)
+        )
+
+    def evolve(self, pumping: Pumping, pumps_work: bool, after_pause: bool = True) -> Floats:
         """The three gradients in each time step of one playback."""
         steps = len(pumping.triplet_pumps)
         durations_s = np.full(steps, STEP_S)
-        durations_s[0] += 1e-3 * self._settings.pause_ms
+        durations_s[0] += 1e-3 * self._settings.pause_ms * after_pause
         noise = self._rng.standard_normal((steps, 3))
         walk = np.sqrt(self._diffusion * durations_s[:, None]) * noise[:, QUBITS]
         memory = np.exp(-durations_s / _CORRELATION_TIME_S)

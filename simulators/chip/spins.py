@@ -29,6 +29,7 @@ def measure_spins(
     gradients_per_ns: Floats,
     rng: np.random.Generator,
     threads: int,
+    drift_mV: Floats | float = 0.0,
 ) -> NDArray[np.bool_]:
     """Whether each qubit is a triplet, shape (shots, 2), given the gradients during each shot."""
     shots = timeline.trace.size
@@ -45,7 +46,7 @@ def measure_spins(
         typical = noise = job = np.arange(shots)
         signs = np.ones(1)
     drawn_mV = 1e-3 * chip.dots.quasistatic_charge_noise_uV * rng.normal(size=(typical.size, 1, 3))
-    charge_mV = (drawn_mV * signs[:, None]).reshape(-1, 3)
+    charge_mV = (drawn_mV * signs[:, None]).reshape(-1, 3) + drift_mV
     gradients = np.repeat(gradients_per_ns[typical], signs.size, axis=0)
     first, job = _numbered(job)
     # A wrong load is too rare for its noise to show, and has no like to share the work with.

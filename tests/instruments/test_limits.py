@@ -10,6 +10,7 @@ from gsc_lab.protocol.named import shipped_design
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import scanline_program
+from gsc_lab.scanline.relock import longest_relock, with_relock
 from gsc_lab.settings import Setup
 from instruments.awg import Segment
 from instruments.errors import ProgramRefused
@@ -82,7 +83,8 @@ def random_program(rng, setup, limits):
         pulses[settings[0].gates[0]][2, 1] = rng.choice([np.nan, 1e3])
     request = TrialPlan((pulses,), settings, 100, 100, "10").request()
     [batch] = lay_out(setup, limits, request, rng)
-    return scanline_program(setup, limits, request, batch, relock=bool(rng.integers(2)))
+    relock = longest_relock(setup.scanline) if rng.integers(2) else None
+    return with_relock(setup, limits, scanline_program(setup, limits, request, batch), relock)
 
 
 def with_limit_at_its_peak(rng, program):

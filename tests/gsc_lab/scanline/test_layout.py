@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from gsc_lab.errors import BadInput
 from gsc_lab.scanline.layout import CLOSING_REFERENCES, in_one_upload, lay_out
 from gsc_lab.scanline.programs import scanline_program
+from gsc_lab.scanline.relock import longest_relock, with_relock, with_standby
 from gsc_lab.settings import Setup
 from gsc_lab.shots import FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL, Request, Shot
 from instruments.models import AWG_LIMITS
@@ -61,7 +62,9 @@ def test_long_shots_are_split_by_the_memory(model, tee_us):
     assert 1 < len(batches) < 10
     assert plays(request, batches).tolist() == [5] * 30
     for batch in batches:
-        check_program(scanline_program(setup, limits, request, batch, relock=True), limits)
+        program = scanline_program(setup, limits, request, batch)
+        for way in (with_relock, with_standby):
+            check_program(way(setup, limits, program, longest_relock(setup.scanline)), limits)
     first = np.unique(batches[0].labels).size - FIRST_SETTING_LABEL
     assert in_one_upload(setup, limits, request.shots) == first
 

@@ -22,7 +22,7 @@ JOINT = shipped_design("joint").settings
 def compiled(setup, pulses, design=JOINT):
     request = TrialPlan((pulses,), design, 4000, 4000, setup.prepared).request()
     (batch,) = lay_out(setup, LIMITS, request, np.random.default_rng(0))
-    return batch, scanline_program(setup, LIMITS, request, batch, relock=False)
+    return batch, scanline_program(setup, LIMITS, request, batch)
 
 
 def test_a_scanline_has_a_thousand_pulses_and_half_of_them_pump():

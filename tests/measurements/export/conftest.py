@@ -41,7 +41,7 @@ def uploaded(tmp_path_factory, without_report):
         """
         pulses: .
         model.sample_rate_GHz: 1.2
-        scanline: {relock_ms: 5, load_ns: 100, ramp_ns: 40}
+        scanline: {load_ns: 100, ramp_ns: 40}
         wiring:
           lines:
             - {channel: 2, bias_tee_us: 30, step_response: step.csv}
@@ -63,6 +63,6 @@ def uploaded(tmp_path_factory, without_report):
 @pytest.fixture(scope="package")
 def calibrated(tmp_path_factory, without_report):
     """Two iterations, with different CNOTs."""
-    card = load_card(None, ["scanline.relock_ms=5", "loop.max_shots=6000"])
+    card = load_card(None, ["loop.max_shots=6000"])
     with without_report():
         return calibrate(card, tmp_path_factory.mktemp("calibrated"), seed=5)

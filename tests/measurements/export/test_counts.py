@@ -37,7 +37,7 @@ def played(tmp_path_factory, without_report):
     design = smq2Q_XYCNOT.create_gst_experiment_design(2, fpr=True)
     circuits = list(design.all_circuits_needing_data)[::60]
     pygsti.io.write_circuit_list(folder / "circuits.txt", [*circuits, circuits[0]])
-    card = load_card(None, ["scanline.relock_ms=5", "simulator.detuning_offset_mV=[0, 0, 0]"])
+    card = load_card(None, ["simulator.detuning_offset_mV=[0, 0, 0]"])
     with without_report():
         run = play(card, folder / "run", sequences=folder / "circuits.txt", shots=200, seed=1)
     return circuits, run

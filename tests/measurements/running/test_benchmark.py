@@ -11,7 +11,7 @@ from simulators import DryRun
 from tests.own_instruments import station_file
 
 pytestmark = pytest.mark.usefixtures("few_circuits")
-QUICK = ["scanline.relock_ms=5", "simulator.detuning_offset_mV=[0, 0, 0]"]
+QUICK = ["simulator.detuning_offset_mV=[0, 0, 0]"]
 
 
 class StopAfterTheTrial(Watcher):

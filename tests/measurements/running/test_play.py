@@ -18,7 +18,7 @@ from simulators.dry_run import DryRun
 from simulators.rack import emulated_instruments
 from tests.measurements.running.test_calibrate import STATION
 
-QUICK = ["scanline.relock_ms=5", "simulator.detuning_offset_mV=[0, 0, 0]"]
+QUICK = ["simulator.detuning_offset_mV=[0, 0, 0]"]
 LINES = "# From 10\r\nCNOT\r\n\r\nX1 X1\r\n" + "Y2 " * 300 + "\r\n\r\n"
 
 

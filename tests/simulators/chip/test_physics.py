@@ -45,7 +45,7 @@ def locked_gradients_mT(seed, dnp, plays):
     chip = device(seed, scanline__dnp=dnp)
     sampler, request = chip.dry_run.sampler(), chip.request([""], 4000)
     (batch,) = lay_out(chip.card, sampler.limits, request, np.random.default_rng(0))
-    sampler.upload(scanline_program(chip.card, sampler.limits, request, batch, relock=False))
+    sampler.upload(scanline_program(chip.card, sampler.limits, request, batch))
     history = []
     for _ in range(plays):
         sampler.play()
