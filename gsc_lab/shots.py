@@ -6,7 +6,7 @@ rack's own four references and its free-precession times, and then the request's
 
 import sys
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -167,7 +167,9 @@ class Spent:
         return self.lab_upload_s + self.lab_play_s + self.lab_host_s + self.lab_free_s
 
     def __add__(self, other: "Spent") -> "Spent":
-        return Spent(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Spent(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ class AwgLimits:
     max_samples: int
     amplitude_range_Vpp: tuple[float, float]
     sample_rate_range_hz: tuple[float, float]
+    upload_s: float = 10.0
+    """Roughly what an iteration's upload takes. The slower, the fewer and larger the iterations."""
 
 
 @dataclass(frozen=True)

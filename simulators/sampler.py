@@ -1,6 +1,7 @@
 """The chip behind ideal instruments: no SCPI and no raw records, for studies of many runs."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Sampler:
     def __init__(
         self, chip: Chip, limits: AwgLimits, rng: np.random.Generator, clock: LabClock | None = None
     ) -> None:
-        self.limits, self.lab_clock = limits, clock or LabClock()
+        self.limits, self.lab_clock = replace(limits, upload_s=0.0), clock or LabClock()
         self._chip, self._rng = chip, rng
         self._playback: Playback
         self._signals: SensorSignals

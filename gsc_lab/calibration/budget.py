@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.inference.estimates import GateEstimate
-from gsc_lab.protocol.design import Design
+from gsc_lab.protocol.design import Design, mixed
 from gsc_lab.protocol.information import d2_times_n
 from gsc_lab.settings import Setup
 
@@ -18,6 +18,12 @@ _FIRST_CHECK_FACTOR = 4
 """Enough to show that the error is still small, so that repeated gates can follow at once."""
 _GAIN_PER_ITERATION = 6.0
 """More saves uploads, but spends shots on a pulse that the next step leaves behind."""
+_SLOW_UPLOAD_SHOTS = 20_000
+"""If an upload takes longer than these do, no iteration that leads to a step gets fewer."""
+_GAIN_IF_SLOW, _MARGIN_IF_SLOW = 12.0, 1.6
+"""The second aims below the target, since to miss it narrowly costs two more uploads."""
+_COARSE_SHARE = 0.1
+"""Of a check in one upload. Enough to tell a large error from its aliases in repeated gates."""
 _BOUND_PER_UNCERTAINTY = 2.6
 """After a step: 1.7 if no error is seen, and 3.1 if one as large as the uncertainty is."""
 _VERIFICATION_SHARE = 0.03
@@ -37,6 +43,11 @@ class Budget:
     repertoire: Repertoire
     spent: int
     iterations: int
+    upload_s: float = 0.0
+
+    @property
+    def uploads_are_slow(self) -> bool:
+        return self.upload_s > 1e-6 * self.setup.scanline.shot_period_us * _SLOW_UPLOAD_SHOTS
 
     @property
     def remaining(self) -> int:
@@ -60,6 +71,15 @@ class Budget:
         small = expected and max(gate.upper_95 for gate in expected.values()) < _AMPLIFY_BELOW
         return self.repertoire.fine if small and self.repertoire.fine else self.repertoire.coarse
 
+    def confirmation(self, earlier: Mapping[str, GateEstimate]) -> tuple[Design, int] | None:
+        """Both designs in one upload, with all the shots that it takes to confirm good pulses."""
+        coarse, fine = self.repertoire.coarse, self.repertoire.fine
+        if not self.uploads_are_slow or fine is None or self.design(earlier) is not fine:
+            return None
+        design = mixed((coarse, _COARSE_SHARE), (fine, 1 - _COARSE_SHARE))
+        shots = min(self._to_confirm(fine), self.remaining // 2)
+        return design, self._within_budget(int(max(shots, _SLOW_UPLOAD_SHOTS)))
+
     def shots(
         self, design: Design, expected: Mapping[str, GateEstimate] | None, only_checking: bool
     ) -> int:
@@ -68,6 +88,9 @@ class Budget:
         A run that is ``only_checking`` good pulses has no steps to take on the way there.
         """
         first = _SHOTS_PER_GATE_AT_FIRST * len(self.repertoire.tuned)
+        gain, margin = _GAIN_PER_ITERATION, 1.0
+        if self.uploads_are_slow:
+            first, gain, margin = max(first, _SLOW_UPLOAD_SHOTS), _GAIN_IF_SLOW, _MARGIN_IF_SLOW
         if expected is None:
             first *= _FIRST_CHECK_FACTOR if only_checking else 1
             return self._within_budget(min(first, self.remaining // 3))
@@ -75,18 +98,15 @@ class Budget:
         if max(gate.upper_95 for gate in expected.values()) < 0.95 * target:
             return min(self.verification, self.remaining)
         needs = [self.spent / 2]
-        tuned, prepared = self.repertoire.tuned, self.setup.prepared
-        d2 = _NUISANCE_COST * d2_times_n(design, _TYPICAL_READOUT, tuned, prepared)
-        one_shot = INFIDELITY_PER_SQUARED_ERROR * ERROR_COUNT * d2
         if only_checking and design is self.repertoire.fine:
-            enough = one_shot * _BOUND_PER_UNCERTAINTY / target if target else self.remaining
             # Half is kept back, for the steps that an error would call for.
-            needs.append(min(enough - self.spent, self.remaining // 2))
+            needs.append(min(self._to_confirm(design) - self.spent, self.remaining // 2))
             return self._within_budget(int(max(*needs, first)))
+        one_shot = self._uncertainty_of_one_shot(design)
         for gate in expected.values():
             lasting = gate.coherent_infidelity - gate.uncertainty
             at_target = max(target - 1.3 * lasting, target / 6) / _BOUND_PER_UNCERTAINTY
-            goal = max(gate.uncertainty / _GAIN_PER_ITERATION, at_target)
+            goal = max(gate.uncertainty / gain, at_target / margin)
             needs.append(one_shot * (1 / goal - 1 / gate.uncertainty))
         return self._within_budget(int(min(max(*needs, first), 5 * self.spent)))
 
@@ -101,6 +121,17 @@ class Budget:
         """The paper spreads its shots evenly over ten iterations."""
         left = min(_PAPER_ITERATIONS, self.setup.loop.max_iterations) - self.iterations
         return self.remaining // max(left, 1)
+
+    def _uncertainty_of_one_shot(self, design: Design) -> float:
+        tuned, prepared = self.repertoire.tuned, self.setup.prepared
+        d2 = _NUISANCE_COST * d2_times_n(design, _TYPICAL_READOUT, tuned, prepared)
+        return INFIDELITY_PER_SQUARED_ERROR * ERROR_COUNT * d2
+
+    def _to_confirm(self, design: Design) -> float:
+        """The shots that bring the bound of a pulse with no error down to the target."""
+        if not (target := self.setup.loop.target_infidelity):
+            return self.remaining
+        return self._uncertainty_of_one_shot(design) * _BOUND_PER_UNCERTAINTY / target
 
     def _within_budget(self, shots: int) -> int:
         """Rather one long measurement than two short ones, and always keep a verification."""

@@ -54,7 +54,8 @@ class Calibration(Routine):
         self, history: Sequence[Iteration], shots: int, limits: AwgLimits
     ) -> tuple[str, TrialPlan]:
         setup, repertoire, belief = self.setup, self.repertoire, self.tracker.belief
-        budget, by_sample = self._budget(history, shots), setup.loop.probes_every_sample
+        budget = replace(self._budget(history, shots), upload_s=limits.upload_s)
+        by_sample, is_retune = setup.loop.probes_every_sample, not history and self._only_checking
         start = {gate: self.pulses[gate] for gate in repertoire.gates}
         pulses = playable(setup, limits, {**start, **self._stepped(history)})
         tuned = {gate: pulses[gate] for gate in repertoire.tuned}
@@ -67,6 +68,8 @@ class Calibration(Routine):
         elif self._needs_probes(history) and budget.probe_shots():
             design, shots = repertoire.coarse, budget.probe_shots()
             probes = useful_probes(belief.model if belief else setup.believed, tuned)
+        elif is_retune and (confirmation := budget.confirmation(self.tracker.earlier)):
+            design, shots = confirmation
         else:
             shots = budget.shots(design, expected, self._only_checking)
         fewest = fewest_shots((1 + len(probes)) * len(design.settings), setup.scanline)

@@ -1,5 +1,6 @@
 """An experiment design: which sequences to play, and how often."""
 
+from collections import defaultdict
 from typing import Any, Literal, TypeAlias
 
 from pydantic import Field, field_validator
@@ -71,3 +72,14 @@ class Design(Frozen):
     @property
     def max_cnots(self) -> int:
         return max(sequence.count("CNOT") for sequence in self.sequences)
+
+
+def mixed(*parts: tuple[Design, float]) -> Design:
+    """Several designs as one, each with its share of the shots."""
+    shares: dict[tuple[tuple[str, ...], Read], float] = defaultdict(float)
+    for design, share in parts:
+        total = sum(setting.share for setting in design.settings)
+        for setting in design.settings:
+            shares[setting.gates, setting.read] += share * setting.share / total
+    settings = (Setting(gates=gates, read=read, share=s) for (gates, read), s in shares.items())
+    return Design(name=" and ".join(design.name for design, _ in parts), settings=tuple(settings))
