@@ -6,3 +6,4 @@ from .files.pulse_file import write_pulse as write_pulse
 from .routine import Iteration as Iteration
 from .routine import Outcome as Outcome
 from .settings import Setup as Setup
+from .tracking.tracker import DriftTracker as DriftTracker

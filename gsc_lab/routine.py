@@ -94,6 +94,9 @@ class Routine(ABC):
 
     A routine that consists of others has no plan and judgement of its own."""
 
+    keeps_pulses_current: ClassVar[bool] = False
+    """Whether a lab uses its pulses while it runs, so that each iteration writes them."""
+
     def __init__(self, setup: Setup, pulses: Pulses, task: Any) -> None:
         self.setup, self.pulses, self.task = setup, pulses, task
 

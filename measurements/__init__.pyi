@@ -8,6 +8,7 @@ from .experiments import benchmark as benchmark
 from .experiments import calibrate as calibrate
 from .experiments import characterize as characterize
 from .experiments import play as play
+from .experiments import track as track
 from .experiments import tune as tune
 from .export import export as export
 from .report import write_report as write_report

@@ -18,10 +18,11 @@ from gsc_lab.characterization.routine import Characterization, Nothing
 from gsc_lab.circuits.sequences import Sequences
 from gsc_lab.files.text import read_text
 from gsc_lab.play.routine import Play
+from gsc_lab.tracking.routine import Tracking, TrackTask
 from gsc_lab.tuning.routine import Tuning
 from measurements.archive.run import Header, Run
-from measurements.card.schema import Card
-from measurements.running.earlier_run import earlier_estimates
+from measurements.card.schema import Card, starting_pulses
+from measurements.running.earlier_run import earlier_estimates, starting_from
 from measurements.running.start import as_card, start
 from measurements.running.watchers import Watcher
 from simulators.dry_run import DryRun
@@ -101,6 +102,26 @@ def play(
         text = text.rstrip(whitespace + ",;")
         sequences = text.split("\n") if text else []
     return start(Play, Sequences.parse(sequences, shots, source), card, out, seed, watcher)
+
+
+def track(
+    card: Card | str | Path | None = None,
+    out: str | Path | None = None,
+    *,
+    hours: float,
+    earlier: str | Path | None = None,
+    interval_s: float | None = None,
+    seed: int | None = None,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Keep the gates of the run ``earlier`` tuned, or else those of the run that the card names.
+
+    The folder's ``pulses`` are current after every check.
+    """
+    card = as_card(card)
+    card = card if earlier is None else starting_from(card, Path(earlier))
+    task = TrackTask.of(hours, interval_s, earlier_estimates(card, starting_pulses(card)))
+    return start(Tracking, task, card, out, seed, watcher)
 
 
 def _with_the_runs_seed(header: Header) -> Header:

@@ -45,7 +45,12 @@ class CountsSampler:
     def __init__(
         self, setup: Setup, chip: ChipDescription, limits: AwgLimits, rng: np.random.Generator
     ) -> None:
-        self._setup, self._chip, self.limits, self._rng = setup, chip, limits, rng
+        self._setup, self._chip, self.limits, self._rng = (
+            setup,
+            chip,
+            replace(limits, upload_s=0.0),
+            rng,
+        )
         self._truth = model_behind(setup.wiring, chip.dots)
         self._prepared = prepared_state(self._truth.gradients_per_ns)
         self._spent = Spent()

@@ -1,5 +1,7 @@
 """One simulated device, from a seed: its start, its rack, and the truth about its gates."""
 
+import math
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import replace
@@ -26,6 +28,9 @@ from simulators.truth import PlayedGates
 
 if TYPE_CHECKING:
     from simulators.rack import SimulatedRack
+
+_TRUTH_SPACING_S = 130.0
+"""So that each usual interval between checks takes one figure."""
 
 
 class _Stream(IntEnum):
@@ -116,15 +121,46 @@ class DryRun:
             for gate in pulses
         }
 
+    def mean_figures(
+        self, start: Pulses, changes: Iterable[tuple[float, Pulses]]
+    ) -> dict[str, dict[str, float]]:
+        """Coherent infidelities over a run, whose pulses became these at these times.
+
+        Each stretch is sampled at random times, which no rhythm of the checks can fall in with.
+        """
+        rng, untracked = self._rng(_Stream.TRUTH), self._played_undrifted(start)
+        sums, began_s, tracked, before = np.zeros((2, len(start))), 0.0, untracked, start
+        for ended_s, pulses in changes:
+            count = math.ceil((ended_s - began_s) / _TRUTH_SPACING_S)
+            for share in (np.arange(count) + rng.random()) / max(count, 1):
+                time_s = self._began_s + began_s + share * (ended_s - began_s)
+                for row, gates in enumerate((tracked, untracked)):
+                    figures = self._drifted(gates, time_s).coherent_infidelities(self._tuned)
+                    sums[row] += np.array([figures[g] for g in start]) * (ended_s - began_s) / count
+            if any(not np.array_equal(pulses[gate], before[gate]) for gate in start):
+                tracked, before = self._played_undrifted(pulses), pulses
+            began_s = ended_s
+        names = "mean_coherent_infidelity", "untracked_coherent_infidelity"
+        means = (sums.T / max(began_s, 1e-9)).tolist()
+        return {g: dict(zip(names, row, strict=True)) for g, row in zip(start, means, strict=True)}
+
     def played(self, pulses: Pulses) -> PlayedGates:
         """What the dots make of these pulses now. Faults that pass are left out."""
+        return self._drifted(self._played_undrifted(pulses), self.clock.now_s())
+
+    def _played_undrifted(self, pulses: Pulses) -> PlayedGates:
         dead = any(fault.kind == "dead_line" and fault.lasting for fault in self._settings.faults)
         chip = with_dead_line(self._device.chip) if dead else self._device.chip
-        if self._drift_seed is not None:
-            (drifted_mV,) = drift_mV(self._drift_seed, np.array([self.clock.now_s()]))
-            offset_mV = chip.dots.detuning_offset_mV + drifted_mV
-            chip = replace(chip, dots=chip.dots.changed(detuning_offset_mV=offset_mV))
         return PlayedGates.of(self._setup, chip, AWG_LIMITS[self._settings.awg], pulses)
+
+    def _drifted(self, gates: PlayedGates, time_s: float) -> PlayedGates:
+        if self._drift_seed is None:
+            return gates
+        dots = gates.chip.dots
+        offset_mV = dots.detuning_offset_mV + drift_mV(self._drift_seed, time_s)
+        return replace(
+            gates, chip=replace(gates.chip, dots=dots.changed(detuning_offset_mV=offset_mV))
+        )
 
     def _rng(self, stream: _Stream) -> np.random.Generator:
         fresh = self._iterations_done if stream in (_Stream.CHIP, _Stream.INSTRUMENTS) else 0

@@ -76,6 +76,14 @@ class SimulatorSettings(Frozen):
             return ()
         return (faults,) if isinstance(faults, str | dict) else faults
 
+    def later(self, seed: int, lab_time_s: float) -> "SimulatorSettings":
+        """For a run that meets the chip as a run with this seed and length has left it."""
+        if self.drift == "none":
+            return self
+        clock = self.clock.model_copy(update={"start_s": self.clock.start_s + lab_time_s})
+        chip = seed if self.device_seed is None else self.device_seed
+        return self.model_copy(update={"clock": clock, "device_seed": chip})
+
     def loading(self) -> Floats:
         """A singlet's load fails to any of the three triplets, and a T+'s to a singlet."""
         own = self.triplet_load_error

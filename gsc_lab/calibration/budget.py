@@ -20,7 +20,7 @@ _GAIN_PER_ITERATION = 6.0
 """More saves uploads, but spends shots on a pulse that the next step leaves behind."""
 _SLOW_UPLOAD_SHOTS = 20_000
 """If an upload takes longer than these do, no iteration that leads to a step gets fewer."""
-_GAIN_IF_SLOW, _MARGIN_IF_SLOW = 12.0, 1.6
+_GAIN_IF_SLOW, _MARGIN_IF_SLOW = 12.0, 2.5
 """The second aims below the target, since to miss it narrowly costs two more uploads."""
 _COARSE_SHARE = 0.1
 """Of a check in one upload. Enough to tell a large error from its aliases in repeated gates."""
@@ -139,6 +139,7 @@ class Budget:
         iterations_left = self.setup.loop.max_iterations - self.iterations
         if self.remaining < 2 * reserve:
             return self.remaining
-        if self.spent and (iterations_left == 2 or self.remaining - reserve < 2 * shots):
+        room_for_two = (1.2 if self.uploads_are_slow else 2) * shots
+        if self.spent and (iterations_left == 2 or self.remaining - reserve < room_for_two):
             return self.remaining - reserve
         return max(shots, self.verification)

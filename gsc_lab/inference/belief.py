@@ -105,7 +105,7 @@ class Belief:
             for index, gate in enumerate(gates)
         }
         self.step_weights = {
-            gate: _step_weights(gate_terms(family.model(mismatch), pulse, gate).error_jacobian)
+            gate: step_weights(gate_terms(family.model(mismatch), pulse, gate).error_jacobian)
             for gate, pulse in self._trials[-1].items()
         }
         self._choices = (
@@ -221,7 +221,7 @@ class Belief:
         return best
 
 
-def _step_weights(jacobian: Floats) -> Floats:
+def step_weights(jacobian: Floats) -> Floats:
     """For each sample, the squared change of p per mV²."""
     weights = (jacobian**2).sum(axis=0)
     return weights + _IDLE_WEIGHT * weights.mean()

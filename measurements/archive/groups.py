@@ -15,7 +15,7 @@ from gsc_lab.routines import ROUTINES
 from gsc_lab.shots import Counts, Incident, SingleShots, Spent
 from measurements.archive.calibration_variables import READERS, WRITERS
 from measurements.archive.fields import read_fields, read_pulses, write_fields, write_pulses
-from measurements.archive.layout import START, TRUE_FIGURES
+from measurements.archive.layout import START, TRUE_FIGURES, TRUE_MEANS
 from measurements.archive.run import Ending, Header, Leg, Source, Stamp
 from measurements.archive.variables import attach_dimensions, by_gate, get, new_group, put, storable
 from measurements.card.schema import Card
@@ -116,14 +116,15 @@ def write_ending(group: h5py.Group, ending: Ending) -> None:
     _write_accounts(group, ending.unfinished, ending.late_incidents, ending.wall_time_s)
     if ending.truth:
         put(group, "gate", list(ending.truth))
-        for figure in TRUE_FIGURES:
+        for figure in next(iter(ending.truth.values())):
             put(group, f"true_{figure}", [gate[figure] for gate in ending.truth.values()])
 
 
 def read_ending(group: h5py.Group) -> Ending:
     truth = None
     if "gate" in group:
-        columns = {figure: get(group, f"true_{figure}").tolist() for figure in TRUE_FIGURES}
+        figures = *TRUE_FIGURES, *(mean for mean in TRUE_MEANS if f"true_{mean}" in group)
+        columns = {figure: get(group, f"true_{figure}").tolist() for figure in figures}
         truth = {
             gate: {figure: column[row] for figure, column in columns.items()}
             for row, gate in enumerate(get(group, "gate"))

@@ -91,11 +91,15 @@ VARIABLES = {
     # Dry runs
     "true_initial_coherent_infidelity": Stored("gate", "1", "Truth for the starting pulses"),
     "true_coherent_infidelity": Stored("gate", "1", "True coherent infidelity"),
+    "true_mean_coherent_infidelity": Stored("gate", "1", "Its mean over a tracking run"),
+    "true_untracked_coherent_infidelity": Stored("gate", "1", "That mean for the starting pulses"),
     "true_infidelity": Stored("gate", "1", "True infidelity with all noise"),
     "true_leakage": Stored("gate", "1", "True leakage with all noise"),
 }
 
 TRUE_FIGURES = ("initial_coherent_infidelity", "coherent_infidelity", "infidelity", "leakage")
+TRUE_MEANS = ("mean_coherent_infidelity", "untracked_coherent_infidelity")
+"""Only tracking has these."""
 
 
 def pulse_variable(gate: str, by_trial: bool) -> Stored:

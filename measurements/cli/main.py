@@ -13,7 +13,7 @@ from measurements.cli.failures import ReportingGroup
 from measurements.cli.gates import evaluate, synthesize
 from measurements.cli.init import init
 from measurements.cli.report import report
-from measurements.cli.run import benchmark, calibrate, characterize, play, resume, tune
+from measurements.cli.run import benchmark, calibrate, characterize, play, resume, track, tune
 from measurements.cli.study import study
 
 app = typer.Typer(
@@ -37,6 +37,7 @@ app.command()(characterize)
 app.command()(calibrate)
 app.command()(benchmark)
 app.command()(play)
+app.command()(track)
 app.command()(resume)
 app.command()(analyze)
 app.command()(report)

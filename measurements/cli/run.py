@@ -106,6 +106,28 @@ def play(
     _run(experiment, card_file, overrides, earlier, as_json)
 
 
+def track(
+    hours: Annotated[float, typer.Option(metavar="H", help="For how long, on the lab's clock.")],
+    card_file: CardArgument = None,
+    earlier: Annotated[
+        Path | None, typer.Option("--from", metavar="RUN", help="Track this run's pulses.")
+    ] = None,
+    interval: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Seconds from check to check. By default 120, or longer."),
+    ] = None,
+    out: OutOption = None,
+    seed: SeedOption = None,
+    overrides: SetOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Keep tuned gates tuned: check them at intervals, and correct them for drift."""
+    from measurements.experiments import track
+
+    experiment = partial(track, out=out, hours=hours, interval_s=interval, seed=seed)
+    _run(experiment, card_file, overrides, earlier, as_json)
+
+
 def resume(run: RunArgument, overrides: SetOption = None, as_json: JsonOption = False) -> None:
     """Go on from the last finished iteration. --set can change the budget and the target."""
     from measurements.cli.terminal import exit_by_verdict, watching

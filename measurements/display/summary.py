@@ -92,6 +92,11 @@ def summary_lines(result: dict[str, Any], of_gates: list[Total]) -> list[str]:
                 f"from {truth['initial_coherent_infidelity']:.1e})"
             )
         lines.append(line)
+    if mean := (truth := result.get("truth", {}).get("CNOT", {})).get("mean_coherent_infidelity"):
+        lines.append(
+            f"Simulator's truth for the CNOT over the whole time: {mean:.1e}, and "
+            f"{truth['untracked_coherent_infidelity']:.1e} with no tracking."
+        )
     lines += [f"{total.limit} {total.remedy}" for total in of_gates[:1]]
     lines.append(f"{result['status']}: {result['reason']}")
     lines += [f"The card with the measured model is {result['card']}."] if "card" in result else []

@@ -9,6 +9,7 @@ from gsc_lab.benchmarking.cliffords import GATES
 from gsc_lab.model.budget import error_budget
 from gsc_lab.model.parameters import Model
 from gsc_lab.routine import Outcome
+from gsc_lab.tracking.routine import Tracking
 from measurements.archive.run import Run
 from measurements.display.wording import small, with_error
 
@@ -111,7 +112,9 @@ def totals(run: Run, outcome: Outcome) -> list[Total]:
 
 def _total(run: Run, outcome: Outcome, name: str, gates: list[str]) -> Total:
     model = run.gates_stage.card.believed
-    each = [_noise_shares(model, gate, outcome.pulses[gate].tobytes()) for gate in gates]
+    # On a chip that has drifted, corrected pulses do what the first ones did on the card's.
+    pulses = run.header.start if isinstance(run.routine, Tracking) else outcome.pulses
+    each = [_noise_shares(model, gate, pulses[gate].tobytes()) for gate in gates]
     shares = {source: float(np.mean([own[source] for own in each])) for source in each[0]}
     if all(gate in outcome.estimates for gate in gates):
         coherent = [outcome.estimates[gate].coherent_infidelity for gate in gates]

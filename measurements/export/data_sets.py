@@ -13,6 +13,7 @@ from gsc_lab.model.frame import Prepared
 from gsc_lab.play.routine import SequencePlan
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.routine import Iteration
+from gsc_lab.tracking.check import CheckPlan
 from gsc_lab.values import Integers, Pulses
 from measurements.archive.run import Run
 
@@ -67,7 +68,9 @@ def sequences_of(iteration: Iteration) -> Sequence[tuple[str, ...]]:
     plan = iteration.request
     if isinstance(plan, TrialPlan):
         return [setting.gates for setting in plan.settings]
-    lines = plan.sequences.gates if isinstance(plan, SequencePlan | CliffordPlan) else ()
+    lines = (
+        plan.sequences.gates if isinstance(plan, SequencePlan | CliffordPlan | CheckPlan) else ()
+    )
     return [tuple(line.split()) for line in lines]
 
 

@@ -22,7 +22,7 @@ from instruments.models import AWG_LIMITS
 from measurements.archive.run import Run
 from measurements.card.schema import Card
 from measurements.display import wording
-from measurements.display.summary import result_cells
+from measurements.display.summary import lab_time_by_purpose, result_cells
 from measurements.display.totals import SOURCES, Total
 
 _LONGEST_VALUE = 160
@@ -156,8 +156,14 @@ def seconds_by_purpose(run: Run) -> dict[str, float]:
         waiting: spent.acquire_time_s - playing_s,
         "Estimates and steps": spent.compute_time_s,
     }
+    seconds["Waiting for the next check"] = 0.0 if run.dry_run else spent.lab_free_s
     seconds["Start-up and storage"] = run.wall_time_s - sum(seconds.values())
     return {purpose: time_s for purpose, time_s in seconds.items() if time_s > 0}
+
+
+def lab_seconds_by_purpose(run: Run) -> dict[str, float]:
+    spent_s = lab_time_by_purpose(run)
+    return {name.replace("_", " ").capitalize(): s for name, s in spent_s.items() if s > 0}
 
 
 def instruments(run: Run) -> dict[str, str]:

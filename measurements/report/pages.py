@@ -13,6 +13,7 @@ from gsc_lab.calibration.routine import Calibration
 from gsc_lab.characterization.routine import Characterization
 from gsc_lab.errors import BadInput
 from gsc_lab.files.atomic import atomic_path
+from gsc_lab.tracking.routine import Tracking
 from gsc_lab.tuning.routine import Tuning
 from measurements.archive.folders import new_output_folder
 from measurements.archive.layout import ARCHIVE_NAME, REPORT_NAME
@@ -29,6 +30,7 @@ from measurements.report import (
     facts,
     model_tables,
     rack_plots,
+    tracking_plots,
 )
 from measurements.report.rounds import fitted_rounds
 from measurements.report.stages import Stage, last_calibration, shown_stages
@@ -37,6 +39,7 @@ _OWN_PLOTS = {
     Benchmarking.name: benchmark_plots.figures,
     Calibration.name: calibration_plots.figures,
     Characterization.name: characterization_plots.figures,
+    Tracking.name: tracking_plots.figures,
 }
 """For ``templates/routines/NAME.html``. A routine with no such section gets its result's table."""
 

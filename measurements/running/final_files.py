@@ -29,9 +29,13 @@ def write_final_files(writer: RunWriter) -> None:
         write_outcome(writer.run.folder, writer.run, writer.run.outcome)
 
 
-def write_outcome(folder: Path, run: Run, outcome: Outcome) -> None:
+def write_pulses(folder: Path, outcome: Outcome) -> None:
     for gate, path in pulse_paths(folder, outcome).items():
         write_pulse(path, outcome.pulses[gate])
+
+
+def write_outcome(folder: Path, run: Run, outcome: Outcome) -> None:
+    write_pulses(folder, outcome)
     if (card := folder / CARD_NAME).exists() and is_edited(card):
         if has_card(outcome):
             log.warning("%s was edited, and stays. `gsc-lab analyze --out` writes the run's.", card)
@@ -63,7 +67,7 @@ def _write_card(folder: Path, run: Run, outcome: Outcome) -> None:
     card, seed = run.card, run.header.seed
     changes = dict(outcome.fitted) | {"pulses": Path(PULSES_NAME) if outcome.pulses else None}
     if run.dry_run and seed is not None:
-        changes["simulator"] = pinned(card, card.simulator, seed)
+        changes["simulator"] = pinned(card, card.simulator, seed).later(seed, run.lab_time_s)
     remarks = {
         f"{'wiring' if key == 'cross_capacitance' else 'model'}.{key}": "measured, ± "
         + ", ".join(f"{error:.2g}" for error in np.ravel(found["error"]))

@@ -13,10 +13,12 @@ from typing import Any
 from gsc_lab.errors import StorageFault
 from gsc_lab.routine import Iteration, Outcome, Verdict
 from gsc_lab.shots import Incident, Spent
+from gsc_lab.tracking.routine import Tracking, current_pulses
 from measurements.archive.run import Ending, Leg, Stamp
 from measurements.archive.writer import RunWriter
 from measurements.card.schema import Card
 from measurements.display.summary import iteration_line
+from measurements.running.final_files import write_pulses
 from simulators.dry_run import DryRun
 
 log = logging.getLogger(__name__)
@@ -67,6 +69,7 @@ class Storage:
                     raise
                 time.sleep(_RETRY_PAUSE_S * min(2**attempt, 10))
             else:
+                self._publish_pulses()
                 return
 
     def end(self, verdict: Verdict, seen: Outcome | None) -> None:
@@ -78,6 +81,12 @@ class Storage:
         if self._dry_run and (start := run.gates_stage.header.start):
             played = self._dry_run.driven_by(run.gates_stage.card)
             truth = played.final_figures(start, run.outcome.pulses or start)
+            if isinstance(run.routine, Tracking) and run.iterations:
+                changes = zip(
+                    run.outcome.result.times_s, map(current_pulses, run.iterations), strict=True
+                )
+                for gate, means in played.mean_figures(start, changes).items():
+                    truth[gate] |= means
         ending = Ending(
             verdict=replace(verdict, warnings=(*run.header.warnings, *verdict.warnings)),
             time=now(),
@@ -88,6 +97,11 @@ class Storage:
         )
         self._store_leg()
         self._writer.add_ending(ending)
+
+    def _publish_pulses(self) -> None:
+        run = self._writer.run
+        if run.routine.keeps_pulses_current:
+            write_pulses(run.folder, run.outcome)
 
     def _rescue(self, iteration: Iteration, stamp: Stamp) -> None:
         """Counts and estimates take little room, and may fit where single shots do not."""

@@ -60,7 +60,7 @@ class SimulatedChip:
 
     def drift_to(self, time_s: float) -> None:
         if self._drift_seed is not None:
-            self._drift_mV = drift_mV(self._drift_seed, np.array([time_s]))[0]
+            self._drift_mV = drift_mV(self._drift_seed, time_s)
 
     def play(self, playback: Playback) -> SensorSignals:
         timeline = self.timeline(playback, self._faults.strikes("dead_line"))

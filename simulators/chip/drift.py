@@ -14,14 +14,10 @@ _STEPS_PER_HOUR = round(3600 / STEP_S)
 _STREAM = 0xD21F
 
 
-def drift_mV(seed: int, times_s: Floats) -> Floats:
-    """Shape (times, 3). A chip's drift depends on the time alone, so any run can take it up."""
-    hours, steps = np.divmod((np.asarray(times_s) // STEP_S).astype(int), _STEPS_PER_HOUR)
-    by_hour = [_by_the_hour(seed, hour) for hour in range(hours.max())]
-    offsets_mV = np.cumsum([np.zeros(3), *by_hour], axis=0)[hours]
-    for hour in np.unique(hours):
-        offsets_mV[hours == hour] += _within(seed, hour)[steps[hours == hour]]
-    return offsets_mV
+def drift_mV(seed: int, time_s: float) -> Floats:
+    """A chip's drift depends on the time alone, so any run can take it up."""
+    hour, step = divmod(int(time_s // STEP_S), _STEPS_PER_HOUR)
+    return sum((_by_the_hour(seed, earlier) for earlier in range(hour)), _within(seed, hour)[step])
 
 
 @cache

@@ -1,0 +1,1 @@
+"""Keeping tuned gates tuned while the detunings drift."""
