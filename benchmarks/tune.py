@@ -62,7 +62,9 @@ def one_run(seed, options):
         (run.truth[gate]["coherent_infidelity"], estimate.upper_95, run.truth[gate]["infidelity"])
         for gate, estimate in outcome.estimates.items()
     ]
-    spent = outcome.spent.shots, outcome.spent.uploads, run.wall_time_s
+    # The host's real computing time takes the place of the lab clock's fixed one.
+    lab_s = run.lab_time_s - outcome.spent.lab_host_s + outcome.spent.compute_time_s
+    spent = outcome.spent.shots, outcome.spent.uploads, run.wall_time_s, lab_s
     return seed, outcome.verdict, spent, np.array(figures), pulls, against_truth(run)
 
 
@@ -71,7 +73,9 @@ def describe(result):
     gates = "  ".join("{:.1e} ≤ {:.1e} ({:.2e})".format(*each) for each in figures)
     cause = verdict.reason if verdict.status == "failed" or not gates else ""
     print(
-        "seed {}: {}, {} shots, {} uploads, {:.0f} s ".format(seed, verdict.status, *spent),
+        "seed {}: {}, {} shots, {} uploads, {:.0f} s, {:.0f} s in the lab ".format(
+            seed, verdict.status, *spent
+        ),
         gates,
         cause,
         described(benchmarked),
@@ -82,7 +86,12 @@ def describe(result):
 def summarise(results):
     _, verdicts, spent, figures, pulls, benchmarked = zip(*results, strict=True)
     print(dict(Counter(verdict.status for verdict in verdicts)))
-    print("Shots, uploads and seconds: median", np.median(spent, 0), "most", np.max(spent, 0))
+    print(
+        "Shots, uploads, seconds, lab seconds: median",
+        np.median(spent, 0),
+        "most",
+        np.max(spent, 0),
+    )
     by_key = {
         key: np.concatenate([each[key] for each in pulls if each]) for key in max(pulls, key=len)
     }

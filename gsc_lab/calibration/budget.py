@@ -20,7 +20,7 @@ _GAIN_PER_ITERATION = 6.0
 """More saves uploads, but spends shots on a pulse that the next step leaves behind."""
 _SLOW_UPLOAD_SHOTS = 20_000
 """If an upload takes longer than these do, no iteration that leads to a step gets fewer."""
-_GAIN_IF_SLOW, _MARGIN_IF_SLOW = 12.0, 2.5
+_GAIN_IF_SLOW, _MARGIN_IF_SLOW = 15.0, 2.5
 """The second aims below the target, since to miss it narrowly costs two more uploads."""
 _COARSE_SHARE = 0.1
 """Of a check in one upload. Enough to tell a large error from its aliases in repeated gates."""
@@ -97,7 +97,8 @@ class Budget:
         target = self.setup.loop.target_infidelity
         if max(gate.upper_95 for gate in expected.values()) < 0.95 * target:
             return min(self.verification, self.remaining)
-        needs = [self.spent / 2]
+        is_coarse_and_slow = self.uploads_are_slow and design is self.repertoire.coarse
+        needs = [min(2 * self.spent, 3 * first) if is_coarse_and_slow else self.spent / 2]
         if only_checking and design is self.repertoire.fine:
             # Half is kept back, for the steps that an error would call for.
             needs.append(min(self._to_confirm(design) - self.spent, self.remaining // 2))
