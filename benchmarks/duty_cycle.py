@@ -1,4 +1,4 @@
-"""Whether the host keeps up with the measurement, and what share of a run measures.
+"""Whether the host keeps up with the measurement.
 
 python benchmarks/duty_cycle.py
 """
@@ -8,7 +8,6 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from gsc_lab.calibration.calibrator import Calibrator
 from gsc_lab.calibration.repertoire import Repertoire, calibration_gates
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.rack import Rack
@@ -17,7 +16,6 @@ from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.readout.integrity import check_records
 from instruments.alazar.buffers import Averager, BufferHistory
 from instruments.digitiser import Acquisition
-from instruments.output import program_size
 from measurements.card.schema import load_card
 from simulators.dry_run import DryRun
 
@@ -57,36 +55,9 @@ def replayed_group():
     return duration_s, np.median(times_s)
 
 
-def whole_run():
-    """What a default run spends, and the time that its uploads would take on an AWG5014C."""
-    card = load_card(None)
-    device = DryRun(card, card.simulator, seed=1)
-    sampler, uploads_s = device.sampler(), []
-    upload = sampler.upload
-
-    def timed_upload(program):
-        uploads_s.append(program_size(program).upload_time_s)
-        upload(program)
-
-    sampler.upload = timed_upload
-    start = device.spoil(calibration_gates(card)[0])
-    calibrator = Calibrator("calibrator", sampler, sampler, card, start, seed=1)
-    while calibrator.step():
-        pass
-    return calibrator.outcome().spent, sum(uploads_s)
-
-
 def main():
     acquisition_s, host_s = replayed_group()
     print(f"Ten scanlines: {1e3 * acquisition_s:.1f} ms to acquire, {1e3 * host_s:.1f} ms to read")
-    spent, uploads_s = whole_run()
-    busy_s = spent.device_time_s + spent.compute_time_s
-    print(
-        f"Default run: {spent.device_time_s:.2f} s measuring, {spent.compute_time_s:.2f} s between "
-        f"iterations, about {uploads_s:.0f} s for {spent.uploads} uploads"
-    )
-    print(f"Duty cycle without uploads: {spent.device_time_s / busy_s:.0%}")
-    print(f"Duty cycle with uploads: {spent.device_time_s / (busy_s + uploads_s):.1%}")
 
 
 if __name__ == "__main__":
