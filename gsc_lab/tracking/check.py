@@ -1,6 +1,6 @@
 """One check: the few sequences that it plays, and what it finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated
 
@@ -57,7 +57,7 @@ class CheckPlan:
         return TrialPlan((self.pulses,), settings, shots, _ALLOWANCE * shots, self.prepared)
 
     def request(self) -> Request:
-        return Request(**vars(self.as_trial.request()) | {"wait_s": self.wait_s})
+        return replace(self.as_trial.request(), wait_s=self.wait_s)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gsc_lab.values import Floats
 from simulators.chip.description import ChipDescription
 from simulators.chip.drift import drift_mV
 from simulators.chip.dynamics import require_integrable
@@ -40,7 +41,8 @@ class SimulatedChip:
         self._last: tuple[Playback, bool, Timeline] | None = None
         self.nuclei = Nuclei(description.dots, description.lock_per_ns, description.nuclei, rng)
         self._pumping: WeakKeyDictionary[Playback, Pumping] = WeakKeyDictionary()
-        self._drift_seed, self._drift_mV = drift_seed, np.zeros(3)
+        self._drift_seed = drift_seed
+        self._drift_mV: Floats = np.zeros(3)
 
     def idle(self, duration_s: float) -> None:
         self.nuclei.rest(duration_s)
