@@ -90,12 +90,14 @@ class Rack:
         self._spent, self._incidents = Spent(), []
         return accounts
 
+    def leave_free(self, duration_s: float) -> None:
+        with self._timed(lambda _, lab_s: Spent(lab_free_s=lab_s)):
+            self._clock.wait(duration_s)
+
     def measure(self, request: Request) -> tuple[Counts, SingleShots]:
         batches = lay_out(self._apparatus, self.limits, request, self._rng)
         harvest = _Harvest()
         self._clock.host_has_computed(time.perf_counter() - self._left_at_s)
-        with self._timed(lambda _, lab_s: Spent(lab_free_s=lab_s)):
-            self._clock.wait(request.wait_s)
         with ThreadPoolExecutor(1) as reader, self._safe_afterwards():
             for batch in batches:
                 self._measure_batch(request, batch, harvest, reader)
@@ -115,7 +117,7 @@ class Rack:
     def _measure_batch(
         self, request: Request, batch: Batch, harvest: _Harvest, reader: ThreadPoolExecutor
     ) -> None:
-        first, failures = len(harvest.groups), 0
+        first, in_a_row = len(harvest.groups), list[str]()
         unmended: InstrumentFault | None = None
         loaded: _Loaded | None = None
         jumps = self._may_jump
@@ -130,7 +132,7 @@ class Rack:
             groups = min(first + batch.groups - kept, left // batch.group_labels.size)
             if groups <= 0:
                 # One fault at the very end need not spoil the groups that came before it.
-                if unmended and (kept == first or failures > 1):
+                if unmended and (kept == first or len(in_a_row) > 1):
                     why = "Too little of loop.max_shots was left to try again."
                     self._give_up(unmended, why, request, harvest)
                 if kept == first:
@@ -138,28 +140,48 @@ class Rack:
                 return
             try:
                 if loaded is None:
-                    if failures:
+                    if in_a_row:
                         self._awg.recover()
                     loaded = self._upload(request, batch, jumps)
-                self._play_groups(loaded, batch, groups, harvest, reader, afresh=failures > 0)
+                self._play_groups(loaded, batch, groups, harvest, reader, afresh=bool(in_a_row))
                 unmended = None
+                if loaded.stands_by:
+                    self._stand_down()
             except InstrumentFault as fault:
                 if fault.kind == "lost_lock" and len(harvest.groups) > kept:
                     # A lock may have begun to slip in the group before the one that shows it.
                     del harvest.groups[-1], harvest.records[-1]
-                failures = 1 + (failures if len(harvest.groups) == kept else 0)
+                in_a_row = [*in_a_row, fault.kind] if len(harvest.groups) == kept else [fault.kind]
                 lost = harvest.shots_played - harvest.shots_kept - lost_before
-                self._note(fault, lost, failures)
-                if failures > self._max_retries:
-                    why = f"This happened {failures} times in a row."
+                self._note(fault, lost, in_a_row.count(fault.kind))
+                is_last = len(in_a_row) > self._max_retries
+                if jumps and self._doubts_jumps(in_a_row, is_last):
+                    jumps = False
+                    self._do_without_jumps()
+                elif is_last:
+                    why = f"This happened {len(in_a_row)} times in a row."
                     self._give_up(fault, why, request, harvest)
                 unmended = fault
                 # A program that can relock mends a slip with no upload.
-                if not (fault.kind == "lost_lock" and failures == 1 and loaded and loaded.relocks):
+                if not (in_a_row == ["lost_lock"] and loaded and loaded.relocks):
                     loaded = None
-                if jumps and failures > 1 and fault.kind not in _OF_THE_CHIP:
-                    jumps = False
-                    self._do_without_jumps()
+
+    def _doubts_jumps(self, in_a_row: list[str], is_last: bool) -> bool:
+        """A run does not fail on jumps that have never worked without trying the plain way."""
+        if is_last:
+            return self._jumps == "untried" and in_a_row[-1] not in _OF_THE_CHIP
+        return sum(kind not in _OF_THE_CHIP for kind in in_a_row) > 1
+
+    def _stand_down(self) -> None:
+        """The counts are good either way. The plain way tests a program's end for itself."""
+        try:
+            with self._timed(lambda s, lab_s: Spent(acquire_time_s=s, lab_play_s=lab_s)):
+                cast(StandbyAwg, self._awg).stand_down()
+        except InstrumentFault as fault:
+            self._note(fault, 0, 1)
+            self._awg.recover()
+            if fault.kind == "runaway":
+                self._jumps = "failed"
 
     @property
     def _may_jump(self) -> bool:

@@ -194,6 +194,8 @@ class Device(Protocol):
     def use(self, apparatus: Any) -> None:
         """The ``Apparatus`` for what is measured from now on."""
 
+    def leave_free(self, duration_s: float) -> None: ...
+
     def measure(self, request: Request) -> tuple[Counts, SingleShots]: ...
 
     def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:

@@ -61,8 +61,12 @@ class Stepper:
         began = time.perf_counter()
         design, plan = self.routine.plan(self.history, self.spent.shots, self._device.limits)
         self._device.use(self.routine.setup_after(self.history))
+        request, planned = plan.request(), time.perf_counter()
         try:
-            counts, shots = self._device.measure(plan.request())
+            if request.wait_s:
+                self._device.leave_free(request.wait_s)
+                began += time.perf_counter() - planned
+            counts, shots = self._device.measure(request)
         except OutOfShots:
             self.out_of_shots = True
             return None

@@ -109,3 +109,6 @@ class StandbyAwg(Awg, Protocol):
 
         The lead-in is played first if the hold has run out or has not begun, or else if asked.
         """
+
+    def stand_down(self) -> None:
+        """Skip to the end of the hold, and raise unless the AWG then stops playing by itself."""

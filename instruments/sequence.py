@@ -34,6 +34,7 @@ class StandbyTables:
     lead_in: Table
     hold: Table
     lead_in_s: float
+    last_row_s: float
 
     @property
     def program_row(self) -> int:
@@ -70,7 +71,9 @@ def standby_tables(program: Program, max_loops: int) -> StandbyTables | None:
     parts = np.array(standby.lead_in), np.array([standby.hold])
     lead_in, hold = (_table(runs[:, 0], runs[:, 1], 1, max_loops) for runs in parts)
     samples = sum(program.segments[index].trigger.size * plays for index, plays in standby.lead_in)
-    return StandbyTables(lead_in, hold, samples / program.sample_rate_hz)
+    last = program.segments[standby.hold[0]].trigger.size * int(hold.loops[-1])
+    rate_hz = program.sample_rate_hz
+    return StandbyTables(lead_in, hold, samples / rate_hz, last / rate_hz)
 
 
 def standby_runs(program: Program) -> list[tuple[int, int]]:

@@ -63,6 +63,9 @@ class CountsSampler:
         spent, self._spent = self._spent, Spent()
         return spent, ()
 
+    def leave_free(self, duration_s: float) -> None:
+        """No time passes here."""
+
     def measure(self, request: Request) -> tuple[Counts, SingleShots]:
         batches = lay_out(self._setup, self.limits, request, self._rng)
         shots = np.sum(

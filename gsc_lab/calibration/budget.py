@@ -77,8 +77,8 @@ class Budget:
         if not self.uploads_are_slow or fine is None or self.design(earlier) is not fine:
             return None
         design = mixed((coarse, _COARSE_SHARE), (fine, 1 - _COARSE_SHARE))
-        shots = min(self._to_confirm(fine), self.remaining // 2)
-        return design, self._within_budget(int(max(shots, _SLOW_UPLOAD_SHOTS)))
+        shots = min(max(self._to_confirm(fine), _SLOW_UPLOAD_SHOTS), self.remaining // 2)
+        return design, self._within_budget(int(shots))
 
     def shots(
         self, design: Design, expected: Mapping[str, GateEstimate] | None, only_checking: bool

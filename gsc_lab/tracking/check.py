@@ -47,8 +47,11 @@ class CheckPlan:
     pulses: Pulses
     sequences: Sequences
     prepared: Annotated[Prepared, PREPARED]
+    made_for_mV: Annotated[
+        Floats, Stored("detuning", "mV", "Drift that the pulses undo", "made_for")
+    ]
     wait_s: Annotated[float, Stored("", "s", "For how long the rack was left free first", "wait")]
-    elapsed_s: Annotated[float, Stored("", "s", "Time since the last check", "elapsed")]
+    elapsed_s: Annotated[float, Stored("", "s", "Since the last check, or infinite", "elapsed")]
 
     @property
     def as_trial(self) -> TrialPlan:
@@ -62,15 +65,18 @@ class CheckPlan:
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """What a check found. Drifts are those of the detunings 12, 23 and 34 since the calibration."""
+    """What a check found. Drifts are those of the detunings 12, 23 and 34 since the starting run."""
 
-    drift_mV: Annotated[Floats, Stored("detuning", "mV", "Drift since the calibration", "drift")]
+    drift_mV: Annotated[Floats, Stored("detuning", "mV", "Drift since the starting run", "drift")]
     drift_errors_mV: Annotated[
         Floats, Stored("detuning", "mV", "Its standard error", "drift_error")
     ]
     account: Annotated[str, Stored("", "", "How the drift came about since the last check")]
     explained: Annotated[bool, Stored("", "1", "0 if no drift fits the counts")]
     corrected: Annotated[bool, Stored("", "1", "1 if the check changed the pulses")]
+    corrected_for_mV: Annotated[
+        Floats, Stored("detuning", "mV", "Drift that the next pulses undo", "next_made_for")
+    ]
     samples_mV: Annotated[
         Floats, Stored("row detuning", "mV", "The pulses to use from now on, joined", "next_pulses")
     ]

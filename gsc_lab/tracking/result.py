@@ -1,5 +1,6 @@
 """The checks of a run over time, for the terminal, the files and the report."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,9 +14,15 @@ from gsc_lab.values import Floats
 _DETUNINGS = ("12", "23", "34")
 
 
+def has_jumped(iteration: Iteration) -> bool:
+    """After a pause of unknown length, a jump cannot be told from a walk."""
+    check = iteration.judgement
+    return check.explained and check.account != STEADY and iteration.request.elapsed_s < math.inf
+
+
 @dataclass(frozen=True, eq=False)
 class Tracked:
-    caption: ClassVar[str] = "Each detuning's drift since the calibration, at each check."
+    caption: ClassVar[str] = "Each detuning's drift since the starting run, at each check."
 
     history: Sequence[Iteration]
 
@@ -26,8 +33,7 @@ class Tracked:
 
     @property
     def jumps(self) -> list[int]:
-        """Indices of the checks that met one. The first check has none before it to tell by."""
-        return [n for n, it in enumerate(self.history) if n and it.judgement.account != STEADY]
+        return [index for index, each in enumerate(self.history) if has_jumped(each)]
 
     @property
     def busy_share(self) -> float:

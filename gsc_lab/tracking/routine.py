@@ -17,6 +17,7 @@ from gsc_lab.gates import ERROR_COUNT, GATE_NAMES, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.model.knobs import stubborn_errors
 from gsc_lab.model.time_steps import with_fixed_steps
+from gsc_lab.protocol.named import shipped_design
 from gsc_lab.readout.doubts import rack_doubts
 from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
 from gsc_lab.shots import Counts, Incident, Spent
@@ -25,11 +26,12 @@ from gsc_lab.tracking.belief import DRIFT, ERRORS, MOVED, STEADY, DriftBelief
 from gsc_lab.tracking.check import Check, CheckPlan, check_sequences
 from gsc_lab.tracking.gates import DriftingGates
 from gsc_lab.tracking.reading import DriftMeter
-from gsc_lab.tracking.result import Tracked
-from gsc_lab.values import Floats, Pulse, Pulses, Stored
+from gsc_lab.tracking.result import Tracked, has_jumped
+from gsc_lab.values import Floats, Pulse, Stored
 from instruments.awg import AwgLimits
 
-MOST_HOURS = 1000
+MOST_HOURS = 240
+"""A run holds 0.7 MB for each hour in memory. Another run can go on from it."""
 
 _USUAL_INTERVAL_S, _MOST_BUSY = 120.0, 1 / 8
 _SHOTS_OF_EACH = 900
@@ -79,11 +81,17 @@ class Tracking(Routine):
     keeps_pulses_current = True
     task: TrackTask
     _belief: DriftBelief | None = None
-    _corrected_for_mV: Floats = np.zeros(3)
+    _has_planned = False
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        """The gates that checks play, and any others that the calibration played."""
+        played = shipped_design("joint").gates
+        return tuple(gate for gate in GATE_NAMES if gate in played or gate in self.pulses)
 
     @cached_property
     def _gates(self) -> DriftingGates:
-        calibrated = {gate: self.pulses[gate] for gate in GATE_NAMES}
+        calibrated = {gate: self.pulses[gate] for gate in self._names}
         return DriftingGates(with_fixed_steps(self.setup.believed), calibrated)
 
     @cached_property
@@ -93,55 +101,67 @@ class Tracking(Routine):
     @cached_property
     def _sequences(self) -> Sequences:
         _, slopes = self._gates.change(self._gates.calibrated, np.zeros(3))
-        lines = check_sequences(GATE_NAMES, slopes, self.setup.prepared)
+        lines = check_sequences(self._names, slopes, self.setup.prepared)
         return Sequences(np.arange(len(lines)) + 1, lines, _SHOTS_OF_EACH)
 
     def starting_gates(self) -> tuple[dict[str, Pulse], tuple[str, ...]]:
-        return starting_gates(self.setup, self.pulses, GATE_NAMES)
+        return starting_gates(self.setup, self.pulses, self._names)
 
     def plan(
         self, history: Sequence[Iteration], shots: int, limits: AwgLimits
     ) -> tuple[str, CheckPlan]:
-        if not history:
-            return "check", self.check_plan(self._gates.calibrated, limits, 0.0, 0.0)
-        latest = history[-1]
+        latest, is_first = history[-1] if history else None, not self._has_planned
+        self._has_planned = True
+        if latest is None or is_first:
+            # Nobody knows for how long the run was stopped, or what state it left the AWG in.
+            return "check", self.check_plan(latest and latest.judgement, limits, 0.0, math.inf)
         busy_s = latest.spent.lab_time_s - latest.spent.lab_free_s
         interval_s = self.task.interval_s or max(_USUAL_INTERVAL_S, busy_s / _MOST_BUSY)
         wait_s = max(min(interval_s, self._left_s(history)) - busy_s, 0.0)
         # A jump is seen to about a tenth, so its correction is checked at once, but only once.
         check = latest.judgement
-        has_jumped = check.account != STEADY and check.corrected and latest.request.wait_s > 0
-        if has_jumped or not check.explained:
+        was_planned = latest.request.wait_s > 0 or math.isinf(latest.request.elapsed_s)
+        if (check.account != STEADY and check.corrected and was_planned) or not check.explained:
             wait_s = 0.0
-        return "check", self.check_plan(current_pulses(latest), limits, wait_s, wait_s + busy_s)
+        return "check", self.check_plan(check, limits, wait_s, wait_s + busy_s)
 
     def check_plan(
-        self, pulses: Pulses, limits: AwgLimits, wait_s: float, elapsed_s: float
+        self, last: Check | None, limits: AwgLimits, wait_s: float, elapsed_s: float
     ) -> CheckPlan:
-        played = playable(self.setup, limits, pulses)
-        return CheckPlan(played, self._sequences, self.setup.prepared, wait_s, elapsed_s)
+        pulses = self._gates.calibrated
+        made_for_mV: Floats = np.zeros(3)
+        if last:
+            pulses, made_for_mV = last.pulses(pulses), last.corrected_for_mV
+        played, prepared = playable(self.setup, limits, pulses), self.setup.prepared
+        return CheckPlan(played, self._sequences, prepared, made_for_mV, wait_s, elapsed_s)
 
     def judge(self, plan: CheckPlan, counts: Counts) -> Check:
-        """Counts that no drift explains change neither the belief nor the pulses."""
-        belief = (self._belief or self._calibrated_belief()).aged(plan.elapsed_s)
-        account, explained = STEADY, False
+        """Counts that no drift explains widen the belief, and leave the pulses alone."""
+        elapsed_s = plan.elapsed_s
+        belief, account, explained = self._belief or self._calibrated_belief(), MOVED, False
+        belief = belief if math.isinf(elapsed_s) else belief.aged(elapsed_s)
         if reading := self._meter.read(plan, counts, belief):
-            account = belief.likeliest_account(reading, plan.elapsed_s) if self._belief else MOVED
+            account = (
+                MOVED if math.isinf(elapsed_s) else belief.likeliest_account(reading, elapsed_s)
+            )
             explained = belief.after(account).explains(reading)
         if reading and explained:
             belief = belief.after(account).given(reading)
-        self._belief = belief if explained or self._belief else None
+        else:
+            # Now the gates may be anywhere, and the estimates must say so.
+            belief, account = belief.after(MOVED), MOVED
+        self._belief = belief
 
         drift_mV, covariance = belief.mean[DRIFT], belief.covariance[DRIFT, DRIFT]
         change, slopes = self._gates.change(plan.pulses, drift_mV)
-        pulses, next_change = plan.pulses, change
-        if corrected := explained and self._is_worth_correcting(drift_mV, covariance, slopes):
-            pulses, self._corrected_for_mV = self._gates.corrected(drift_mV), drift_mV
+        pulses, next_change, pending_mV = plan.pulses, change, drift_mV - plan.made_for_mV
+        if corrected := explained and self._is_worth_correcting(pending_mV, covariance, slopes):
+            pulses = self._gates.corrected(drift_mV)
             next_change, _ = self._gates.change(pulses, drift_mV)
         to_errors = np.hstack([slopes, np.eye(len(slopes))]).reshape(
-            len(GATE_NAMES), ERROR_COUNT, -1
+            len(self._names), ERROR_COUNT, -1
         )
-        tuned = [GATE_NAMES.index(gate) for gate in self.task.tuned_gate]
+        tuned = [self._names.index(gate) for gate in self.task.tuned_gate]
         errors, next_errors = (
             (belief.mean[ERRORS] + each).reshape(-1, ERROR_COUNT)[tuned]
             for each in (change, next_change)
@@ -149,9 +169,10 @@ class Tracking(Routine):
         return Check(
             drift_mV=drift_mV,
             drift_errors_mV=np.sqrt(covariance.diagonal()),
-            account=account if explained else STEADY,
+            account=account,
             explained=explained,
             corrected=corrected,
+            corrected_for_mV=drift_mV if corrected else plan.made_for_mV,
             samples_mV=np.concatenate([pulses[gate] for gate in plan.pulses]),
             tuned_gate=self.task.tuned_gate,
             errors=errors,
@@ -213,7 +234,7 @@ class Tracking(Routine):
         remarks = {
             "drift {:+.0f} {:+.0f} {:+.0f} µV".format(*1e3 * check.drift_mV): check.explained,
             "no drift fits": not check.explained,
-            check.account: check.account != STEADY and iteration.number > 1,
+            check.account: has_jumped(iteration),
             "corrected": check.corrected,
         }
         return [remark for remark, holds in remarks.items() if holds]
@@ -227,12 +248,11 @@ class Tracking(Routine):
         errors *= [stubborn_errors(*each) for each in self._gates.calibrated.items()]
         variance = _UNTUNED_INFIDELITY / (INFIDELITY_PER_SQUARED_ERROR * ERROR_COUNT)
         blocks = np.tile(variance * np.eye(ERROR_COUNT), (len(errors), 1, 1))
-        tuned = [GATE_NAMES.index(gate) for gate in self.task.tuned_gate]
+        tuned = [self._names.index(gate) for gate in self.task.tuned_gate]
         errors[tuned], blocks[tuned] = self.task.errors, self.task.covariance
         return DriftBelief(np.append(np.zeros(3), errors), block_diag(np.zeros((3, 3)), *blocks))
 
-    def _is_worth_correcting(self, drift_mV: Floats, covariance: Floats, slopes: Floats) -> bool:
-        pending_mV = drift_mV - self._corrected_for_mV
+    def _is_worth_correcting(self, pending_mV: Floats, covariance: Floats, slopes: Floats) -> bool:
         squares = np.sum((slopes @ pending_mV).reshape(-1, ERROR_COUNT) ** 2, axis=1)
         least = max(self.setup.loop.target_infidelity / 2, _LEAST_WORTH_CORRECTING)
         is_clear = pending_mV @ np.linalg.solve(covariance, pending_mV) > _CLEAR_SIGMAS**2

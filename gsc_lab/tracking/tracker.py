@@ -1,5 +1,6 @@
 """One check at a time, between a lab's own measurements."""
 
+import math
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.plausible import require_plausible
 from gsc_lab.rack import Rack
 from gsc_lab.settings import Setup
+from gsc_lab.tracking.check import Check
 from gsc_lab.tracking.routine import MOST_HOURS, Tracking, TrackTask
 from gsc_lab.values import Floats, Pulses
 from instruments.adapt import as_awg, as_digitiser
@@ -52,22 +54,23 @@ class DriftTracker:
         if unknown := estimates.keys() - pulses.keys():
             raise BadInput(f"estimates speak of {', '.join(sorted(unknown))}, but pulses do not.")
         task, adapted = TrackTask.of(MOST_HOURS, None, estimates), as_awg(awg)
-        self._pulses, self.warnings = Tracking(setup, pulses, task).starting_gates()
-        self._routine, self._clock = Tracking(setup, self._pulses, task), clock_of(adapted)
+        pulses, self.warnings = Tracking(setup, pulses, task).starting_gates()
+        self._routine, self._clock = Tracking(setup, pulses, task), clock_of(adapted)
         rng, retries = np.random.default_rng(seed), setup.loop.max_retries
         self._rack = Rack(setup, adapted, as_digitiser(digitiser), rng, max_retries=retries)
-        self._checked_at_s = self._clock.now_s()
+        self._last: Check | None = None
+        self._checked_at_s = -math.inf
 
     def check(self) -> Checked:
         """Raises if a fault lasts. The tracker then stays as it was, and may be asked again."""
         routine, now_s = copy(self._routine), self._clock.now_s()
-        plan = routine.check_plan(self._pulses, self._rack.limits, 0.0, now_s - self._checked_at_s)
+        plan = routine.check_plan(self._last, self._rack.limits, 0.0, now_s - self._checked_at_s)
         try:
             counts, _ = self._rack.measure(plan.request())
         finally:
             self._rack.settle_accounts()
         check = routine.judge(plan, counts)
-        self._routine, self._pulses, self._checked_at_s = routine, check.pulses(plan.pulses), now_s
-        pulses = {gate: pulse.copy() for gate, pulse in self._pulses.items()}
+        self._routine, self._last, self._checked_at_s = routine, check, now_s
+        pulses = {gate: pulse.copy() for gate, pulse in check.pulses(plan.pulses).items()}
         found = check.corrected, check.explained, check.drift_mV.copy()
         return Checked(pulses, check.best_estimates, *found)

@@ -1,7 +1,7 @@
 """The AWG contract on a Tektronix instrument: all that its models have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import ClassVar
 
@@ -171,8 +171,11 @@ class TektronixAwg(ABC):
             yield program
 
     def wait_until_done(self) -> None:
+        self._wait_until(self._has_ended)
+
+    def _wait_until(self, has_ended: Callable[[], bool]) -> None:
         with self._safe_after_a_fault():
-            if not comes_true(self._has_ended, self._due_s + self._end_timeout_s):
+            if not comes_true(has_ended, self._due_s + self._end_timeout_s):
                 raise InstrumentFault(
                     "runaway",
                     f"{self._name} kept playing for {self._end_timeout_s:g} s after its program "

@@ -40,7 +40,11 @@ class Awg5014C(TektronixAwg):
             if not self._holds(standby):
                 super().play()
             elif afresh:
+                clock = self.lab_clock
+                done_s = clock.now_s() + standby.lead_in_s
                 self._jump(1)
+                # Until then, the position may still be that of the hold before the jump.
+                clock.wait(done_s - clock.now_s())
             else:
                 return
             deadline_s = now_s() + standby.lead_in_s + self._end_timeout_s
@@ -51,6 +55,14 @@ class Awg5014C(TektronixAwg):
                     f"to row {standby.program_row + 1}, or does not report its position. "
                     "scanline.jumps: false does without that.",
                 )
+
+    def stand_down(self) -> None:
+        if (standby := self._standby) is None or not self._holds(standby):
+            return
+        with self._safe_after_a_fault():
+            self._jump(standby.last_row)
+            self._due_s = now_s() + standby.last_row_s
+            self._wait_until(super()._has_ended)
 
     def play(self) -> None:
         if (standby := self._standby) is None:
@@ -140,7 +152,8 @@ class Awg5014C(TektronixAwg):
             return False
         # Several looks, because a sequence that goes round and round also passes its last row.
         looks = (self._link.ask_numbers(_POSITION) for _ in range(3))
-        return all(position == [program.table.rows] for position in looks)
+        last_row = program.standby.last_row if program.standby else program.table.rows
+        return all(position == [last_row] for position in looks)
 
     def _decode(self, samples: bytes) -> NDArray[np.integer]:
         words = np.frombuffer(samples, "<u2", count=len(samples) // 2)

@@ -44,8 +44,9 @@ def starting_from(card: Card, earlier: Path) -> Card:
         simulator = simulator.model_copy(update={"device_seed": chip})
     if simulator.drift == before.drift == "lab" and run.header.seed is not None:
         left = before.later(run.header.seed, run.lab_time_s)
-        if simulator.device_seed in (None, left.device_seed) and not simulator.clock.start_s:
-            clock = simulator.clock.model_copy(update={"start_s": left.clock.start_s})
+        if simulator.device_seed in (None, left.device_seed):
+            start_s = max(left.clock.start_s, simulator.clock.start_s)
+            clock = simulator.clock.model_copy(update={"start_s": start_s})
             changes = {"clock": clock, "device_seed": left.device_seed}
             simulator = simulator.model_copy(update=changes)
     return card.model_copy(update={"pulses": run.folder.absolute(), "simulator": simulator})

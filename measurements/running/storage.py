@@ -17,7 +17,7 @@ from gsc_lab.tracking.routine import Tracking, current_pulses
 from measurements.archive.run import Ending, Leg, Stamp
 from measurements.archive.writer import RunWriter
 from measurements.card.schema import Card
-from measurements.display.summary import iteration_line
+from measurements.display.summary import exported_pulses, iteration_line
 from measurements.running.final_files import write_pulses
 from simulators.dry_run import DryRun
 
@@ -100,8 +100,13 @@ class Storage:
 
     def _publish_pulses(self) -> None:
         run = self._writer.run
-        if run.routine.keeps_pulses_current:
-            write_pulses(run.folder, run.outcome)
+        if not run.routine.keeps_pulses_current:
+            return
+        try:
+            if exported_pulses(run.folder, run.outcome).keys() != run.outcome.pulses.keys():
+                write_pulses(run.folder, run.outcome)
+        except OSError as error:
+            log.warning("The pulse files are out of date until the next check. %s", error)
 
     def _rescue(self, iteration: Iteration, stamp: Stamp) -> None:
         """Counts and estimates take little room, and may fit where single shots do not."""

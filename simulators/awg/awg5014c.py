@@ -18,7 +18,7 @@ class Awg5014CEmulator(AwgEmulator):
     driver = "qcodes.instrument_drivers.tektronix.TektronixAWG5014"
     rests_at_end = False
     lacks: str | None = None
-    """An ability that a real one may turn out to lack: subsequences, jumps or position."""
+    """An ability that a real one may turn out to lack: subsequences, jumps, position or ending."""
 
     def __init__(
         self, play: Callable[[Playback], None], faults: FaultSchedule, clock: LabClock | None = None
@@ -82,6 +82,7 @@ class Awg5014CEmulator(AwgEmulator):
         self._clock.wait(self._clock.costs.jump_s)
         if self._is_started and self.lacks != "jumps":
             self._play_from(number - 1, after_start=False)
+            self.running |= self.lacks == "ending" and number == len(self._steps)
 
     def _loop_for_ever(self, number: int, state: str) -> None:
         step, steps = self._step(number), list(self._steps)

@@ -203,8 +203,12 @@ class AwgEmulator(ScpiInstrument, ABC):
             clock.played(playback)
         if hold is not None and not self.running:
             once = self._held(hold)
-            plays = sum(step.loops for step in self.memory.sequences[self._routing()[0]][hold:])
-            clock.background = once, clock.now_s() + plays * once.duration_s
+            left = self.memory.sequences[self._routing()[0]][max(step, hold) :]
+            left_s = sum(each.loops for each in left) * once.duration_s
+            clock.background = once, clock.now_s() + left_s
+            if step > hold and len(left) == 1:
+                # A host that jumps to the last step waits for the end.
+                clock.pump(once, left_s)
         if cut_off:
             raise HangUp
 

@@ -30,7 +30,9 @@ def test_the_time_is_what_the_steps_cost():
     assert (spent.lab_host_s, spent.lab_upload_s) == pytest.approx(
         (7, 2e-5 * emulator.uploaded_bytes)
     )
-    assert spent.lab_play_s == pytest.approx(3 + 0.75 + 3 * 0.1 + spent.device_time_s, rel=1e-3)
+    assert spent.lab_play_s == pytest.approx(
+        3 + 0.75 + 4 * 0.1 + 0.0385 + spent.device_time_s, rel=1e-3
+    )
     assert spent.lab_time_s == pytest.approx(chip.dry_run.clock.now_s())
 
 
@@ -49,6 +51,16 @@ def test_an_ability_that_the_hardware_lacks_is_done_without(lacks, kind, clock):
     emulator, spent, incidents = measured(timed(), lacks)
     assert [incident.kind for incident in incidents] == [kind, kind]
     assert spent.uploads == 3 and len(emulator.memory.sequences) == 1
+
+
+def test_the_plain_way_is_tried_even_with_no_retries():
+    _, spent, incidents = measured(timed(loop__max_retries=0), "subsequences")
+    assert (spent.uploads, len(incidents)) == (2, 1)
+
+
+def test_a_sequence_that_does_not_end_by_itself_is_noticed(clock):
+    _, _, (incident,) = measured(timed(), "ending")
+    assert incident.kind == "runaway"
 
 
 @pytest.fixture
@@ -74,7 +86,8 @@ def test_the_lock_comes_back_after_hours(gradient):
     chip = timed(own_gates=True, model__gradients_per_ns=[gradient, 7, -1], scanline__shots=200)
     rack = chip.rack()
     for _ in range(8):
-        rack.measure(replace(chip.request([""], 600), wait_s=1e4))
+        rack.leave_free(1e4)
+        rack.measure(chip.request([""], 600))
     spent, incidents = rack.settle_accounts()
     assert spent.lab_free_s == pytest.approx(8e4) and not incidents
 

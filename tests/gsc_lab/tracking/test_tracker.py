@@ -59,6 +59,7 @@ def test_a_change_that_is_no_drift_stops_the_run_and_moves_nothing():
     )
     assert (outcome.verdict.status, outcome.iterations) == ("failed", 3)
     assert "no drift of the detunings" in outcome.verdict.reason
+    assert outcome.estimates["CNOT"].upper_95 > chip.truth(outcome.pulses)["CNOT"]
     assert outcome.pulses["CNOT"] == pytest.approx(chip.gates["CNOT"], abs=1e-3)
 
 

@@ -76,6 +76,18 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, few_circuits, 
         expected = done.json["truth"][gate]["coherent_infidelity"]
         assert figures["coherent_infidelity"] == pytest.approx(expected, rel=0.01)
 
+    options = (
+        "--hours",
+        0.001,
+        "--set",
+        "archive.qcodes_database=none",
+        "--out",
+        tmp_path / "kept",
+    )
+    tracked = command("track", done.json["card"], *options).json
+    assert (tracked["status"], tracked["pulses"].keys()) == ("finished", done.json["pulses"].keys())
+    assert np.abs(tracked["drift_mV"]).max() < 0.01
+
     with closing(sqlite3.connect(database)) as connection:
         # Two stages in the first leg, three in the second, and the sequence.
         assert connection.execute("SELECT COUNT(*) FROM runs WHERE is_completed").fetchone() == (6,)
