@@ -65,7 +65,7 @@ class CheckPlan:
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """What a check found. Drifts are those of the detunings 12, 23 and 34 since the starting run."""
+    """What a check found. Drifts are of the detunings 12, 23 and 34, since the starting run."""
 
     drift_mV: Annotated[Floats, Stored("detuning", "mV", "Drift since the starting run", "drift")]
     drift_errors_mV: Annotated[
