@@ -7,6 +7,11 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that no worker is left to finish it alone."""
+    items.sort(key=lambda item: "an_unknown_chip_is_measured" not in item.name)
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder that holds the paper and the published gates."""

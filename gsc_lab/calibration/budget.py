@@ -90,14 +90,15 @@ class Budget:
         first = _SHOTS_PER_GATE_AT_FIRST * len(self.repertoire.tuned)
         gain, margin = _GAIN_PER_ITERATION, 1.0
         if self.uploads_are_slow:
-            first, gain, margin = max(first, _SLOW_UPLOAD_SHOTS), _GAIN_IF_SLOW, _MARGIN_IF_SLOW
+            first = max(first, _SLOW_UPLOAD_SHOTS)
+            gain, margin = (_GAIN_IF_SLOW, _MARGIN_IF_SLOW) if self._strides else (gain, margin)
         if expected is None:
             first *= _FIRST_CHECK_FACTOR if only_checking else 1
             return self._within_budget(min(first, self.remaining // 3))
         target = self.setup.loop.target_infidelity
         if max(gate.upper_95 for gate in expected.values()) < 0.95 * target:
             return min(self.verification, self.remaining)
-        is_coarse_and_slow = self.uploads_are_slow and design is self.repertoire.coarse
+        is_coarse_and_slow = self._strides and design is self.repertoire.coarse
         needs = [min(2 * self.spent, 3 * first) if is_coarse_and_slow else self.spent / 2]
         if only_checking and design is self.repertoire.fine:
             # Half is kept back, for the steps that an error would call for.
@@ -123,6 +124,11 @@ class Budget:
         left = min(_PAPER_ITERATIONS, self.setup.loop.max_iterations) - self.iterations
         return self.remaining // max(left, 1)
 
+    @property
+    def _strides(self) -> bool:
+        """Five gates' iterations are large anyway. Larger ones only show up the model's faults."""
+        return self.uploads_are_slow and len(self.repertoire.tuned) == 1
+
     def _uncertainty_of_one_shot(self, design: Design) -> float:
         tuned, prepared = self.repertoire.tuned, self.setup.prepared
         d2 = _NUISANCE_COST * d2_times_n(design, _TYPICAL_READOUT, tuned, prepared)
@@ -140,7 +146,7 @@ class Budget:
         iterations_left = self.setup.loop.max_iterations - self.iterations
         if self.remaining < 2 * reserve:
             return self.remaining
-        room_for_two = (1.2 if self.uploads_are_slow else 2) * shots
+        room_for_two = (1.2 if self._strides else 2) * shots
         if self.spent and (iterations_left == 2 or self.remaining - reserve < room_for_two):
             return self.remaining - reserve
         return max(shots, self.verification)

@@ -19,7 +19,7 @@ _NO_PAUSE_S, _LONG_PAUSE_S = 1e-3, 15.0
 _LONGEST_MS = 2000.0
 _STRETCH = 4
 """A relock that failed twice is made this much longer: the pumps are weaker than the card says."""
-_HOLD_S = 10.0
+_HOLD_S = 7.9
 """A host that is silent for longer has died, and the program should end."""
 
 
@@ -96,7 +96,7 @@ def _ladder(
     shares /= shares.sum()
     if relock.from_afar:
         # Half the widest rung's time catches a gradient of the wrong sign that is twice as large.
-        ladder, shares = [np.maximum(ladder[0] // 2, 1), *ladder], np.append(1, 1.5 * shares)
+        ladder, shares = [(ladder[0] + 1) // 2, *ladder], np.append(1, 1.5 * shares)
     rungs = [_rung(apparatus, limits, samples) for samples in ladder]
     durations = [apparatus.samples(1e6 * relock.duration_ms * share) for share in shares]
     pairs = zip(rungs, durations, strict=True)

@@ -63,8 +63,9 @@ class TrackTask:
     ) -> "TrackTask":
         if not (isinstance(hours, Real) and 0 < hours <= MOST_HOURS):
             raise BadInput(f"Track for more than 0 and up to {MOST_HOURS} hours, not {hours!r}.")
-        if not (interval_s is None or (isinstance(interval_s, Real) and 0 < interval_s < math.inf)):
-            raise BadInput(f"The interval is a positive number of seconds, not {interval_s!r}.")
+        most_s = 3600 * MOST_HOURS
+        if not (interval_s is None or (isinstance(interval_s, Real) and 0 < interval_s <= most_s)):
+            raise BadInput(f"The interval is above 0 and up to {most_s:,} s, not {interval_s!r}.")
         if "CNOT" not in earlier:
             raise BadInput(
                 "Tracking starts from what a calibration knew of the pulses. Name a run of "

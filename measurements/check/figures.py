@@ -53,9 +53,14 @@ def _channels(plan: Plan) -> list[dict[str, Any]]:
 
 
 def _mean_V(program: Program) -> Floats:
+    """Of the program or of its hold, whichever is further from 0."""
     plays = np.bincount(program.order, minlength=len(program.segments))
     sums_V = np.array([segment.volts.sum(axis=1) for segment in program.segments])
-    return plays @ sums_V / (plays @ [segment.trigger.size for segment in program.segments])
+    mean_V = plays @ sums_V / (plays @ [segment.trigger.size for segment in program.segments])
+    if program.standby is None:
+        return mean_V
+    held_V = program.segments[program.standby.hold[0]].volts.mean(axis=1)
+    return np.where(np.abs(held_V) > np.abs(mean_V), held_V, mean_V)
 
 
 def _program_figures(plan: Plan, stage: Stage) -> dict[str, Any]:

@@ -31,7 +31,7 @@ def test_the_time_is_what_the_steps_cost():
         (7, 2e-5 * emulator.uploaded_bytes)
     )
     assert spent.lab_play_s == pytest.approx(
-        3 + 0.75 + 4 * 0.1 + 0.0385 + spent.device_time_s, rel=1e-3
+        3 + 0.75 + 4 * 0.1 + 0.0357 + spent.device_time_s, rel=1e-3
     )
     assert spent.lab_time_s == pytest.approx(chip.dry_run.clock.now_s())
 

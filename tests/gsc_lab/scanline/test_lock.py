@@ -24,6 +24,11 @@ def test_the_feedback_locks_where_the_card_says(frequency_MHz, rate_GHz):
     time_ns = ladder[-1][0] / rate_GHz
     lock_points = (np.pi / 2 + 2 * np.pi * np.arange(12)) / time_ns
     assert np.abs(lock_points - gradient).min() < 0.013
+    walked = 0.0
+    for samples in ladder:
+        phase = walked * samples[0] / rate_GHz - np.pi / 2
+        walked = (np.pi / 2 + 2 * np.pi * round(phase / 2 / np.pi)) * rate_GHz / samples[0]
+    assert walked == pytest.approx(gradient, abs=0.013)
 
 
 @pytest.mark.parametrize("frequency_MHz", [30, 42, 50, 60])

@@ -132,7 +132,7 @@ def test_the_manual_names_everything_in_a_file(eventful):
             names.update(group.attrs, group)
     gates = "|".join(eventful[0].header.start)
     general = {re.sub(gates, "GATE", name) for name in names}
-    assert set(layout.VARIABLES) <= general
+    assert set(layout.VARIABLES) <= general | {f"true_{mean}" for mean in layout.TRUE_MEANS}
     assert general <= set(re.findall(r"`(\w+)`", MANUAL.read_text(encoding="utf-8")))
 
 

@@ -124,6 +124,7 @@ def numeric_options(command, words=()):
 def test_every_numeric_option_has_a_range(words, option, number, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     needed = {"evaluate": ["x.csv", "--target", "X1"], "show": ["joint"], "analyze": ["run"]}
+    needed["track"] = ["--hours", "1"]
     arguments = [*words, *needed.get(words[-1], ()), option.opts[0], *[number] * option.nargs]
     done = CliRunner().invoke(app, [*arguments, "--json"])
     assert done.exit_code == 2
