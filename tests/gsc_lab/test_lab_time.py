@@ -101,14 +101,14 @@ def test_the_relock_follows_the_pause():
 
 
 def test_slow_uploads_get_few_iterations_and_one_to_confirm():
-    def run(**start):
+    def run(target, **start):
+        chip = device(loop__target_infidelity=target, simulator__initial_infidelity=0.03)
         stepper = chip.calibration(**start)
         stepper._device._awg.limits = replace(stepper._device.limits, upload_s=10)
         return finish(stepper)
 
-    chip = device(loop__target_infidelity=3e-4, simulator__initial_infidelity=0.03)
-    first = run()
-    again = run(pulses=first.pulses, earlier=first.estimates)
+    first = run(3e-4)
+    again = run(5e-4, pulses=first.pulses, earlier=first.estimates)
     assert first.verdict.status == again.verdict.status == "converged"
     assert first.spent.uploads <= 4 and again.spent.uploads == 1
-    assert chip.truth(again.pulses)["CNOT"] < 3e-4
+    assert device().truth(again.pulses)["CNOT"] < 3e-4

@@ -1,6 +1,7 @@
 """On the simulated chip, behind ideal instruments, with fewer and shorter circuits."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -52,9 +53,11 @@ def test_circuits_are_shortened_to_what_the_bias_tees_allow():
         trial(1)
 
 
-def test_a_large_coherent_error_draws_a_warning():
-    chip = device(simulator__detuning_offset_mV=[0, 0.05, 0])
-    assert "Do not trust" in " ".join(finish(benchmarking(chip, 30_000)).verdict.warnings)
+@pytest.mark.parametrize(("cnot", "warns"), [(0.003, False), (0.011, True), (-0.002, True)])
+def test_a_lopsided_division_of_the_error_draws_a_warning(cnot, warns):
+    figures = {"infidelity": np.array([cnot, 0, 0.02, 0]), "infidelity_errors": np.full(4, 5e-4)}
+    doubts = " ".join(routine._doubts(SimpleNamespace(misfit=1.0, **figures)))
+    assert ("Do not trust" in doubts) == warns
 
 
 @pytest.mark.parametrize("shots", [0, 19_999, 1e5, 10**10])

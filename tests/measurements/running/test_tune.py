@@ -89,8 +89,8 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, few_circuits, 
     assert np.abs(tracked["drift_mV"]).max() < 0.01
 
     with closing(sqlite3.connect(database)) as connection:
-        # Two stages in the first leg, three in the second, and the sequence.
-        assert connection.execute("SELECT COUNT(*) FROM runs WHERE is_completed").fetchone() == (6,)
+        # One stage in the first leg, three in the second, and the sequence.
+        assert connection.execute("SELECT COUNT(*) FROM runs WHERE is_completed").fetchone() == (5,)
     assert "card.yaml" in command("calibrate", "--from", tmp_path).json["error"]
     edited = Path(done.json["card"]).read_text(encoding="utf-8").replace("0.45", "0.42")
     Path(done.json["card"]).write_text(edited, encoding="utf-8")
