@@ -115,7 +115,8 @@ class Tracking(Routine):
         self._has_planned = True
         if latest is None or is_first:
             # Nobody knows for how long the run was stopped, or what state it left the AWG in.
-            return "check", self.check_plan(latest and latest.judgement, limits, 0.0, math.inf)
+            last = latest.judgement if latest else None
+            return "check", self.check_plan(last, limits, 0.0, math.inf)
         busy_s = latest.spent.lab_time_s - latest.spent.lab_free_s
         interval_s = self.task.interval_s or max(_USUAL_INTERVAL_S, busy_s / _MOST_BUSY)
         wait_s = max(min(interval_s, self._left_s(history)) - busy_s, 0.0)
