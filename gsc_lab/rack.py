@@ -70,11 +70,11 @@ class Rack:
         self._meter = GradientMeter(apparatus)
         self._clock, self._lock = clock_of(awg), LockWatch()
         self._jumps: Literal["untried", "working", "failed"] = "untried"
-        self._upload_s_per_byte, self._left_at_s = 0.0, time.perf_counter()
-        self._accounted_until_s = self._clock.now_s()
+        self._upload_s_per_byte = 0.0
         self._last_good_labels: Integers | None = None
         self._spent = Spent()
         self._incidents: list[Incident] = []
+        self.count_time_from_now()
 
     @property
     def limits(self) -> AwgLimits:
@@ -84,6 +84,9 @@ class Rack:
         if apparatus.model != self._apparatus.model:
             self._meter = GradientMeter(apparatus)
         self._apparatus = apparatus
+
+    def count_time_from_now(self) -> None:
+        self._left_at_s, self._accounted_until_s = time.perf_counter(), self._clock.now_s()
 
     def settle_accounts(self) -> tuple[Spent, tuple[Incident, ...]]:
         accounts = self._spent, tuple(self._incidents)
@@ -169,7 +172,8 @@ class Rack:
     def _doubts_jumps(self, in_a_row: list[str], is_last: bool) -> bool:
         """A run does not fail on jumps that have never worked without trying the plain way."""
         if is_last:
-            return self._jumps == "untried" and in_a_row[-1] not in _OF_THE_CHIP
+            # A lead-in or hold that the AWG mishandles would show as a lost lock.
+            return self._jumps == "untried" and in_a_row[-1] not in _OF_THE_CHIP - {"lost_lock"}
         return sum(kind not in _OF_THE_CHIP for kind in in_a_row) > 1
 
     def _stand_down(self) -> None:

@@ -42,7 +42,10 @@ class Stepper:
         setup = routine.setup
         rng = np.random.default_rng(None if seed is None else [seed, len(history)])
         rack = Rack(setup, awg, digitiser, rng, keep_raw, setup.loop.max_retries)
-        return cls(routine, rack, history)
+        stepper = cls(routine, rack, history)
+        # Going through a long history again is no part of the next iteration's cost.
+        rack.count_time_from_now()
+        return stepper
 
     @property
     def spent(self) -> Spent:

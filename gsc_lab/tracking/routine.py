@@ -82,7 +82,7 @@ class Tracking(Routine):
     keeps_pulses_current = True
     task: TrackTask
     _belief: DriftBelief | None = None
-    _has_planned = False
+    _has_planned = _was_unexplained = False
 
     @cached_property
     def _names(self) -> tuple[str, ...]:
@@ -123,6 +123,7 @@ class Tracking(Routine):
         # A jump is seen to about a tenth, so its correction is checked at once, but only once.
         check = latest.judgement
         was_planned = latest.request.wait_s > 0 or math.isinf(latest.request.elapsed_s)
+        was_planned |= len(history) > 1 and not history[-2].judgement.explained
         if (check.account != STEADY and check.corrected and was_planned) or not check.explained:
             wait_s = 0.0
         return "check", self.check_plan(check, limits, wait_s, wait_s + busy_s)
@@ -160,6 +161,9 @@ class Tracking(Routine):
         if corrected := explained and self._is_worth_correcting(pending_mV, covariance, slopes):
             pulses = self._gates.corrected(drift_mV)
             next_change, _ = self._gates.change(pulses, drift_mV)
+            # A jump in the middle of a check leaves that one unexplained, and shows in the next.
+            account = MOVED if self._was_unexplained and account == STEADY else account
+        self._was_unexplained = not explained
         to_errors = np.hstack([slopes, np.eye(len(slopes))]).reshape(
             len(self._names), ERROR_COUNT, -1
         )

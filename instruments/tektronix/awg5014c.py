@@ -40,11 +40,9 @@ class Awg5014C(TektronixAwg):
             if not self._holds(standby):
                 super().play()
             elif afresh:
-                clock = self.lab_clock
-                done_s = clock.now_s() + standby.lead_in_s
-                self._jump(1)
+                done_s = self._jump(1) + standby.lead_in_s
                 # Until then, the position may still be that of the hold before the jump.
-                clock.wait(done_s - clock.now_s())
+                self.lab_clock.wait(done_s - self.lab_clock.now_s())
             else:
                 return
             deadline_s = now_s() + standby.lead_in_s + self._end_timeout_s
@@ -75,11 +73,14 @@ class Awg5014C(TektronixAwg):
     def _standby(self) -> StandbyTables | None:
         return self._loaded[0].standby if self._loaded else None
 
-    def _jump(self, row: int) -> None:
+    def _jump(self, row: int) -> float:
+        """Returns when the jump was sent, on the lab's clock."""
         with self._checked_for_playing(stopping=False) as program:
+            sent_s = self.lab_clock.now_s()
             self._link.complete(f"SEQuence:JUMP:IMMediate {row}")
             self._due_s = now_s() + program.duration_s
             self._link.check_errors("refused_run", "to jump")
+        return sent_s
 
     def _holds(self, standby: StandbyTables) -> bool:
         """The last row does not count, since it may run out before a jump arrives."""

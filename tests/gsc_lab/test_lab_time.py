@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from gsc_lab.calibration.routine import Calibration, Earlier
+from gsc_lab.errors import CalibrationFailed
 from gsc_lab.scanline.relock import LockWatch
 from gsc_lab.settings import Setup
+from gsc_lab.stepper import Stepper
 from tests.devices import device, finish
 
 
@@ -56,6 +59,25 @@ def test_an_ability_that_the_hardware_lacks_is_done_without(lacks, kind, clock):
 def test_the_plain_way_is_tried_even_with_no_retries():
     _, spent, incidents = measured(timed(loop__max_retries=0), "subsequences")
     assert (spent.uploads, len(incidents)) == (2, 1)
+
+
+def test_a_lock_that_never_held_with_jumps_is_tried_without(caplog):
+    with pytest.raises(CalibrationFailed, match="DNP"):
+        measured(timed(loop__max_retries=0, simulator__faults="dnp_off"), shots=4000)
+    assert "Trying without subsequences" in caplog.text
+
+
+def test_going_through_the_history_is_not_booked_to_the_next_iteration():
+    chip = timed()
+    first = chip.calibration().step()
+
+    class Slow(Calibration):
+        def judge(self, plan, counts):
+            chip.dry_run.clock.wait(500)
+            return super().judge(plan, counts)
+
+    lab, routine = chip.dry_run.sampler(), Slow(chip.card, first.pulses, Earlier({}))
+    assert Stepper.on_rack(routine, lab, lab, 1, [first], False).step().spent.lab_host_s < 500
 
 
 def test_a_sequence_that_does_not_end_by_itself_is_noticed(clock):

@@ -1,10 +1,14 @@
 """Checks on a chip whose changes the test chooses, behind ideal instruments."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gsc_lab import BadInput, DriftTracker
 from gsc_lab.inference.estimates import GateEstimate
+from gsc_lab.routine import Iteration
+from gsc_lab.shots import Spent
 from gsc_lab.stepper import Stepper
 from gsc_lab.tracking.routine import Tracking, TrackTask
 from tests.devices import device, finish
@@ -48,6 +52,22 @@ def test_a_jump_is_measured_and_all_gates_are_corrected(tracked, jump_mV):
     assert max(after.values()) < 3e-4
     lowest, highest = chip.card.model.detuning_range_mV
     assert all(lowest <= pulse.min() and pulse.max() <= highest for pulse in second.pulses.values())
+
+
+def test_a_jump_in_the_middle_of_a_check_is_reported_and_its_correction_checked_at_once():
+    before, after = chip_with(), chip_with((0.06, 0, 0), seed=2)
+    routine, history = Tracking(before.card, before.gates, TrackTask.of(1, None, KNOWN)), []
+    limits = before.rack().limits
+    for chips in ([before], [before, after], [after]):
+        design, plan = routine.plan(history, 0, limits)
+        measured = [chip.rack().measure(plan.request())[0] for chip in chips]
+        counts = replace(measured[0], settings=sum(each.settings for each in measured))
+        check = routine.judge(plan, counts)
+        history.append(Iteration(len(history) + 1, design, plan, counts, check, Spent(), (), None))
+    assert [each.judgement.explained for each in history] == [True, False, True]
+    (jump,) = routine.result(history).summary()["jumps"]
+    assert jump["change_mV"] == pytest.approx([0.06, 0, 0], abs=0.008)
+    assert routine.plan(history, 0, limits)[1].wait_s == 0
 
 
 def test_a_change_that_is_no_drift_stops_the_run_and_moves_nothing():
