@@ -76,6 +76,9 @@ class Budget:
         coarse, fine = self.repertoire.coarse, self.repertoire.fine
         if not self.uploads_are_slow or fine is None or self.design(earlier) is not fine:
             return None
+        if self.remaining // 2 < _SLOW_UPLOAD_SHOTS:
+            # The coarse share would then be too few shots, and a large error could pass for small.
+            return None
         design = mixed((coarse, _COARSE_SHARE), (fine, 1 - _COARSE_SHARE))
         shots = min(max(self._to_confirm(fine), _SLOW_UPLOAD_SHOTS), self.remaining // 2)
         return design, self._within_budget(int(shots))

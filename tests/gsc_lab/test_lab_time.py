@@ -7,6 +7,7 @@ import pytest
 
 from gsc_lab.calibration.routine import Calibration, Earlier
 from gsc_lab.errors import CalibrationFailed
+from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.scanline.relock import LockWatch
 from gsc_lab.settings import Setup
 from gsc_lab.stepper import Stepper
@@ -134,3 +135,13 @@ def test_slow_uploads_get_few_iterations_and_one_to_confirm():
     assert first.verdict.status == again.verdict.status == "converged"
     assert first.spent.uploads <= 4 and again.spent.uploads == 1
     assert device().truth(again.pulses)["CNOT"] < 3e-4
+
+
+@pytest.mark.parametrize("budget", [6000, 40_000])
+def test_a_large_drift_does_not_pass_for_a_small_one_when_uploads_are_slow(budget):
+    chip = device(loop__max_shots=budget, simulator__detuning_offset_mV=[0, -0.15, 0])
+    known = GateEstimate(np.zeros(15), 3e-6 * np.eye(15), 4e-5, 8e-5, 0.0)
+    stepper = chip.calibration(pulses=chip.gates, earlier={"CNOT": known})
+    stepper._device._awg.limits = replace(stepper._device.limits, upload_s=10)
+    first = stepper.step()
+    assert first.judgement.estimates["CNOT"].upper_95 > chip.truth(first.pulses)["CNOT"] / 2 > 0.03

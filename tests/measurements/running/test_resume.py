@@ -128,7 +128,8 @@ def test_a_lasting_fault_exits_3_and_resumes_once_mended(short_run, command, rac
     assert (done.code, done.json["status"], done.json["pulses"]) == (3, "failed", {})
     assert racks[0].emulator.is_safe
     late = load_run(tmp_path / "run").outcome.late_incidents
-    assert [incident.kind for incident in late] == ["refused_upload"] * 2
+    # The last try is the one without subsequences.
+    assert [incident.kind for incident in late] == ["refused_upload"] * 3
     assert "refused_upload" in (tmp_path / "run" / "run.log").read_text(encoding="utf-8")
 
     done = command("resume", tmp_path / "run", "--set", "simulator.faults=none")

@@ -41,8 +41,13 @@ def test_an_unknown_chip_is_measured_tuned_and_handed_on(command, few_circuits, 
     assert set(done.json["estimate"]) == {"CNOT", "X1", "Y1", "X2", "Y2"}
     for gate, estimate in done.json["estimate"].items():
         assert done.json["truth"][gate]["coherent_infidelity"] < 2 * estimate["upper_95"] < 5e-3
-    value, error = done.json["infidelity"]["CNOT"].values()
-    assert abs(value - done.json["truth"]["CNOT"]["infidelity"]) < 4 * error < 0.01
+    totals = {gate: figures["infidelity"] for gate, figures in done.json["truth"].items()}
+    totals = {"CNOT": totals.pop("CNOT"), "rotations": np.mean(list(totals.values()))}
+    for name, total in totals.items():
+        value, error = done.json["infidelity"][name].values()
+        assert abs(value - total) < 4 * error
+    # So brief a search gives poor rotations, and only theirs is resolved by so few circuits.
+    assert error < total / 2
 
     truth, pulls = true_values(card, 4), []
     for key in truth.keys() & done.json["model"].keys():
