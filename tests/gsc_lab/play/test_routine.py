@@ -22,13 +22,14 @@ def playing(chip, lines, shots, history=(), **limits):
 
 
 def test_random_circuits_decay_as_the_true_infidelities_predict():
-    chip, rng = device(**AS_MODELLED), np.random.default_rng(0)
+    chip, rng = device(**AS_MODELLED, scanline__relock_ms=300), np.random.default_rng(0)
     circuits = [c for length in (6, 66) for c in with_one_outcome(length, 40, "10", rng)]
     result = finish(playing(chip, circuits, 250)).result
     truth = chip.dry_run.final_figures(chip.gates, chip.gates)
     infidelities = {gate: figures["infidelity"] for gate, figures in truth.items()}
     measured, predicted = error_per_gate(circuits, result.probabilities, "10", infidelities)
-    assert measured == pytest.approx(predicted, rel=0.3)
+    # Slow noise adds about an eighth, and so few circuits scatter by a twelfth.
+    assert measured == pytest.approx(1.12 * predicted, rel=0.25)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
