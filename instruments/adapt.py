@@ -1,5 +1,7 @@
 """The one way from an open QCoDeS instrument to a contract. The instrument stays open."""
 
+import sys
+
 from qcodes.instrument_drivers.AlazarTech import AlazarTechATS9440
 from qcodes.instrument_drivers.tektronix import TektronixAWG5014, TektronixAWG5208
 
@@ -9,6 +11,7 @@ from instruments.digitiser import Digitiser
 from instruments.errors import StationError
 from instruments.tektronix.awg5014c import Awg5014C
 from instruments.tektronix.awg5208 import Awg5208
+from instruments.zurich import HDAWG_MODULE
 
 
 def as_awg(instrument: object) -> Awg:
@@ -19,7 +22,13 @@ def as_awg(instrument: object) -> Awg:
         return Awg5014C(instrument)
     if isinstance(instrument, TektronixAWG5208):
         return Awg5208(instrument)
-    raise _unsupported(instrument, "AWG", "TektronixAWG5014 or TektronixAWG5208", Awg)
+    # Whoever holds an HDAWG has imported its driver. Others may not have it installed.
+    if (zurich := sys.modules.get(HDAWG_MODULE)) and isinstance(instrument, zurich.HDAWG):
+        from instruments.zurich.hdawg import Hdawg
+
+        return Hdawg(instrument)
+    drivers = "TektronixAWG5014 or TektronixAWG5208, zhinst-qcodes's HDAWG"
+    raise _unsupported(instrument, "AWG", drivers, Awg)
 
 
 def as_digitiser(instrument: object) -> Digitiser:

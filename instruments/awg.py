@@ -24,6 +24,15 @@ class AwgLimits:
     sample_rate_range_hz: tuple[float, float]
     upload_s: float = 10.0
     """Roughly what an iteration's upload takes. The slower, the fewer and larger the iterations."""
+    granularity: int = 1
+    """Every segment is a multiple of so many samples."""
+    cache: tuple[int, int] | None = None
+    """The blocks of a cache that all segments must fit, and the samples in a block. A segment takes
+    one block, or two if it is longer than one."""
+
+    def playable_length(self, samples: int) -> int:
+        """That of the shortest segment that holds so many samples."""
+        return -(-max(samples, self.min_segment_samples) // self.granularity) * self.granularity
 
 
 @dataclass(frozen=True)

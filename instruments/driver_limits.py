@@ -3,16 +3,20 @@
 Files and raw commands go round those parameters, so QCoDeS cannot enforce them for us.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from qcodes.instrument import InstrumentBase
 from qcodes.parameters import DelegateParameter, ParameterBase
 from qcodes.validators import Numbers, Validator
 
 from instruments.delegates import accepts, delegates_near, own_validators, unscaled
 from instruments.errors import ProgramRefused
+from instruments.waiting import pause
 
 StockRanges = Mapping[str, tuple[float, float]]
 """By a parameter's short name, the range that the stock driver gives it."""
@@ -21,7 +25,7 @@ StockRanges = Mapping[str, tuple[float, float]]
 @dataclass(frozen=True)
 class Demand:
     parameter: str
-    """Its path in the driver, as in ``ch1.amp``."""
+    """Its path in the driver, as in ``ch1.amp`` or ``sigouts[0].range``."""
     value: float | str
     """As the instrument takes it, whatever the parameter's scale and offset."""
     unit: str = ""
@@ -37,6 +41,13 @@ class Pace:
     """The largest change at once, in the instrument's own unit."""
     before_s: float = 0.0
     after_s: float = 0.0
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """Around one change."""
+        pause(self.before_s)
+        yield
+        pause(self.after_s)
 
 
 class DriverLimits:
@@ -75,6 +86,22 @@ class DriverLimits:
             after_s=max((view.post_delay for view, _ in views), default=0.0),
         )
 
+    def gentle_steps(
+        self, levels: Mapping[str, Demand], read: Callable[[str], float]
+    ) -> list[tuple[str, float, Pace]]:
+        """The values on the way, for those of ``levels`` that have a step or a delay."""
+        found = []
+        for key, demand in levels.items():
+            if (pace := self.pace(demand)) == Pace():
+                continue
+            present, target = read(key), float(demand.value)
+            steps = math.ceil(abs(target - present) / pace.step) if pace.step else target != present
+            values = np.linspace(present, target, steps + 1)[1:].tolist()
+            # As in QCoDeS, a limit holds for each step on the way.
+            self.check(replace(demand, value=value) for value in values)
+            found += [(key, value, pace) for value in values]
+        return found
+
     def _views(
         self, demand: Demand, delegates: list[DelegateParameter]
     ) -> Iterator[tuple[ParameterBase, Any, Any]]:
@@ -82,7 +109,9 @@ class DriverLimits:
         *modules, name = demand.parameter.split(".")
         module: Any = self._instrument
         for each in modules:
+            each, _, index = each.removesuffix("]").partition("[")
             module = getattr(module, "submodules", {}).get(each)
+            module = module[int(index)] if index and module else module
         stock = getattr(module, "parameters", {}).get(name)
         pending = [] if stock is None else [(stock, demand.value, 1.0)]
         while pending:

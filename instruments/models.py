@@ -28,7 +28,23 @@ AWG_LIMITS: dict[str, AwgLimits] = {
         amplitude_range_Vpp=(0.025, 1.5),
         sample_rate_range_hz=(1.49e3, 2.5e9),
     ),
+    "HDAWG8": AwgLimits(
+        model="HDAWG8",
+        channels=8,
+        # The trigger marker takes one of the 16 bits.
+        full_scale_code=2**14 - 1,
+        min_segment_samples=32,
+        # A row takes one of 16,384 instructions. The rest fetch waveforms, and make the loops.
+        max_elements=15_000,
+        max_loops=2**31 - 1,
+        max_samples=64_000_000,
+        amplitude_range_Vpp=(0.02, 5.0),
+        sample_rate_range_hz=(100e6, 2.4e9),
+        upload_s=2.0,
+        granularity=16,
+        cache=(256, 1024),
+    ),
 }
 
-STANDBY_MODELS = ("AWG5014C",)
+STANDBY_MODELS = ("AWG5014C", "HDAWG8")
 """The AWG5208 jumps channel by channel, and nothing that we have says that they stay in step."""

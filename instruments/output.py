@@ -134,6 +134,11 @@ def _check_shapes(program: Program, limits: AwgLimits) -> None:
                 f"Segment {index} has {segment.trigger.size:,} samples, "
                 f"but the {limits.model} needs at least {limits.min_segment_samples:,}."
             )
+        if segment.trigger.size % limits.granularity:
+            raise ProgramRefused(
+                f"Segment {index} has {segment.trigger.size:,} samples, "
+                f"but the {limits.model} needs a multiple of {limits.granularity}."
+            )
 
 
 def _check_standby(program: Program) -> None:

@@ -14,6 +14,7 @@ from qcodes.station import SCHEMA_TEMPLATE_PATH
 from ruamel.yaml import YAML, YAMLError
 
 from instruments.errors import StationError
+from instruments.zurich import missing_extra
 
 _STOCK_AWGS = ("TektronixAWG5014", "Tektronix_AWG5014", "TektronixAWG5208", "AWG5208")
 
@@ -48,7 +49,9 @@ def read_station(
             if module.startswith("qcodes.") and driver in _STOCK_AWGS:
                 found = terminator_problems(init_keywords(entry), has_default="5208" in driver)
                 problems += [f"{path}: {name} {problem}" for problem in found]
-            if "type" in entry:
+            if module.startswith("zhinst.") and (missing := missing_extra()):
+                problems.append(f"{path}: {name}: {missing}")
+            elif "type" in entry:
                 entries[name] = entry
     others = {name: listed[name] for name in listed if name not in (awg_name, digitiser_name)}
     return StationFile(entries, others, problems)

@@ -15,13 +15,16 @@ class ClockSettings(Frozen):
     upload_s_per_MB: Annotated[NonNegativeFloat, Plausible(0, 1e4, "s/MB", 9)] = 9.0
     run_s: Annotated[NonNegativeFloat, Plausible(0, 1e4, "s", 1)] = 1.0
     jump_s: Annotated[NonNegativeFloat, Plausible(0, 1e4, "s", 0.02)] = 0.02
+    program_load_s: Annotated[NonNegativeFloat, Plausible(0, 1e4, "s", 2)] = 2.0
+    waveforms_s: Annotated[NonNegativeFloat, Plausible(0, 1e4, "s", 0.3)] = 0.3
+    """These two are the HDAWG's, and a start costs it ``jump_s``."""
     host_s: Annotated[NonNegativeFloat | None, Plausible(0, 1e6, "s", 1)] = 1.0
     """Before each iteration. None takes the real time, and a seed then gives no two runs alike."""
     start_s: Annotated[NonNegativeFloat, Plausible(0, 1e8, "s")] = 0.0
     """For how long the chip has drifted when the run begins."""
 
 
-TIMELESS = ClockSettings(upload_s_per_MB=0, run_s=0, jump_s=0, host_s=0)
+TIMELESS = ClockSettings(**dict.fromkeys(ClockSettings.model_fields, 0))
 
 
 class Ageing(Protocol):

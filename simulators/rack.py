@@ -7,13 +7,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from qcodes.station import Station
 
+from gsc_lab.errors import BadInput
 from instruments.awg import Awg
 from instruments.digitiser import Digitiser
+from instruments.models import AWG_LIMITS
 from instruments.station import open_station
+from instruments.zurich import missing_extra
 from simulators.alazar.api import SimulatedAtsApi
 from simulators.alazar.board import Board
 from simulators.awg.awg5014c import Awg5014CEmulator
@@ -22,7 +26,10 @@ from simulators.awg.emulator import AwgEmulator
 from simulators.awg.server import serve
 from simulators.clock import LabClock
 from simulators.faults import FaultSchedule
-from simulators.signals import Chip
+from simulators.signals import Chip, Playback
+
+if TYPE_CHECKING:
+    from simulators.hdawg.emulator import HdawgEmulator
 
 AWG_NAME, DIGITISER_NAME = "simulated_awg", "simulated_digitiser"
 
@@ -33,19 +40,22 @@ _EMULATORS: dict[str, Callable[..., AwgEmulator]] = {
     "AWG5014C": Awg5014CEmulator,
     "AWG5208": Awg5208Emulator,
 }
-# The sensors' noise is white up to 50 MHz, so single samples need the widest input range.
-_STATION = """\
-instruments:
-  {awg}:
-    type: {driver}
-    address: {address}
+_OVER_VISA = """\
+    address: {}
     init:
       terminator: "\\n"
       timeout: 60
       visalib: "@py"
       device_clear: false
       metadata: {{load_timeout_s: 1}}
-  {digitiser}:
+"""
+_OVER_LABONE = "    init: {{serial: {}, host: {}, port: {}}}\n"
+# The sensors' noise is white up to 50 MHz, so single samples need the widest input range.
+_STATION = """\
+instruments:
+  {awg}:
+    type: {driver}
+{connection}  {digitiser}:
     type: qcodes.instrument_drivers.AlazarTech.AlazarTechATS9440
     init: {{dll_path: {dll_path}}}
     parameters:
@@ -58,10 +68,10 @@ instruments:
 class EmulatedInstruments:
     """Instruments that are switched on, and that no driver has opened yet."""
 
-    emulator: AwgEmulator
+    emulator: "AwgEmulator | HdawgEmulator"
     board: Board
     address: str
-    """The AWG's VISA address."""
+    """The AWG's VISA address, or the HDAWG's ``host:port``."""
     dll_path: str
     """Give this to the stock digitiser driver."""
 
@@ -71,7 +81,7 @@ class SimulatedRack:
     station: Station
     awg: Awg
     digitiser: Digitiser
-    emulator: AwgEmulator
+    emulator: "AwgEmulator | HdawgEmulator"
     board: Board
 
 
@@ -84,16 +94,26 @@ def emulated_instruments(
     clock: LabClock | None = None,
 ) -> Iterator[EmulatedInstruments]:
     """For opening with a station file, or with drivers, of one's own."""
-    if awg_model not in _EMULATORS:
-        raise ValueError(f"There is no emulated {awg_model}. Choose from {', '.join(_EMULATORS)}.")
-    board = Board(faults, rng)
-    emulator = _EMULATORS[awg_model](
-        lambda output: board.hear(lambda: chip.play(output)), faults, clock
-    )
-    dll_path = f"simulated-{uuid.uuid4().hex}"
+    if awg_model not in AWG_LIMITS:
+        raise ValueError(f"There is no emulated {awg_model}. Choose from {', '.join(AWG_LIMITS)}.")
+    board, dll_path = Board(faults, rng), f"simulated-{uuid.uuid4().hex}"
     _api = SimulatedAtsApi(dll_path, board)  # QCoDeS finds it for as long as it is held here.
-    with serve(emulator.respond) as address:
-        yield EmulatedInstruments(emulator, board, address, dll_path)
+
+    def play(output: Playback) -> None:
+        board.hear(lambda: chip.play(output))
+
+    if awg_model in _EMULATORS:
+        emulator = _EMULATORS[awg_model](play, faults, clock)
+        with serve(emulator.respond) as address:
+            yield EmulatedInstruments(emulator, board, address, dll_path)
+        return
+    if missing := missing_extra():
+        raise BadInput(missing)
+    from simulators.hdawg.emulator import HdawgEmulator
+    from simulators.hdawg.server import HOST, served
+
+    with served(hdawg := HdawgEmulator(play, faults, clock)) as port:
+        yield EmulatedInstruments(hdawg, board, f"{HOST}:{port}", dll_path)
 
 
 @contextmanager
@@ -113,13 +133,19 @@ def simulated_rack(
             awg=names[0],
             digitiser=names[1],
             driver=hardware.emulator.driver,
-            address=hardware.address,
+            connection=_connection(hardware),
             dll_path=hardware.dll_path,
         )
         with open_station(Path("simulated station"), *names, text) as opened:
             for awg in (opened[0].components[names[0]], opened[1]):
                 vars(awg)["lab_clock"] = clock
             yield SimulatedRack(*opened, hardware.emulator, hardware.board)
+
+
+def _connection(hardware: EmulatedInstruments) -> str:
+    if isinstance(hardware.emulator, AwgEmulator):
+        return _OVER_VISA.format(hardware.address)
+    return _OVER_LABONE.format(hardware.emulator.serial, *hardware.address.split(":"))
 
 
 @contextmanager

@@ -32,7 +32,7 @@ LoadError: TypeAlias = Annotated[float, Field(ge=0, le=0.5), Plausible(0, 0.5, u
 class SimulatorSettings(Frozen):
     """The card's ``simulator`` section. A key that is none follows the rest of the card."""
 
-    awg: str = Field(default="AWG5014C", pattern="^(AWG5014C|AWG5208)$")
+    awg: str = Field(default="AWG5014C", pattern="^(AWG5014C|AWG5208|HDAWG8)$")
     device: Literal["ideal", "lab"] = "ideal"
     """A lab chip draws the keys that are left at their defaults."""
     device_seed: int | None = Field(default=None, ge=0, lt=2**63)

@@ -1,6 +1,8 @@
 """Stock drivers with no connection at all, on which a station file's settings can be tried."""
 
 import uuid
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
@@ -72,3 +74,18 @@ def stand_in(stock: type[Instrument], **init: Any) -> Instrument:
     emulator = (Awg5014CEmulator if is_5014 else Awg5208Emulator)(lambda playback: None, faults)
     driver: Any = _Awg5014 if is_5014 else _Awg5208
     return driver(name, None, resource=_DirectLine(emulator), device_clear=False, **init)
+
+
+@contextmanager
+def hdawg_stand_in() -> Iterator[Instrument]:
+    """It has only the nodes that the emulator knows."""
+    from zhinst.qcodes import HDAWG
+
+    from simulators.hdawg.emulator import SERIAL, HdawgEmulator
+    from simulators.hdawg.server import HOST, served
+
+    with (
+        served(HdawgEmulator(lambda playback: None, FaultSchedule())) as port,
+        closing(HDAWG(SERIAL, HOST, port, name=f"stand_in_{uuid.uuid4().hex}")) as instrument,
+    ):
+        yield instrument

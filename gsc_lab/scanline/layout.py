@@ -1,5 +1,6 @@
 """Which shot goes where in the scanlines, in which upload, and how often they are played."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -24,6 +25,8 @@ _PRECESSION_SHOTS = 12
 """For each time and run of the AWG: enough to tell a lock point from its neighbours."""
 _RELOCK_ROWS = 64
 """The longest ladder, and the hold."""
+_FURTHER_TAIL_BLOCKS = 4
+"""Long shots have four tails in place of two."""
 _MOST_SAMPLES = 4_000_000
 """Of the shots in one upload. The host holds about 100 bytes for each while it compiles them."""
 _PRECESSION_LABELS = np.arange(FIRST_PRECESSION_LABEL, FIRST_SETTING_LABEL)
@@ -75,15 +78,18 @@ def _upload_sizes(apparatus: Apparatus, limits: AwgLimits, shots: Iterable[Shot]
     program = scanline_program(apparatus, limits, Request([]), monitors)
     always = with_standby(apparatus, limits, program, longest_relock(apparatus.scanline)).segments
     room = min(limits.max_samples - sum(each.trigger.size for each in always), _MOST_SAMPLES)
-    size = samples = longest = tails = 0
+    cache, block = limits.cache or (math.inf, math.inf)
+    cache -= _FURTHER_TAIL_BLOCKS + sum(1 + (each.trigger.size > block) for each in always)
+    size = samples = blocks = longest = tails = 0
     for shot in shots:
-        own = max(line_samples(apparatus, shot_pulse(apparatus, shot)), limits.min_segment_samples)
+        own = limits.playable_length(line_samples(apparatus, shot_pulse(apparatus, shot)))
         if own > longest:
             longest, tails = own, further_tail_samples(apparatus, limits, own)
-        if size and (size == slots or samples + own + tails > room):
+        own_blocks = 1 + (own > block)
+        if size and (size == slots or samples + own + tails > room or blocks + own_blocks > cache):
             yield size
-            size = samples = 0
-        size, samples = size + 1, samples + own
+            size = samples = blocks = 0
+        size, samples, blocks = size + 1, samples + own, blocks + own_blocks
     yield size
 
 

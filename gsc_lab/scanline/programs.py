@@ -119,7 +119,7 @@ def _tails(
         pairs_in_four = round(2 * (mean_head + tail) / (no_gate + tail))
         turns = np.array_split(np.arange(2 * pairs_in_four), 4) if pairs_in_four > 2 else [[0], [1]]
         contents = [np.hstack([readout, *(pulses[n % 2] for n in turn)]) for turn in turns]
-    tails = [padded(volts, length) for volts in contents]
+    tails = [padded(each, limits.playable_length(max(length, each.shape[1]))) for each in contents]
     trigger_samples = max(1, apparatus.samples(_TRIGGER_NS))
     return [Segment(volts, np.arange(volts.shape[1]) < trigger_samples) for volts in tails]
 
@@ -130,5 +130,5 @@ def padded(volts: Floats, samples: int) -> Floats:
 
 def silent_segment(limits: AwgLimits, volts: Floats) -> Segment:
     # The padding goes first: between gates the qubits would precess, and after them decay.
-    volts = padded(volts[:, ::-1], limits.min_segment_samples)[:, ::-1]
+    volts = padded(volts[:, ::-1], limits.playable_length(volts.shape[1]))[:, ::-1]
     return Segment(volts, np.zeros(volts.shape[1], dtype=bool))

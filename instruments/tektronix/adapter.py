@@ -1,34 +1,26 @@
 """The AWG contract on a Tektronix instrument: all that its models have in common."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from qcodes.instrument import VisaInstrument
 
-from instruments.awg import AwgLimits, Output, Program, StandbyAwg
-from instruments.clock import clock_of
-from instruments.driver_limits import Demand, DriverLimits, StockRanges
+from instruments.awg import Output, Program, StandbyAwg
+from instruments.driver_limits import Demand
 from instruments.errors import InstrumentFault, ProgramRefused
-from instruments.metadata import seconds_from_metadata
+from instruments.guarded import MEDDLING, GuardedAwg
 from instruments.output import DacProgram, to_dac
 from instruments.scpi import Expected, ScpiLink
-from instruments.tektronix.changes import gentle_changes
 from instruments.tektronix.kept import KeptSettings
 from instruments.tektronix.names import ContentNames, content_names
-from instruments.tektronix.outputs import Outputs, state_demand
-from instruments.tektronix.read_back import (
-    AMPLITUDE,
-    MEDDLING,
-    OFFSET,
-    check_samples,
-    check_voltages,
-)
+from instruments.tektronix.read_back import AMPLITUDE, OFFSET, check_samples, read_levels
+from instruments.tektronix.relays import ScpiRelays
 from instruments.transport import Transport
-from instruments.waiting import comes_true, now_s
+from instruments.waiting import now_s
 
 FOLDER = r"C:\Users\OEM\Documents"
 CURRENT_FOLDER = "MMEMory:CDIRectory"
@@ -39,54 +31,19 @@ Signature = tuple[Expected, ...]
 """In stages, because a query about a step that does not exist gets no reply."""
 
 
-class TektronixAwg(ABC):
-    """Wraps an open stock driver, which stays usable and is never closed from here."""
-
-    limits: AwgLimits
+class TektronixAwg(GuardedAwg):
     _rate_header: ClassVar[str]
     _rate: ClassVar[str]
     _amplitude: ClassVar[str]
     """These two are the names of the stock driver's parameters."""
-    _stock_ranges: ClassVar[StockRanges]
-    _usual_end_timeout_s: ClassVar[float]
-    """How long after a program's end the model may still report that it plays."""
 
     def __init__(self, instrument: VisaInstrument) -> None:
-        self.instrument = instrument
-        self.lab_clock = clock_of(instrument)
-        self._name = instrument.name
-        self._load_timeout_s = seconds_from_metadata(instrument, "load_timeout_s")
-        self._end_timeout_s = (
-            seconds_from_metadata(instrument, "end_timeout_s") or self._usual_end_timeout_s
-        )
+        super().__init__(instrument)
         self._link = ScpiLink(Transport(instrument))
-        self._driver_limits = DriverLimits(instrument, self._stock_ranges)
-        self._outputs = Outputs(self._link, self.limits.channels, self._driver_limits, self._bias)
+        self._relays = ScpiRelays(self._link, self.limits.channels, self._driver_limits, self._bias)
         self._kept = KeptSettings(self._link)
         self._loaded: tuple[DacProgram, Signature] | None = None
-        self._due_s = 0.0
         self._seen_playing = False
-        self._hands_off = False
-        """Whether the last upload or play ended before it had found the instrument free to use."""
-
-    @property
-    def may_be_live(self) -> bool:
-        """Whether it was told to play, and has not been made safe since."""
-        return bool(self._outputs.switched_on)
-
-    def demands(self, sample_rate_hz: float, outputs: Sequence[Output]) -> list[Demand]:
-        """What a run sets that the stock driver has a parameter for, whatever it plays."""
-        channels = sorted(output.channel for output in outputs)
-        states = (state_demand(channel, state) for channel in channels for state in (1, 0))
-        return [*self._levels(sample_rate_hz, outputs).values(), *self._modes(channels), *states]
-
-    def table_demands(self, rows: int) -> list[Demand]:
-        """What it sets besides, for a sequence of this length."""
-        return []
-
-    @abstractmethod
-    def _modes(self, channels: Sequence[int]) -> list[Demand]:
-        """What a load sets apart from the levels."""
 
     @abstractmethod
     def _check_set_up(self, used: set[int]) -> None:
@@ -121,21 +78,24 @@ class TektronixAwg(ABC):
         self._check_driver_limits(checked)
         self.check_free(checked.channels)
         levels = self._levels(checked.sample_rate_hz, checked.outputs)
-        changes = gentle_changes(self._link, self._driver_limits, levels)
-        self._hands_off, self._loaded, self._outputs.used = False, None, checked.channels
+        steps = self._driver_limits.gentle_steps(
+            levels, lambda header: self._link.ask_numbers(f"{header}?")[0]
+        )
+        self._hands_off, self._loaded, self._relays.used = False, None, checked.channels
         self.make_safe()
         self._link.complete("*CLS")
         names = content_names(checked)
         try:
-            for change in changes:
-                change.carry_out(self._link, self._patience_s)
+            for header, value, pace in steps:
+                with pace.kept():
+                    self._link.complete(f"{header} {value}", timeout_s=self._patience_s)
             self._load(checked, names)
         finally:
             self._forget_drivers_values()
         signature = self._signature(checked, names)
         self._check_signature(signature, "The upload did not take.")
         check_samples(self._link, checked, names, self._decode)
-        check_voltages(self._link, checked, self.limits)
+        self._check_levels(checked)
         self._link.check_errors("refused_upload", "the upload")
         self._loaded = checked, signature
 
@@ -155,49 +115,23 @@ class TektronixAwg(ABC):
         with self._safe_after_a_fault():
             self._hands_off = True
             self._check_driver_limits(program)
-            on = self._outputs.on()
-            self._outputs.refuse_others(on, used)
-            self._outputs.refuse_bias(on - self._outputs.switched_on)
-            self._hands_off = False
+            on = self._free_to_play(used)
             self._link.complete("*CLS", *["AWGControl:STOP"] * stopping)
             self._check_signature(signature, "It has changed since the upload.")
-            check_voltages(self._link, program, self.limits)
-            self._outputs.switched_on |= used
-            # Switching an output can make the instrument load its sequence all over again.
-            if on != used:
-                self._outputs.switch_on(used - on)
-                self._forget_drivers_values()
-                self._check_outputs(used)
+            self._check_levels(program)
+            self._switch_on(used, on)
             yield program
 
     def wait_until_done(self) -> None:
         self._wait_until(self._has_ended)
 
-    def _wait_until(self, has_ended: Callable[[], bool]) -> None:
-        with self._safe_after_a_fault():
-            if not comes_true(has_ended, self._due_s + self._end_timeout_s):
-                raise InstrumentFault(
-                    "runaway",
-                    f"{self._name} kept playing for {self._end_timeout_s:g} s after its program "
-                    "should have ended. Check its run mode, and that nothing drives its event "
-                    "input. If it only reports late, raise end_timeout_s in its metadata.",
-                )
-
-    def make_safe(self) -> None:
-        # After a refusal, stopping or switching would be the very harm that was refused.
-        if self._hands_off and not self.may_be_live:
-            return
-        try:
-            self._outputs.stop_and_switch_off()
-        except InstrumentFault:
-            self._link.reconnect()
-            self._outputs.stop_and_switch_off()
-        self._forget_drivers_values()
-
     def recover(self) -> None:
         self._loaded = None
-        self._link.reconnect()
+        self._reconnect()
         self.make_safe()
+
+    def _reconnect(self) -> None:
+        self._link.reconnect()
 
     @property
     def _patience_s(self) -> float:
@@ -205,7 +139,6 @@ class TektronixAwg(ABC):
         return max(self._load_timeout_s or 0, self._link.timeout_s)
 
     def _levels(self, sample_rate_hz: float, outputs: Sequence[Output]) -> dict[str, Demand]:
-        """The sample rate, amplitudes and offsets, by SCPI header."""
         levels = {self._rate_header: Demand(self._rate, sample_rate_hz, "Hz")}
         for output in outputs:
             n, amplitude_Vpp = output.channel, float(output.amplitude_Vpp)
@@ -221,10 +154,7 @@ class TektronixAwg(ABC):
         self._driver_limits.check([*demands, *self.table_demands(rows)])
 
     def check_free(self, used: set[int]) -> None:
-        """Raise if the lab's set-up rules out an upload to these channels. This only reads."""
-        on = self._outputs.on()
-        self._outputs.refuse_others(on, used)
-        self._outputs.refuse_bias(on & used)
+        super().check_free(used)
         coupling = self._link.ask_if_known(_COUPLING).get(_COUPLING, "").strip().upper()
         if coupling in ("PAIR", "ALL"):
             raise ProgramRefused(
@@ -252,29 +182,13 @@ class TektronixAwg(ABC):
         self._link.complete("AWGControl:STOP")
         return True
 
-    def _check_outputs(self, used: set[int]) -> None:
-        if (on := self._outputs.on()) != used:
-            raise InstrumentFault(
-                "wrong_setting",
-                f"{self._name} has outputs {sorted(on)} on, not {sorted(used)}. {MEDDLING}",
-            )
+    def _check_levels(self, program: DacProgram) -> None:
+        levels = read_levels(self._link, program)
+        for output, peak_code, level in zip(
+            program.outputs, program.peak_codes, levels, strict=True
+        ):
+            self._check_level(output, peak_code, *level)
 
     def _check_signature(self, signature: Signature, meaning: str) -> None:
         for stage in signature:
             self._link.expect(stage, "stale_program", f"{meaning} {MEDDLING}")
-
-    def _forget_drivers_values(self) -> None:
-        """Or the lab's next ramp would start from a value that is no longer true."""
-        if VisaInstrument.is_valid(self.instrument):
-            self.instrument.invalidate_cache()
-
-    @contextmanager
-    def _safe_after_a_fault(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException as error:
-            with suppress(InstrumentFault):  # The first cause is the one to report.
-                self.make_safe()
-            if isinstance(error, InstrumentFault) and error.kind == "lost_connection":
-                raise InstrumentFault("lost_connection_in_run", str(error)) from error
-            raise

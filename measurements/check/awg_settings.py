@@ -7,13 +7,13 @@ from instruments.adapt import as_awg
 from instruments.awg import AwgLimits, Output, Program
 from instruments.driver_limits import Demand
 from instruments.errors import InstrumentFault, ProgramRefused
+from instruments.guarded import GuardedAwg
 from instruments.output import program_size
-from instruments.tektronix.adapter import TektronixAwg
 from measurements.card.schema import Card
 from measurements.check.findings import Findings
 from measurements.check.trial_setup import TrialSetup
 
-_PASSING = (".state", "current_directory")
+_PASSING = (".state", ".on", "current_directory")
 """A run sets these only while it needs them."""
 
 
@@ -48,17 +48,18 @@ def table_problems(program: Program, limits: AwgLimits, awg: TrialSetup) -> dict
     }
 
 
-def _adapter(awg: TrialSetup) -> TektronixAwg:
-    return cast(TektronixAwg, as_awg(awg.stand_in))
+def _adapter(awg: TrialSetup) -> GuardedAwg:
+    return cast(GuardedAwg, as_awg(awg.stand_in))
 
 
-def _demands(card: Card, limits: AwgLimits, adapter: TektronixAwg) -> Iterator[tuple[Demand, str]]:
+def _demands(card: Card, limits: AwgLimits, adapter: GuardedAwg) -> Iterator[tuple[Demand, str]]:
     """Each with its purpose, or else with the card's key that chose the value."""
     outputs, keys = [], {}
     for index, line in enumerate(card.wiring.lines):
         if line.channel <= limits.channels:
             outputs.append(Output(line.channel, line.amplitude_Vpp, line.limit_V))
-            keys[f"ch{line.channel}"] = f"wiring.lines[{index}].amplitude_Vpp"
+            modules = f"ch{line.channel}", f"sigouts[{line.channel - 1}]"
+            keys |= dict.fromkeys(modules, f"wiring.lines[{index}].amplitude_Vpp")
     for demand in adapter.demands(round(1e9 * card.model.sample_rate_GHz, 3), outputs):
         key = keys.get(demand.parameter.partition(".")[0], "model.sample_rate_GHz")
         yield demand, demand.purpose or f"from {key}"

@@ -70,7 +70,7 @@ def find_driver(
     if any(has):
         return Driver(path, name, entry, factory, None)
     known = " or ".join(stock.__name__ for stock in stocks)
-    raise BadInput(f"{where}: a {class_name} cannot be the {role}. Use QCoDeS's {known}.")
+    raise BadInput(f"{where}: a {class_name} cannot be the {role}. Use the stock {known}.")
 
 
 def keyword_problems(driver: Driver) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterator
 
 from pyvisa import rname
@@ -37,6 +38,20 @@ def check_visa_init(driver: Driver, findings: Findings) -> None:
             f"{where}: {address!r} is no VISA address that PyVISA knows. Write it as "
             "TCPIP0::<host>::<port>::SOCKET or TCPIP0::<host>::inst0::INSTR."
         )
+
+
+def labone_init_problems(driver: Driver) -> Iterator[str]:
+    """The stock HDAWG's. A lab's own class may supply these itself."""
+    if not driver.factory.__module__.startswith("zhinst."):
+        return
+    for key, form, what in (
+        ("serial", r"(?i)dev\d+", "the instrument's serial, such as dev8123"),
+        ("host", r"[^\s]+", "the name or address of the computer that runs LabOne's data server"),
+    ):
+        if key not in driver.init:
+            yield f"{driver.where} needs init.{key}: {what}."
+        elif not (isinstance(value := driver.init[key], str) and re.fullmatch(form, value)):
+            yield _must_be(driver, key, what)
 
 
 def board_init_problems(driver: Driver) -> Iterator[str]:

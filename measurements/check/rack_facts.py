@@ -8,6 +8,7 @@ from instruments.alazar.timing import USUAL_RATE_HZ, timing_problems
 from instruments.awg import AwgLimits, Program
 from instruments.digitiser import Acquisition
 from instruments.models import AWG_LIMITS
+from instruments.zurich import missing_extra
 from measurements.card.schema import Card
 from measurements.check.findings import Findings
 
@@ -25,6 +26,8 @@ class RackFacts:
 def rack_facts(card: Card, findings: Findings) -> Iterator[RackFacts]:
     """Whatever is wrong with the station goes to ``findings``."""
     if card.station is None:
+        if card.simulator.awg == "HDAWG8" and (missing := missing_extra()):
+            findings.problems.append(f"simulator.awg: {missing}")
         yield RackFacts(
             AWG_LIMITS[card.simulator.awg],
             lambda program: {},

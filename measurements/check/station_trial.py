@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 from qcodes.instrument import Instrument
@@ -16,14 +17,15 @@ from instruments.awg import Awg, AwgLimits, Program
 from instruments.digitiser import Acquisition, Digitiser
 from instruments.models import AWG_LIMITS
 from instruments.station_file import StationFile, read_station
+from instruments.zurich import HDAWG_MODULE, missing_extra
 from measurements.card.schema import Card, StationSettings, station_text
 from measurements.check.awg_settings import check_awg_settings, set_up_problems, table_problems
 from measurements.check.board_doubts import board_doubts
 from measurements.check.drivers import Driver, find_driver, keyword_problems
 from measurements.check.findings import Findings
-from measurements.check.init_problems import board_init_problems, check_visa_init, sound_metadata
+from measurements.check.init_problems import board_init_problems, check_visa_init, labone_init_problems, sound_metadata
 from measurements.check.trial_setup import TrialSetup
-from simulators.stand_ins import stand_in
+from simulators.stand_ins import hdawg_stand_in, stand_in
 
 _MODELS: dict[type[Instrument], str] = {TektronixAWG5014: "AWG5014C", TektronixAWG5208: "AWG5208"}
 
@@ -41,16 +43,22 @@ class StationTrial:
 
     def awg(self) -> tuple[AwgLimits, Callable[[Program], dict[str, str]]]:
         findings = self._findings
-        driver = self._driver(self._named.awg, "AWG", list(_MODELS), Awg)
+        hdawgs = self._hdawg_class()
+        driver = self._driver(self._named.awg, "AWG", [*_MODELS, *hdawgs], Awg)
         if driver is None or driver.stock is None:
             return self._limits_of_unknown(driver), lambda program: {}
-        limits = AWG_LIMITS[_MODELS[driver.stock]]
-        sound_metadata(driver, ["load_timeout_s", "end_timeout_s"], findings)
-        check_visa_init(driver, findings)
-        if driver.is_built_as_stock:
-            limits = self._with_channels(driver, limits)
-        fewer = {"num_channels": limits.channels} if driver.stock is TektronixAWG5014 else {}
-        setup = self._set_up(driver, stand_in(driver.stock, **fewer))
+        if driver.stock in hdawgs:
+            limits, awg = AWG_LIMITS["HDAWG8"], self._stand_ins.enter_context(hdawg_stand_in())
+            findings.problems += labone_init_problems(driver)
+        else:
+            limits = AWG_LIMITS[_MODELS[driver.stock]]
+            sound_metadata(driver, ["load_timeout_s", "end_timeout_s"], findings)
+            check_visa_init(driver, findings)
+            if driver.is_built_as_stock:
+                limits = self._with_channels(driver, limits)
+            fewer = {"num_channels": limits.channels} if driver.stock is TektronixAWG5014 else {}
+            awg = stand_in(driver.stock, **fewer)
+        setup = self._set_up(driver, awg)
         check_awg_settings(self._card, limits, setup, findings)
         findings.problems += set_up_problems(self._card, limits, setup)
         return limits, lambda program: table_problems(program, limits, setup)
@@ -79,6 +87,13 @@ class StationTrial:
         findings.warnings += [f"{driver.where}: {doubt}" for doubt in board_doubts(setup)]
         misfits = Ats9440(board).misfits
         return lambda acquisition: {key: worded(why) for key, why in misfits(acquisition).items()}
+
+    def _hdawg_class(self) -> list[type[Instrument]]:
+        """Empty unless the AWG's entry can name an HDAWG, whose driver is slow to import."""
+        named = self._file.entries.get(self._named.awg, {}).get("type", "qcodes.")
+        if named.startswith("qcodes.") or missing_extra():
+            return []
+        return [import_module(HDAWG_MODULE).HDAWG]
 
     def _driver(
         self, name: str, role: str, stocks: Sequence[type[Instrument]], contract: type

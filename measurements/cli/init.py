@@ -15,6 +15,9 @@ def init(
         Path, typer.Argument(metavar="[DIR]", help="Where to write them.", show_default=False)
     ] = Path(),
     as_json: JsonOption = False,
+    hdawg: Annotated[
+        bool, typer.Option("--hdawg", help="Write the station file for a Zurich Instruments HDAWG.")
+    ] = False,
 ) -> None:
     """Write a commented card and station file to start from."""
     files = {name: folder / f"{name}.yaml" for name in ("card", "station")}
@@ -24,11 +27,19 @@ def init(
         if path.exists():
             raise BadInput(f"{path} already exists, so nothing was written. Name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    for path in files.values():
-        template = resources.files("measurements") / "templates" / path.name
+    texts = {name: _template(path.name) for name, path in files.items()}
+    if hdawg:
+        station = texts["station"]
+        tektronix = station[station.index("  awg:") : station.index("  digitiser:")]
+        texts["station"] = station.replace(tektronix, _template("hdawg.yaml"))
+    for name, path in files.items():
         with path.open("x", encoding="utf-8") as file:
-            file.write(template.read_text(encoding="utf-8"))
+            file.write(texts[name])
     results.print(f"Wrote {files['card']} and {files['station']}.")
     results.print("The card is a dry run until you uncomment its station line.")
     if as_json:
         print_json(files)
+
+
+def _template(name: str) -> str:
+    return (resources.files("measurements") / "templates" / name).read_text(encoding="utf-8")
