@@ -51,15 +51,19 @@ def instrument_snapshot(instrument: Instrument) -> dict[str, Any]:
         except Exception as error:  # noqa: BLE001  Drivers raise anything.
             log.warning("The snapshot of %s lacks %s: %r", instrument.name, name, error)
             snapshot.setdefault("unread", {})[name] = repr(error)
-            unanswered += isinstance(error, pyvisa.Error | OSError)
+            unanswered += isinstance(error, pyvisa.Error | OSError) or _is_labones(error)
             if unanswered > 1 and _is_cut_off(instrument):
                 return snapshot | {"unread_from": name}
     return snapshot
 
 
+def _is_labones(thing: object) -> bool:
+    return type(thing).__module__.startswith("zhinst.")
+
+
 def _is_cut_off(instrument: Instrument) -> bool:
     """An instrument also stays silent when it is asked about an option that it lacks."""
-    if not isinstance(instrument, VisaInstrument | IPInstrument):
+    if not (isinstance(instrument, VisaInstrument | IPInstrument) or _is_labones(instrument)):
         return False
     try:
         return not instrument.get_idn().get("vendor")

@@ -74,6 +74,7 @@ class Hdawg(GuardedAwg):
         finally:
             self._forget_drivers_values()
         nodes |= {settings.RATE: checked.sample_rate_hz} | dict.fromkeys(self._filters(channels), 0)
+        nodes |= {wave_node(n, "direct"): int(n in self._direct) for n in channels}
         loaded = _Loaded(checked, plan, nodes, self._marks())
         self._check_settings(loaded)
         self._loaded = loaded
@@ -201,7 +202,7 @@ class Hdawg(GuardedAwg):
             self._await(ready, "load the program")
         vectors: dict[str, Any] = {}
         for memory in memories:
-            vectors |= contents(self.instrument, memory, plan)
+            vectors |= contents(self._link, memory, plan)
         self._link.write(vectors, "refused_upload")
         self._link.sync()
         self._await(ready, "load the waveforms")

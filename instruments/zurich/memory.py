@@ -37,14 +37,9 @@ def core_memories(instrument: Any, program: DacProgram, plan: Sequencing) -> lis
     ]
 
 
-def contents(instrument: Any, memory: CoreMemory, plan: Sequencing) -> dict[str, Any]:
+def contents(link: NodeLink, memory: CoreMemory, plan: Sequencing) -> dict[str, Any]:
     """By node. These can be replaced with no new SeqC."""
-    try:
-        schema = instrument.awgs[memory.core].commandtable.load_validation_schema()
-    except RuntimeError as error:
-        raise InstrumentFault(
-            "lost_connection", f"{instrument.name} did not send its table's schema: {error}."
-        ) from error
+    (schema,) = link.read([f"awgs/{memory.core}/commandtable/schema"]).values()
     entries = [{"index": entry, "waveform": {"index": slot}} for entry, slot in plan.table.items()]
     table = CommandTable(schema, active_validation=False).as_dict() | {"table": entries}
     waves = {_wave_node(memory.core, slot): words for slot, words in memory.waves.items()}

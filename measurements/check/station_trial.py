@@ -23,7 +23,12 @@ from measurements.check.awg_settings import check_awg_settings, set_up_problems,
 from measurements.check.board_doubts import board_doubts
 from measurements.check.drivers import Driver, find_driver, keyword_problems
 from measurements.check.findings import Findings
-from measurements.check.init_problems import board_init_problems, check_visa_init, labone_init_problems, sound_metadata
+from measurements.check.init_problems import (
+    board_init_problems,
+    check_visa_init,
+    labone_init_problems,
+    sound_metadata,
+)
 from measurements.check.trial_setup import TrialSetup
 from simulators.stand_ins import hdawg_stand_in, stand_in
 

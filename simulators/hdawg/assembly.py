@@ -54,7 +54,9 @@ class Assembly:
                 before, first = passes.pop(at, ({}, 0))
                 if operation == "brgz" and left > 0 and before == registers | {counter: left + 1}:
                     body = [entry for entries, plays in runs[first:] for entry in entries * plays]
-                    runs[first:], registers[counter] = [(body, 1 + left)], 0
+                    # The loop's first pass joins it, if that is all that it plays.
+                    joins = first > 0 and runs[first - 1] == (body, 1)
+                    runs[first - joins :], registers[counter] = [(body, joins + 1 + left)], 0
                 elif _BRANCHES[operation](left):
                     passes[at], at = (dict(registers), len(runs)), self._labels[arguments[1]]
             elif operation not in _WITHOUT_EFFECT:

@@ -4,15 +4,14 @@ import numpy as np
 import pytest
 
 from instruments import waiting
-from instruments.models import AWG_LIMITS
 from simulators.faults import Fault, FaultSchedule
 from simulators.rack import emulated_instruments, simulated_rack
 from tests.instruments.parts import Clock, EchoChip
 
 
-@pytest.fixture(params=AWG_LIMITS)
+@pytest.fixture(params=["AWG5014C", "AWG5208"])
 def model(request):
-    """Every supported AWG, so that a new one meets the whole contract suite."""
+    """Those that speak SCPI. The contract suite overrides this with every model."""
     return request.param
 
 

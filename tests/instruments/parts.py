@@ -109,3 +109,32 @@ def commands_heard(emulator):
 def front_panel(rack, message):
     """Talk to the AWG behind its driver's back."""
     return rack.emulator.respond(message).decode("latin-1").strip()
+
+
+def is_hdawg(rack):
+    return rack.awg.limits.model == "HDAWG8"
+
+
+def set_level(rack, channel, amplitude_Vpp=None, offset_V=None):
+    """As someone at the instrument would, from 1 Vpp."""
+    if is_hdawg(rack):
+        core, side = divmod(channel - 1, 2)
+        gain, offset = f"awgs/{core}/outputs/{side}/gains/{side}", f"sigouts/{channel - 1}/offset"
+        rack.emulator.write([(gain, amplitude_Vpp) if offset_V is None else (offset, offset_V)])
+    else:
+        level = f" {amplitude_Vpp}" if offset_V is None else f":OFFS {offset_V}"
+        front_panel(rack, f"SOUR{channel}:VOLT{level}")
+
+
+def clear_memory(rack):
+    if is_hdawg(rack):
+        rack.emulator.cores.clear()
+    else:
+        front_panel(rack, "*RST")
+
+
+def cut_connection(rack):
+    if is_hdawg(rack):
+        rack.emulator.sever()
+    else:
+        rack.awg.instrument.visa_handle.close()

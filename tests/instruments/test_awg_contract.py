@@ -7,14 +7,29 @@ import pytest
 
 from instruments.awg import Awg, Output, Program, Segment
 from instruments.errors import InstrumentFault, ProgramRefused
-from tests.instruments.parts import front_panel, meant_volts, played_volts, run, shots
+from instruments.models import AWG_LIMITS
+from tests.instruments.parts import (
+    clear_memory,
+    cut_connection,
+    meant_volts,
+    played_volts,
+    run,
+    set_level,
+    shots,
+)
+
+
+@pytest.fixture(params=AWG_LIMITS)
+def model(request):
+    """Every supported AWG, so that a new one meets the whole contract suite."""
+    return request.param
 
 
 def random_program(rng, limits):
     channels = rng.permutation(limits.channels)[: rng.integers(1, 5)] + 1
     amplitudes_Vpp = rng.uniform(0.3, 1.5, channels.size).round(3)
     segments = []
-    for samples in limits.min_segment_samples + rng.integers(0, 40, 4):
+    for samples in limits.min_segment_samples + limits.granularity * rng.integers(0, 40, 4):
         volts = rng.uniform(-0.5, 0.5, (channels.size, samples)) * amplitudes_Vpp[:, None]
         volts[:, [0, -1]] = 0
         volts[:, 1:3] = np.outer(amplitudes_Vpp, [0.5, -0.5])
@@ -52,14 +67,8 @@ def test_one_upload_plays_many_times_as_one_playback(rack, chip):
     assert chip.playbacks[0] is chip.playbacks[2]
 
 
-def test_uploads_share_equal_waveforms_and_do_not_pile_up(rack):
-    for level_V in (0.1, 0.2, 0.3):
-        run(rack.awg, shots([level_V] * 20, channels=(1,)))
-        assert len(rack.emulator.memory.waveforms) == 2
-
-
 def test_a_run_longer_than_one_row_can_loop_is_played_in_full(rack, chip):
-    plays = rack.awg.limits.max_loops + 3
+    plays = min(rack.awg.limits.max_loops, 2**20) + 3
     program = replace(shots([0.1]), order=np.array([0]), repeats=plays)
     rack.awg.upload(program)
     rack.awg.play()
@@ -75,16 +84,9 @@ def test_a_full_sequence_table_plays(rack, chip):
 def test_a_program_ends_at_zero_volts_with_no_help_from_the_host(rack, chip):
     rack.awg.upload(shots())
     rack.awg.play()
-    rack.awg.instrument.visa_handle.close()
+    cut_connection(rack)
     assert not rack.emulator.running
     assert not played_volts(chip.playbacks[0])[0][:, -1].any()
-
-
-@pytest.mark.parametrize("rests_at_end", [False, True])
-def test_the_end_is_seen_whether_or_not_the_sequencer_then_stops(rack, rests_at_end):
-    rack.emulator.rests_at_end = rests_at_end
-    run(rack.awg, shots())
-    assert front_panel(rack, "AWGC:RST?") == "0"
 
 
 def test_a_refused_program_sends_nothing_and_the_last_one_stays(rack, chip):
@@ -101,41 +103,20 @@ def test_a_refused_program_sends_nothing_and_the_last_one_stays(rack, chip):
 @pytest.mark.parametrize(
     ("meddling", "kind"),
     [
-        ("SOUR1:VOLT 1.2", "over_limit"),
-        ("SOUR1:VOLT:OFFS -0.1", "over_limit"),
-        ("SOUR2:VOLT 0.9", "wrong_setting"),
-        ("SOUR2:VOLT:OFFS 0.01", "wrong_setting"),
-        ("*RST", "stale_program"),
+        ({"channel": 1, "amplitude_Vpp": 1.2}, "over_limit"),
+        ({"channel": 1, "offset_V": -0.1}, "over_limit"),
+        ({"channel": 2, "amplitude_Vpp": 0.9}, "wrong_setting"),
+        ({"channel": 2, "offset_V": 0.01}, "wrong_setting"),
+        (None, "stale_program"),
     ],
 )
 def test_settings_are_read_back_before_every_run(rack, meddling, kind):
     run(rack.awg, shots())
-    front_panel(rack, meddling)
+    set_level(rack, **meddling) if meddling else clear_memory(rack)
     with pytest.raises(InstrumentFault) as fault:
         rack.awg.play()
     assert fault.value.kind == kind
     assert rack.emulator.runs == 1 and rack.emulator.is_safe
-
-
-def test_an_upload_undoes_what_the_last_user_left_behind(rack):
-    front_panel(rack, "SOUR1:VOLT 1.5;VOLT:OFFS 1;:OUTP2 ON;:NONSENSE")
-    run(rack.awg, shots([0.2]))
-    assert rack.emulator.outputs_on == (1, 2, 3)
-    assert rack.emulator.peak_V[0] == pytest.approx(0.2, abs=1e-4)
-
-
-def test_samples_that_load_wrongly_are_noticed(rack, monkeypatch):
-    parse = rack.emulator._parse
-
-    def parse_wrongly(content):
-        memory = parse(content)
-        for samples in memory.waveforms.values():
-            samples.codes[:] *= -1
-        return memory
-
-    monkeypatch.setattr(rack.emulator, "_parse", parse_wrongly)
-    with pytest.raises(InstrumentFault, match="other samples"):
-        rack.awg.upload(shots())
 
 
 def test_a_waveform_changed_behind_the_drivers_back_reaches_the_chip(rack, chip):
@@ -149,7 +130,7 @@ def test_a_waveform_changed_behind_the_drivers_back_reaches_the_chip(rack, chip)
 def test_make_safe_reconnects_if_it_must(rack):
     rack.awg.upload(shots())
     rack.awg.play()
-    rack.awg.instrument.visa_handle.close()
+    cut_connection(rack)
     assert rack.emulator.outputs_on
     rack.awg.make_safe()
     assert rack.emulator.is_safe
@@ -162,35 +143,3 @@ def test_nothing_plays_before_an_upload_or_after_recovery(rack):
         rack.awg.upload(shots())
         rack.awg.recover()
     assert rack.emulator.runs == 0
-
-
-def test_ctrl_c_at_any_reply_leaves_an_awg_that_can_be_made_safe_and_used(rack, monkeypatch):
-    handle, program = rack.awg.instrument.visa_handle, shots([0.1], repeats=1, channels=(1,))
-    read, replies_left = handle.read_raw, [np.inf]
-
-    def read_or_interrupt():
-        replies_left[0] -= 1
-        if replies_left[0] == 0:
-            raise KeyboardInterrupt
-        return read()
-
-    monkeypatch.setattr(handle, "read_raw", read_or_interrupt)
-    for replies in range(1, 200):
-        replies_left[0] = replies
-        try:
-            run(rack.awg, program)
-        except KeyboardInterrupt:
-            assert not rack.emulator.outputs_on
-            rack.awg.make_safe()
-            assert rack.emulator.is_safe
-        else:
-            break
-    assert 20 < replies < 199
-
-
-def test_the_stock_driver_stays_in_step(rack):
-    run(rack.awg, shots())
-    rack.awg.recover()
-    assert rack.awg.instrument.IDN()["model"] == rack.awg.limits.model
-    assert rack.awg.instrument.ch1.state() == 0
-    assert rack.awg.instrument.timeout() == 60

@@ -10,6 +10,7 @@ UPLOAD_FAULTS = ["stale_program", "refused_upload", "slow_load", "leftover_repli
 AWG_FAULTS = [*UPLOAD_FAULTS, "lost_connection", "lost_connection_in_run", "runaway"]
 BOARD_FAULTS = ["missed_trigger", "no_trigger", "overflow", "old_buffers", "window_too_long"]
 CASES = [(model, kind) for model in ("AWG5014C", "AWG5208") for kind in AWG_FAULTS]
+CASES += [("HDAWG8", kind) for kind in AWG_FAULTS if kind != "leftover_replies"]
 CASES += [("AWG5014C", kind) for kind in BOARD_FAULTS]
 
 
@@ -35,7 +36,12 @@ def test_a_fault_is_named_each_time_and_the_rack_recovers(open_rack, clock, mode
 
 @pytest.mark.parametrize(
     ("model", "kind"),
-    [("AWG5014C", "stale_program"), ("AWG5208", "stale_program"), ("AWG5014C", "old_buffers")],
+    [
+        ("AWG5014C", "stale_program"),
+        ("AWG5208", "stale_program"),
+        ("HDAWG8", "stale_program"),
+        ("AWG5014C", "old_buffers"),
+    ],
 )
 def test_old_data_are_noticed_even_when_nothing_came_before(open_rack, model, kind):
     with pytest.raises(InstrumentFault) as fault:

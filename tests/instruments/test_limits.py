@@ -94,6 +94,7 @@ def with_limit_at_its_peak(rng, program):
     return replace(program, outputs=(first, *program.outputs[1:]))
 
 
+@pytest.mark.parametrize("model", AWG_LIMITS)
 def test_random_cards_and_pulses_never_put_a_code_beyond_a_limit(rack, chip):
     rng, limits, emulator = np.random.default_rng(3), rack.awg.limits, rack.emulator
     refused = 0
