@@ -72,18 +72,25 @@ class Relays(ABC):
     def stop_and_switch_off(self) -> None:
         ours = set(self.switched_on)
         if ours:  # Before any question, and with none of the driver's delays.
-            self._stop()
-            self._switch(ours, 0)
+            self._stop_and_switch(ours)
         others = self.on() - ours
         spared = {channel for channel in others if self._is_the_labs(channel)}
         if spared:
             listed = ", ".join(map(str, sorted(spared)))
             log.warning("%s: left on, as it may bias the chip: channel %s.", self._name, listed)
         if not ours and not spared:
-            self._stop()
-        self._switch(others - spared, 0)
+            self._stop_and_switch(others)
+        else:
+            self._switch(others - spared, 0)
         self._confirm(set(self._channels) - spared, stopped=bool(ours or not spared))
         self.switched_on.clear()
+
+    def _stop_and_switch(self, channels: set[int]) -> None:
+        try:
+            self._stop()
+        finally:
+            # A sequence that will not stop matters less once it reaches nothing.
+            self._switch(channels, 0)
 
     def _is_the_labs(self, channel: int) -> bool:
         unused = self.used is not None and channel not in self.used

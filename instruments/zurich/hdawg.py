@@ -16,11 +16,13 @@ from instruments.zurich import settings
 from instruments.zurich.memory import CoreMemory, check_held, contents, core_memories
 from instruments.zurich.nodes import NodeLink, NodeRelays
 from instruments.zurich.sequencer import Sequencing, sequencing
-from instruments.zurich.settings import cores_of, gain_node, sine_nodes, wave_node
+from instruments.zurich.settings import cores_of, gain_node, output_node, sine_nodes, wave_node
 
 _USUAL_LOAD_TIMEOUT_S = 30.0
 _ROUNDING = 2e-5
 """Of a value that the device stores with fewer digits. It is a third of a DAC step."""
+_LEAST_OFFSET_V = 1e-4
+"""An offset of zero may read back as this much."""
 _ERROR_BIT = 8
 
 
@@ -51,6 +53,7 @@ class Hdawg(GuardedAwg):
         self._loaded: _Loaded | None = None
         self._holding_from_s: float | None = None
         """On the lab's clock, if the last start ends in the hold."""
+        self._hold_s = 0.0
 
     def upload(self, program: Program) -> None:
         self._hands_off = True
@@ -77,7 +80,7 @@ class Hdawg(GuardedAwg):
         nodes |= {wave_node(n, "direct"): int(n in self._direct) for n in channels}
         loaded = _Loaded(checked, plan, nodes, self._marks())
         self._check_settings(loaded)
-        self._loaded = loaded
+        self._loaded, self._hold_s = loaded, checked.standby.last_row_s if checked.standby else 0.0
 
     def play(self) -> None:
         loaded = self._require_loaded()
@@ -87,12 +90,17 @@ class Hdawg(GuardedAwg):
 
     def wait_until_done(self) -> None:
         if self._holding_from_s is None:
-            self._wait_until(lambda: not self._is_running())
+            self._wait_until(lambda: not any(self._running()))
         else:
             # The device cannot tell the program from the hold. ``stand_down`` tests the ending.
             with self._safe_after_a_fault():
                 self.lab_clock.wait(self._holding_from_s - self.lab_clock.now_s())
-                self._is_running()
+                running = self._running()
+                is_early = self.lab_clock.now_s() < self._holding_from_s + self._hold_s / 2
+                if is_early and not all(running):
+                    raise InstrumentFault(
+                        "refused_run", f"Not all cores of {self._name} have started. {MEDDLING}"
+                    )
 
     def stand_by(self, afresh: bool) -> None:
         loaded = self._require_loaded()
@@ -100,15 +108,15 @@ class Hdawg(GuardedAwg):
             raise InstrumentFault("no_program", f"{self._name} holds no program with a standby.")
         with self._safe_after_a_fault():
             is_holding = self.may_be_live and self._holding_from_s is not None
-            if is_holding and not afresh and self._is_running():
+            if is_holding and not afresh and all(self._running()):
                 return
         self._start(True, False, loaded.plan.hold, standby.lead_in_s)
         self.wait_until_done()
 
     def stand_down(self) -> None:
         loaded = self._loaded
-        if loaded and loaded.program.standby and self.may_be_live:
-            self._start(False, False, 1, loaded.program.standby.last_row_s / loaded.plan.hold)
+        if loaded and loaded.plan.hold and self.may_be_live:
+            self._start(False, False, 1, self._hold_s / loaded.plan.hold)
             self._holding_from_s = None
             self.wait_until_done()
 
@@ -164,11 +172,13 @@ class Hdawg(GuardedAwg):
         self._link.reconnect()
 
     def _bias(self, channel: int) -> str | None:
-        offset_V, *sines = self._link.read(
-            [wave_node(channel, "offset"), *sine_nodes(channel)]
-        ).values()
-        if offset_V:
+        held = output_node(channel, "hold"), f"awgs/{(channel - 1) // 2}/ready"
+        nodes = wave_node(channel, "offset"), *held, *sine_nodes(channel)
+        offset_V, holds, has_program, *sines = self._link.read(nodes).values()
+        if abs(offset_V) > _LEAST_OFFSET_V:
             return f"an offset of {offset_V:g} V"
+        if holds and has_program:
+            return "a hold of its last sample"
         return "a sine generator" if any(sines) else None
 
     def _filters(self, channels: Sequence[int]) -> list[str]:
@@ -180,9 +190,22 @@ class Hdawg(GuardedAwg):
         for node, value, pace in steps:
             with pace.kept():
                 self._link.write({node: value})
+        queues = filter(self._link.has, map("awgs/{}/pipeliner/mode".format, self._relays.cores))
+        self._link.write(dict.fromkeys(self._differing(dict.fromkeys(queues, 0)), 0))
+        self._link.write(dict.fromkeys(self._further_scalings(), 1.0))
         self._link.write({node: wanted[node] for node in self._differing(wanted)})
+        self._await_outputs()
+
+    def _further_scalings(self) -> list[str]:
+        """No source says whether the node ``amplitude`` is the gain, or a second factor."""
+        nodes = {output_node(n, "amplitude"): gain_node(n) for n in self._relays.used or ()}
+        nodes = {node: gain for node, gain in nodes.items() if self._link.has(node)}
+        found = self._link.read([*nodes, *nodes.values()])
+        return [node for node, gain in nodes.items() if found[node] not in (1, found[gain])]
+
+    def _await_outputs(self) -> None:
         ready = {wave_node(n, "busy"): 0 for n in self._relays.used or ()}
-        self._await(ready | {"system/clocks/sampleclock/status": 0}, "set its clock and ranges")
+        self._await(ready | {"system/clocks/sampleclock/status": 0}, "set its clock and outputs")
 
     def _can_keep(self, before: _Loaded | None, program: DacProgram, plan: Sequencing) -> bool:
         """Whether the cores still hold SeqC that plays this program."""
@@ -198,13 +221,11 @@ class Hdawg(GuardedAwg):
         if not keeping_seqc:
             images = {f"awgs/{memory.core}/elf/data": memory.elf for memory in memories}
             self._link.write(images, "refused_upload")
-            self._link.sync()
             self._await(ready, "load the program")
         vectors: dict[str, Any] = {}
         for memory in memories:
             vectors |= contents(self._link, memory, plan)
         self._link.write(vectors, "refused_upload")
-        self._link.sync()
         self._await(ready, "load the waveforms")
         statuses = self._link.read(f"awgs/{each.core}/commandtable/status" for each in memories)
         if any(status & _ERROR_BIT for status in statuses.values()):
@@ -244,7 +265,7 @@ class Hdawg(GuardedAwg):
             if math.isclose(amplitude_Vpp, output.amplitude_Vpp, rel_tol=_ROUNDING):
                 amplitude_Vpp = output.amplitude_Vpp
             self._check_level(output, peak_code, amplitude_Vpp, offset_V)
-        self._expect(loaded.nodes)
+        self._expect({**loaded.nodes, **dict.fromkeys(self._further_scalings(), 1.0)})
 
     def _expect(self, wanted: Mapping[str, float]) -> None:
         for node, value in self._differing(wanted).items():
@@ -264,7 +285,8 @@ class Hdawg(GuardedAwg):
         used, cores = loaded.program.channels, sorted(self._relays.cores)
         enables = [f"awgs/{core}/enable" for core in cores]
         values = loaded.plan.registers(lead_in, program, hold)
-        registers = {f"awgs/{c}/userregs/{n}": v for c in cores for n, v in enumerate(values)}
+        armed = dict.fromkeys(enables, 0) | {settings.SYNCHRONISED.format(c): 1 for c in cores}
+        armed |= {f"awgs/{c}/userregs/{n}": v for c in cores for n, v in enumerate(values)}
         with self._safe_after_a_fault():
             self._hands_off = True
             self._driver_limits.check(
@@ -277,21 +299,23 @@ class Hdawg(GuardedAwg):
                 )
             self._check_settings(loaded)
             # Only now, so that the pumping pauses for as short a time as it can.
-            link.write(dict.fromkeys(enables, 0) | registers, "refused_run")
-            self._expect(dict.fromkeys(enables, 0) | registers)
+            link.write(armed, "refused_run")
+            self._expect(armed)
             self._switch_on(used, on)
+            if on != used:
+                self._await_outputs()
             self._holding_from_s = self.lab_clock.now_s() + duration_s if hold else None
             link.write(dict.fromkeys(enables, 1), "refused_run")
             self._due_s = now_s() + duration_s
 
-    def _is_running(self) -> bool:
+    def _running(self) -> list[int]:
+        """For each core in use."""
         names = "enable", "sequencer/status"
         cores = sorted(self._relays.cores)
         states = list(self._link.read(f"awgs/{n}/{name}" for n in cores for name in names).values())
         if any(status & _ERROR_BIT for status in states[1::2]):
             raise InstrumentFault(
                 "refused_run",
-                f"A sequencer of {self._name} reports an error, such as a gap in its playback. "
-                "LabOne's log says which.",
+                f"A sequencer of {self._name} reports an error. LabOne's log says which.",
             )
-        return any(states[::2])
+        return states[::2]

@@ -86,7 +86,8 @@ def _packed(core: int, program: DacProgram, plan: Sequencing) -> dict[int, NDArr
         words = np.zeros((2, plan.lengths[slot]), np.int16)
         words[list(sides.values())] = 2 * program.codes[index][list(sides)]
         marker = program.triggers[index] & (0 in sides)
-        waveforms[slot] = (*words.view(np.uint16), marker.astype(np.uint16))
+        first, second = words.view(np.uint16)
+        waveforms.assign_waveform(slot, first, second, marker.astype(np.uint16))
     return {slot: waveforms.get_raw_vector(slot) for slot in waveforms}
 
 

@@ -12,6 +12,7 @@ from instruments.driver_limits import DriverLimits
 from instruments.errors import InstrumentFault
 from instruments.relays import Relays
 from instruments.waiting import comes_true, now_s
+from instruments.zurich.settings import SYNCHRONISED, cores_of
 
 _LOST = (errors.ConnectionError, errors.DeviceNotFoundError, errors.TimeoutError)
 _STOP_TIMEOUT_S = 2.0
@@ -48,11 +49,6 @@ class NodeLink:
 
     def settles(self, wanted: Mapping[str, int], timeout_s: float) -> bool:
         return comes_true(lambda: self.read(wanted) == wanted, now_s() + timeout_s)
-
-    def sync(self) -> None:
-        """Returns once the device has taken all that was written."""
-        with self._failing_as("refused_upload", "the upload"):
-            self._server.sync()
 
     def reconnect(self) -> None:
         """To the data server if it no longer answers, and then to the device if it has left."""
@@ -111,7 +107,12 @@ class NodeRelays(Relays):
         super().__init__(link.name, channels, limits, bias_of)
         self._link = link
         self.cores: set[int] = set()
-        """Those that hold a program of ours. The lab's own go on playing."""
+        """Those that hold a program of ours."""
+
+    def stop_and_switch_off(self) -> None:
+        super().stop_and_switch_off()
+        # Or the lab's next start of one core would wait for the others for ever.
+        self._link.write({SYNCHRONISED.format(core): 0 for core in sorted(self.cores)})
 
     def on(self) -> set[int]:
         states = self._link.read(map(_relay, self._channels))
@@ -135,7 +136,9 @@ class NodeRelays(Relays):
 
     @property
     def _stopped(self) -> dict[str, int]:
-        return {f"awgs/{core}/enable": 0 for core in sorted(self.cores)}
+        """Before any upload, any core may be playing for a run that was killed."""
+        cores = cores_of(self._channels) if self.used is None else sorted(self.cores)
+        return {f"awgs/{core}/enable": 0 for core in cores}
 
 
 def _relay(channel: int) -> str:

@@ -23,9 +23,12 @@ def wave_node(channel: int, name: str) -> str:
     return f"sigouts/{channel - 1}/{name}"
 
 
+def output_node(channel: int, name: str) -> str:
+    return "awgs/{}/outputs/{}/{}".format(*divmod(channel - 1, 2), name)
+
+
 def gain_node(channel: int) -> str:
-    core, side = divmod(channel - 1, 2)
-    return f"awgs/{core}/outputs/{side}/gains/{side}"
+    return output_node(channel, f"gains/{(channel - 1) % 2}")
 
 
 def sine_nodes(channel: int) -> list[str]:
@@ -64,13 +67,12 @@ def modes(channels: Iterable[int], cores: int) -> dict[str, float]:
         f"triggers/out/{channels[0] - 1}/source": _FIRST_MARKER,
     }
     # A core that is synchronised and never started would keep the others waiting.
-    found |= {SYNCHRONISED.format(core): int(core in used) for core in range(cores)}
+    found |= {SYNCHRONISED.format(core): 0 for core in range(cores) if core not in used}
     for core in used:
         found |= {f"awgs/{core}/single": 1, f"awgs/{core}/time": 0}
         found |= {f"awgs/{core}/outputs/{side}/gains/{1 - side}": 0.0 for side in range(2)}
     for channel in channels:
-        output = "awgs/{}/outputs/{}".format(*divmod(channel - 1, 2))
-        found |= dict.fromkeys([f"{output}/hold", f"{output}/modulation/mode"], 0)
+        found |= {output_node(channel, name): 0 for name in ("hold", "modulation/mode")}
         found |= dict.fromkeys(sine_nodes(channel), 0)
     return found
 

@@ -54,7 +54,7 @@ def _adapter(awg: TrialSetup) -> GuardedAwg:
 
 def _demands(card: Card, limits: AwgLimits, adapter: GuardedAwg) -> Iterator[tuple[Demand, str]]:
     """Each with its purpose, or else with the card's key that chose the value."""
-    outputs, keys = [], {}
+    outputs, keys = [], dict[str, str]()
     for index, line in enumerate(card.wiring.lines):
         if line.channel <= limits.channels:
             outputs.append(Output(line.channel, line.amplitude_Vpp, line.limit_V))

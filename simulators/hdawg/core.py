@@ -5,6 +5,7 @@ import json
 import zlib
 from functools import cache, lru_cache
 from importlib import resources
+from typing import Any
 
 import jsonschema
 import numpy as np
@@ -37,7 +38,7 @@ def _slots_in(table: str) -> dict[int, int] | None:
 
 class Core:
     def __init__(self, elf: bytes) -> None:
-        image = ELFFile(io.BytesIO(elf))
+        image: Any = ELFFile(io.BytesIO(elf))
 
         def section(name: str) -> str:
             return image.get_section_by_name(name).data().decode()

@@ -36,7 +36,7 @@ def _factory_settings() -> Nodes:
         nodes |= {f"sigouts/{n}/{name}": value for name, value in wave.items()}
         nodes |= {f"sigouts/{n}/precompensation/enable": 0, f"triggers/out/{n}/source": 0}
         output = "awgs/{}/outputs/{}".format(*divmod(n, 2))
-        nodes |= {f"{output}/hold": 1, f"{output}/modulation/mode": 0}
+        nodes |= {f"{output}/hold": 1, f"{output}/modulation/mode": 0, f"{output}/amplitude": 1.0}
         for side in range(2):
             nodes |= {
                 f"sines/{n}/enables/{side}": 0,

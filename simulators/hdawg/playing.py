@@ -85,7 +85,8 @@ def _levels(nodes: Nodes, limits: AwgLimits) -> tuple[Floats, Floats]:
     for n in (n for n in range(limits.channels) if nodes[f"sigouts/{n}/on"]):
         core, side = divmod(n, 2)
         range_Vpp = 0.8 if nodes[f"sigouts/{n}/direct"] else nodes[f"sigouts/{n}/range"]
-        gain = nodes[f"awgs/{core}/outputs/{side}/gains/{side}"]
+        output = f"awgs/{core}/outputs/{side}"
+        gain = nodes[f"{output}/gains/{side}"] * nodes[f"{output}/amplitude"]
         volts_per_code[n] = gain * range_Vpp / 2 / limits.full_scale_code
         offset_V[n] = nodes[f"sigouts/{n}/offset"]
     return volts_per_code, offset_V

@@ -69,10 +69,6 @@ class Connection:
         with self._talking():
             self._emulator.write([(_below_serial(path), each) for path, each in pairs])
 
-    def sync(self) -> None:
-        with self._talking():
-            """Every write has taken effect already."""
-
     @contextmanager
     def _talking(self) -> Iterator[None]:
         """A connection that was once lost stays lost."""
@@ -99,6 +95,10 @@ def served(emulator: HdawgEmulator) -> Iterator[int]:
     with socket.socket() as held:
         held.bind((HOST, 0))
         port = held.getsockname()[1]
-        with closing(Session(HOST, port, connection=Connection(emulator, port))) as session:
-            session.toolkit_session.clone_underlying_session = lambda: Connection(emulator, port)
+
+        def connect() -> Any:
+            return Connection(emulator, port)
+
+        with closing(Session(HOST, port, connection=connect())) as session:
+            vars(session.toolkit_session)["clone_underlying_session"] = connect
             yield port

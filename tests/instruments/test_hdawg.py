@@ -7,6 +7,7 @@ import pytest
 from qcodes.validators import Numbers
 from zhinst.core import compile_seqc
 
+from instruments.adapt import as_awg
 from instruments.awg import Segment, Standby
 from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.output import to_dac
@@ -135,7 +136,7 @@ def test_a_sequence_that_would_not_end_is_noticed_behind_its_hold(open_rack, clo
 @pytest.mark.parametrize(
     "node",
     [
-        "awgs/1/synchronization/enable",
+        "awgs/1/outputs/0/amplitude",
         "awgs/3/synchronization/enable",
         "awgs/0/single",
         "awgs/1/time",
@@ -160,6 +161,7 @@ def test_nothing_plays_once_a_mode_has_changed(rack, node):
 def test_an_upload_undoes_what_the_last_user_left_behind(rack, chip):
     left = {"sigouts/0/range": 5, "sigouts/0/offset": 1, "sigouts/1/on": 1, "awgs/0/time": 3}
     rack.emulator.write([*left.items(), ("awgs/2/synchronization/enable", 1)])
+    rack.emulator.nodes |= {"awgs/0/outputs/0/amplitude": 0.5, "sigouts/1/offset": 3e-5}
     run(rack.awg, shots())
     assert hears(chip, shots()) and rack.emulator.outputs_on == (1, 2, 3)
 
@@ -170,6 +172,7 @@ def test_an_upload_undoes_what_the_last_user_left_behind(rack, chip):
         ({"sigouts/3/on": 1}, "Channel 4 .* is not in the wiring"),
         ({"sigouts/0/on": 1, "sigouts/0/offset": 0.2}, "on with an offset of 0.2 V"),
         ({"sigouts/2/on": 1, "sines/3/enables/0": 1}, "on with a sine generator"),
+        ({"sigouts/0/on": 1, "awgs/0/ready": 1}, "on with a hold of its last sample"),
         ({"awgs/3/enable": 1}, "a core that the wiring does not use"),
         ({"sigouts/1/precompensation/enable": 1}, "precompensation"),
         ({"sigouts/1/direct": 1}, "direct output, which spans 0.8 Vpp"),
@@ -206,6 +209,53 @@ def test_the_labs_limits_and_steps_on_the_stock_driver_bind(rack, clock):
     span.step, span.post_delay = 0.2, 1
     rack.awg.upload(shots([0.1], amplitude_Vpp=0.4))
     assert (span(), clock.now_s) == (0.4, 3)
+
+
+def test_the_lab_can_start_one_core_alone_afterwards(rack, chip):
+    run(rack.awg, shots())
+    rack.awg.make_safe()
+    rack.emulator.write([("awgs/0/enable", 1)])
+    assert len(chip.playbacks) == 2
+
+
+def test_a_core_that_does_not_start_is_noticed_behind_the_hold(rack, monkeypatch):
+    rack.awg.upload(with_standby(shots()))
+    write = rack.emulator.write
+    monkeypatch.setattr(
+        rack.emulator, "write", lambda pairs: write([p for p in pairs if p != ("awgs/1/enable", 1)])
+    )
+    with pytest.raises(InstrumentFault, match="Not all cores"):
+        rack.awg.play()
+    assert rack.emulator.is_safe
+
+
+def test_outputs_go_off_even_if_the_cores_refuse_to_stop(rack, monkeypatch):
+    run(rack.awg, shots())
+    write = rack.emulator.write
+
+    def refusing(pairs):
+        if ("awgs/0/enable", 0) in pairs:
+            raise RuntimeError("no")
+        write(pairs)
+
+    with monkeypatch.context() as patch, pytest.raises(InstrumentFault, match="refused"):
+        patch.setattr(rack.emulator, "write", refusing)
+        rack.awg.make_safe()
+    assert not rack.emulator.outputs_on
+
+
+def test_a_new_adapter_stops_what_a_killed_run_left_playing(rack):
+    run(rack.awg, with_standby(shots()))
+    as_awg(rack.awg.instrument).make_safe()
+    assert rack.emulator.is_safe
+
+
+def test_nothing_starts_until_the_outputs_have_settled(rack, clock):
+    rack.awg.upload(shots())
+    rack.emulator.nodes["sigouts/2/busy"] = 1
+    with pytest.raises(InstrumentFault, match="clock and outputs"):
+        rack.awg.play()
+    assert rack.emulator.runs == 0 and rack.emulator.is_safe
 
 
 def test_a_sequencers_error_is_a_fault(rack):
