@@ -15,7 +15,7 @@ from instruments.waiting import now_s
 from instruments.zurich import settings
 from instruments.zurich.memory import CoreMemory, check_held, contents, core_memories
 from instruments.zurich.nodes import NodeLink, NodeRelays
-from instruments.zurich.sequencer import Sequencing, sequencing
+from instruments.zurich.sequencer import SETTLING_S, Sequencing, sequencing
 from instruments.zurich.settings import cores_of, gain_node, output_node, sine_nodes, wave_node
 
 _USUAL_LOAD_TIMEOUT_S = 30.0
@@ -84,9 +84,11 @@ class Hdawg(GuardedAwg):
 
     def play(self) -> None:
         loaded = self._require_loaded()
+        duration_s = loaded.program.duration_s
         if loaded.program.standby:
             self.stand_by(afresh=False)
-        self._start(False, True, loaded.plan.hold, loaded.program.duration_s)
+            duration_s += SETTLING_S
+        self._start(False, True, loaded.plan.hold, duration_s)
 
     def wait_until_done(self) -> None:
         if self._holding_from_s is None:

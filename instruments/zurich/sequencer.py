@@ -18,8 +18,11 @@ from instruments.output import DacProgram
 
 _ENTRIES, _REGISTERS = 1024, 16
 """The compiler accepts an entry beyond the last."""
-_REPEATS, _HOLD, _FIRST_RUNG = range(3)
+_REPEATS, _HOLD, _SETTLING, _FIRST_RUNG = range(4)
 """The registers. The loops of the standby take the table's last entries, in the same order."""
+SETTLING_S = 0.02
+"""For so long the hold's waveform also comes before the program, to make up for the pause in it
+that a start causes. Without that, the simulated lock is half as wide again."""
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,12 @@ class Sequencing:
     repeats: int
     lead_in: tuple[int, ...] = ()
     hold: int = 0
+    settling: int = 0
 
     def registers(self, lead_in: bool, program: bool, hold: int) -> list[int]:
         """For a start that plays these parts, and the hold's waveform so many times."""
-        values = [self.repeats * program, hold, *(loops * lead_in for loops in self.lead_in)]
+        values = [self.repeats * program, hold, self.settling * program]
+        values += [loops * lead_in for loops in self.lead_in]
         return values + [0] * (_REGISTERS - len(values))
 
 
@@ -96,7 +101,8 @@ def _laid_out(program: DacProgram, lengths: tuple[int, ...], slots: dict[int, in
     hold, *lead_in = (_loop(_register(n), _play(room + n)) for n in range(_HOLD, _REGISTERS))
     source = "\n".join([*lines, *lead_in, whole, hold])
     loops = tuple(standby.lead_in.loops.tolist()), int(standby.hold.loops[0])
-    return Sequencing(source, lengths, slots, table, rows.repeats, *loops)
+    settling = int(SETTLING_S * program.sample_rate_hz / lengths[slots[held]])
+    return Sequencing(source, lengths, slots, table, rows.repeats, *loops, settling)
 
 
 def _declare(slot: int, samples: int) -> str:

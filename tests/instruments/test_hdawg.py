@@ -11,10 +11,13 @@ from instruments.adapt import as_awg
 from instruments.awg import Segment, Standby
 from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.output import to_dac
+from instruments.zurich import hdawg, sequencer
 from instruments.zurich.sequencer import sequencing
 from simulators.hdawg.core import Core
 from simulators.hdawg.server import Connection
 from tests.instruments.parts import SHOT_SAMPLES, meant_volts, played_volts, run, shots
+
+SETTLING_S = 10 * SHOT_SAMPLES / 1e9
 
 
 @pytest.fixture
@@ -35,8 +38,19 @@ def of_lengths(lengths):
     return replace(shots(), segments=segments, order=np.arange(len(segments)))
 
 
+@pytest.fixture(autouse=True)
+def brief_settling(monkeypatch):
+    """The tests write out every sample that the chip hears."""
+    for module in (sequencer, hdawg):
+        monkeypatch.setattr(module, "SETTLING_S", SETTLING_S)
+
+
 def hears(chip, program):
     (played, marker), (meant, trigger) = played_volts(chip.playbacks[-1]), meant_volts(program)
+    if program.standby:
+        settling = round(SETTLING_S * program.sample_rate_hz)
+        assert played[0, :settling].any() and not marker[:settling].any()
+        played, marker = played[:, settling:], marker[settling:]
     return np.allclose(played[:3], meant, atol=2e-5) and np.array_equal(marker, trigger)
 
 
@@ -47,7 +61,7 @@ def hears(chip, program):
         (replace(shots(), sample_rate_hz=3e9), "outside the HDAWG8's range"),
         (of_lengths([2048] * 129), "overflow the HDAWG's waveform cache"),
         (of_lengths([40]), "multiple of 16"),
-        (with_standby(shots(), [1] * 15), "lead-in of 14 segments"),
+        (with_standby(shots(), [1] * 15), "lead-in of 13 segments"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -116,7 +130,7 @@ def test_it_pumps_between_plays_and_ends_by_itself(rack, chip):
         rack.awg.play()
         rack.awg.wait_until_done()
         assert rack.emulator.holding and hears(chip, program)
-    assert clock.now_s() == pytest.approx(70_003 * 4e-6 + 3 * program.duration_s)
+    assert clock.now_s() == pytest.approx(70_003 * 4e-6 + 3 * (SETTLING_S + program.duration_s))
     clock.wait(8.01)
     assert not rack.emulator.holding and not rack.emulator.read("awgs/0/enable")
     rack.awg.stand_by(afresh=False)

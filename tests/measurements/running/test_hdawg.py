@@ -13,6 +13,7 @@ from gsc_lab.scanline.relock import longest_relock, with_standby
 from gsc_lab.settings import Setup
 from gsc_lab.shots import Request, Shot
 from measurements import load_run
+from simulators.chip.nuclei import STEP_S
 from simulators.faults import FaultSchedule
 from simulators.rack import emulated_instruments, simulated_rack
 from tests.devices import device
@@ -85,3 +86,25 @@ def test_without_the_extra_it_says_what_to_install(command, tmp_path, station):
         cwd=tmp_path,
     )
     assert done.returncode == 2 and '".[zurich]"' in done.stderr
+
+
+def test_the_lock_is_as_tight_in_spite_of_the_pause_at_each_start(monkeypatch):
+    chip = device(
+        scanline__relock_ms=300, simulator__clock={"jump_s": 0.1}, simulator__awg="HDAWG8"
+    )
+    nuclei, at_first_shot = chip.dry_run.chip.nuclei, []
+    evolve, play = nuclei.evolve, chip.dry_run.chip.play
+
+    def watching(playback):
+        histories = []
+        with monkeypatch.context() as patch:
+            patch.setattr(nuclei, "evolve", lambda *a: histories.append(evolve(*a)) or histories[0])
+            signals = play(playback)
+        at_first_shot.append(histories[0][int(signals.trigger_times_s[0] / STEP_S), ::2])
+        return signals
+
+    monkeypatch.setattr(chip.dry_run.chip, "play", watching)
+    with chip.dry_run.rack() as lab:
+        chip.rack(lab).measure(chip.request([""], 40_000))
+    usual = chip.card.model.hyperfine_noise_per_ns[0]
+    assert np.sqrt(np.mean((np.abs(at_first_shot) - 1) ** 2)) < 1.5 * usual
