@@ -308,4 +308,5 @@ def test_ctrl_c_at_any_reply_leaves_it_safe_and_usable(rack, monkeypatch):
             assert rack.emulator.is_safe
         else:
             break
+    replies_left[0] = np.inf
     assert 20 < replies < 199

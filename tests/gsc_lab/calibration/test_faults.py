@@ -37,19 +37,25 @@ def test_a_passing_fault_is_logged_and_the_calibration_is_correct(kind):
     assert not any(it.judgement.health.poor for it in stepper.history)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "lost_lock"])
 def test_a_lasting_fault_stops_the_run_with_its_cause(kind):
     chip = faulty(kind, lasting=True, at=2 if kind in ("stale_program", "old_buffers") else 1)
     with chip.dry_run.rack() as instruments:
         stepper = chip.calibration(instruments)
-        if kind == "lost_lock":
-            assert "lock is lost" in finish(stepper).verdict.reason
-        else:
-            with pytest.raises(InstrumentFault, match="4 times in a row") as raised:
-                finish(stepper)
-            assert raised.value.kind == SEEN_AS.get(kind, kind)
+        with pytest.raises(InstrumentFault, match="4 times in a row") as raised:
+            finish(stepper)
+        assert raised.value.kind == SEEN_AS.get(kind, kind)
         assert instruments.emulator.is_safe
         assert instruments.emulator.uploads <= 6
+
+
+def test_a_lock_that_slips_at_every_jump_is_held_in_the_plain_way():
+    chip = faulty("lost_lock", lasting=True, at=1)
+    with chip.dry_run.rack() as instruments:
+        stepper = chip.calibration(instruments)
+        outcome = finish(stepper)
+    assert {incident.kind for incident in stepper.history[0].incidents} == {"lost_lock"}
+    assert outcome.verdict.status == "converged" and chip.truth(outcome.pulses)["CNOT"] < 4e-3
 
 
 def test_a_lock_that_does_not_outlast_the_pauses_is_renewed_before_every_group():
