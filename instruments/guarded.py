@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from qcodes.instrument import Instrument
 
@@ -20,8 +20,11 @@ MEDDLING = "Check that no other program, and nobody at the front panel, is using
 
 _VOLTAGE_STEP_V = 1e-3
 
+Loaded = TypeVar("Loaded")
+"""What an adapter keeps of the program that the instrument holds."""
 
-class GuardedAwg(ABC):
+
+class GuardedAwg(ABC, Generic[Loaded]):
     """Wraps an open stock driver, which stays usable and is never closed from here."""
 
     limits: AwgLimits
@@ -38,6 +41,7 @@ class GuardedAwg(ABC):
             seconds_from_metadata(instrument, "end_timeout_s") or self._usual_end_timeout_s
         )
         self._driver_limits = DriverLimits(instrument, self._stock_ranges)
+        self._loaded: Loaded | None = None
         self._due_s = 0.0
         self._hands_off = False
         """Whether the last upload or play ended before it had found the instrument free to use."""
@@ -74,6 +78,11 @@ class GuardedAwg(ABC):
             self._relays.stop_and_switch_off()
         self._forget_drivers_values()
 
+    def recover(self) -> None:
+        self._loaded = None
+        self._reconnect()
+        self.make_safe()
+
     @abstractmethod
     def _levels(self, sample_rate_hz: float, outputs: Sequence[Output]) -> dict[str, Demand]:
         """The sample rate, amplitudes and offsets, by the instrument's own names for them."""
@@ -84,6 +93,11 @@ class GuardedAwg(ABC):
 
     @abstractmethod
     def _reconnect(self) -> None: ...
+
+    def _require_loaded(self) -> Loaded:
+        if self._loaded is None:
+            raise InstrumentFault("no_program", f"{self._name} holds no program. Upload one first.")
+        return self._loaded
 
     def _free_to_play(self, used: set[int]) -> set[int]:
         """The channels that are on, unless one of them is the lab's."""

@@ -48,6 +48,10 @@ class LabClock:
     def now_s(self) -> float:
         return self._now_s
 
+    @property
+    def plays_background(self) -> bool:
+        return self.background is not None and self._now_s < self.background[1]
+
     def wait(self, duration_s: float) -> None:
         if duration_s <= 0:
             return

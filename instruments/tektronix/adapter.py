@@ -11,7 +11,7 @@ from qcodes.instrument import VisaInstrument
 
 from instruments.awg import Output, Program, StandbyAwg
 from instruments.driver_limits import Demand
-from instruments.errors import InstrumentFault, ProgramRefused
+from instruments.errors import ProgramRefused
 from instruments.guarded import MEDDLING, GuardedAwg
 from instruments.output import DacProgram, to_dac
 from instruments.scpi import Expected, ScpiLink
@@ -31,7 +31,7 @@ Signature = tuple[Expected, ...]
 """In stages, because a query about a step that does not exist gets no reply."""
 
 
-class TektronixAwg(GuardedAwg):
+class TektronixAwg(GuardedAwg[tuple[DacProgram, Signature]]):
     _rate_header: ClassVar[str]
     _rate: ClassVar[str]
     _amplitude: ClassVar[str]
@@ -42,7 +42,6 @@ class TektronixAwg(GuardedAwg):
         self._link = ScpiLink(Transport(instrument))
         self._relays = ScpiRelays(self._link, self.limits.channels, self._driver_limits, self._bias)
         self._kept = KeptSettings(self._link)
-        self._loaded: tuple[DacProgram, Signature] | None = None
         self._seen_playing = False
 
     @abstractmethod
@@ -108,9 +107,7 @@ class TektronixAwg(GuardedAwg):
     @contextmanager
     def _checked_for_playing(self, stopping: bool) -> Iterator[DacProgram]:
         """The loaded program, once it and the levels are read back and the outputs are on."""
-        if self._loaded is None:
-            raise InstrumentFault("no_program", f"{self._name} holds no program. Upload one first.")
-        program, signature = self._loaded
+        program, signature = self._require_loaded()
         used = program.channels
         with self._safe_after_a_fault():
             self._hands_off = True
@@ -124,11 +121,6 @@ class TektronixAwg(GuardedAwg):
 
     def wait_until_done(self) -> None:
         self._wait_until(self._has_ended)
-
-    def recover(self) -> None:
-        self._loaded = None
-        self._reconnect()
-        self.make_safe()
 
     def _reconnect(self) -> None:
         self._link.reconnect()

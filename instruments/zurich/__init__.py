@@ -1,4 +1,4 @@
-"""The Zurich Instruments HDAWG. All but this file and ``sequencer`` need the extra ``zurich``."""
+"""The Zurich Instruments HDAWG. Its adapter needs the extra ``zurich``, and this file does not."""
 
 from importlib.util import find_spec
 

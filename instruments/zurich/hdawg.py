@@ -36,7 +36,7 @@ class _Loaded:
     """By which the cores' programs and tables are known."""
 
 
-class Hdawg(GuardedAwg):
+class Hdawg(GuardedAwg[_Loaded]):
     """Every play is a start of all cores together. ``sequencer`` says why."""
 
     limits = AWG_LIMITS["HDAWG8"]
@@ -50,10 +50,8 @@ class Hdawg(GuardedAwg):
         self._link = NodeLink(instrument)
         self._relays = NodeRelays(self._link, self.limits.channels, self._driver_limits, self._bias)
         self._direct: set[int] = set()
-        self._loaded: _Loaded | None = None
         self._holding_from_s: float | None = None
         """On the lab's clock, if the last start ends in the hold."""
-        self._hold_s = 0.0
 
     def upload(self, program: Program) -> None:
         self._hands_off = True
@@ -80,7 +78,7 @@ class Hdawg(GuardedAwg):
         nodes |= {wave_node(n, "direct"): int(n in self._direct) for n in channels}
         loaded = _Loaded(checked, plan, nodes, self._marks())
         self._check_settings(loaded)
-        self._loaded, self._hold_s = loaded, checked.standby.last_row_s if checked.standby else 0.0
+        self._loaded = loaded
 
     def play(self) -> None:
         loaded = self._require_loaded()
@@ -122,11 +120,6 @@ class Hdawg(GuardedAwg):
             self._holding_from_s = None
             self.wait_until_done()
 
-    def recover(self) -> None:
-        self._loaded = None
-        self._reconnect()
-        self.make_safe()
-
     def check_free(self, used: set[int]) -> None:
         super().check_free(used)
         if not self._link.has(settings.SYNCHRONISED.format(0)):
@@ -147,6 +140,11 @@ class Hdawg(GuardedAwg):
                 f"{self._name} has precompensation on ({node}), and limit_V cannot bound what that "
                 "adds. Switch it off: gsc-lab predistorts the lines itself."
             )
+
+    @property
+    def _hold_s(self) -> float:
+        standby = self._loaded.program.standby if self._loaded else None
+        return standby.last_row_s if standby else 0.0
 
     def _check_direct_outputs(self, program: DacProgram) -> None:
         paths = self._link.read(wave_node(channel, "direct") for channel in program.channels)
@@ -188,15 +186,18 @@ class Hdawg(GuardedAwg):
         return list(filter(self._link.has, nodes))
 
     def _set_up(self, wanted: Mapping[str, float], steps: list[tuple[str, float, Pace]]) -> None:
-        """Only what differs, since setting the clock or a range takes time even to no effect."""
         for node, value, pace in steps:
             with pace.kept():
                 self._link.write({node: value})
         queues = filter(self._link.has, map("awgs/{}/pipeliner/mode".format, self._relays.cores))
-        self._link.write(dict.fromkeys(self._differing(dict.fromkeys(queues, 0)), 0))
+        self._bring_to(dict.fromkeys(queues, 0))
         self._link.write(dict.fromkeys(self._further_scalings(), 1.0))
-        self._link.write({node: wanted[node] for node in self._differing(wanted)})
+        self._bring_to(wanted)
         self._await_outputs()
+
+    def _bring_to(self, wanted: Mapping[str, float]) -> None:
+        """Only what differs, since setting the clock or a range takes time even to no effect."""
+        self._link.write({node: wanted[node] for node in self._differing(wanted)})
 
     def _further_scalings(self) -> list[str]:
         """No source says whether the node ``amplitude`` is the gain, or a second factor."""
@@ -275,11 +276,6 @@ class Hdawg(GuardedAwg):
                 "wrong_setting",
                 f"{node} of {self._name} reads back {value}, not {wanted[node]:g}. {MEDDLING}",
             )
-
-    def _require_loaded(self) -> _Loaded:
-        if self._loaded is None:
-            raise InstrumentFault("no_program", f"{self._name} holds no program. Upload one first.")
-        return self._loaded
 
     def _start(self, lead_in: bool, program: bool, hold: int, duration_s: float) -> None:
         """These parts of the loaded program, of which all before the hold take ``duration_s``."""

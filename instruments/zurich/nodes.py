@@ -12,7 +12,7 @@ from instruments.driver_limits import DriverLimits
 from instruments.errors import InstrumentFault
 from instruments.relays import Relays
 from instruments.waiting import comes_true, now_s
-from instruments.zurich.settings import SYNCHRONISED, cores_of
+from instruments.zurich.settings import SYNCHRONISED, cores_of, demand, wave_node
 
 _LOST = (errors.ConnectionError, errors.DeviceNotFoundError, errors.TimeoutError)
 _STOP_TIMEOUT_S = 2.0
@@ -119,7 +119,7 @@ class NodeRelays(Relays):
         return {n for n in self._channels if states[_relay(n)]}
 
     def _parameter(self, channel: int) -> str:
-        return f"sigouts[{channel - 1}].on"
+        return demand(_relay(channel), 0).parameter
 
     def _switch(self, channels: set[int], state: int) -> None:
         self._link.write({_relay(channel): state for channel in sorted(channels)})
@@ -142,4 +142,4 @@ class NodeRelays(Relays):
 
 
 def _relay(channel: int) -> str:
-    return f"sigouts/{channel - 1}/on"
+    return wave_node(channel, "on")

@@ -86,8 +86,7 @@ class AwgEmulator(ScpiInstrument, ABC):
     @property
     def holding(self) -> bool:
         """Whether it is playing the silent ending of its sequence."""
-        background = self._clock.background
-        return background is not None and self._clock.now_s() < background[1]
+        return self._clock.plays_background
 
     @property
     def _is_started(self) -> bool:

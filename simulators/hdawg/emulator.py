@@ -84,8 +84,7 @@ class HdawgEmulator:
 
     @property
     def holding(self) -> bool:
-        background = self._clock.background
-        return background is not None and self._clock.now_s() < background[1]
+        return self._clock.plays_background
 
     @property
     def is_safe(self) -> bool:
