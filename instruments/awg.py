@@ -29,6 +29,13 @@ class AwgLimits:
     cache: tuple[int, int] | None = None
     """The blocks of a cache that all segments must fit, and the samples in a block. A segment takes
     one block, or two if it is longer than one."""
+    upload_base_s: float = 0.0
+    upload_s_per_byte: float = 9e-6
+    """These two make ``rough_upload_s``. The default is from a QCoDeS benchmark of an AWG5014C."""
+
+    def rough_upload_s(self, upload_bytes: int) -> float:
+        """A guess at one upload of this size, to show to the user. Plans rest on ``upload_s``."""
+        return self.upload_base_s + upload_bytes * self.upload_s_per_byte
 
     def playable_length(self, samples: int) -> int:
         """That of the shortest segment that holds so many samples."""

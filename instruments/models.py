@@ -43,6 +43,8 @@ AWG_LIMITS: dict[str, AwgLimits] = {
         upload_s=2.0,
         granularity=16,
         cache=(256, 1024),
+        upload_base_s=2.0,
+        upload_s_per_byte=0.0,
     ),
 }
 

@@ -47,7 +47,6 @@ def check_program(program: Program, limits: AwgLimits) -> None:
 
 
 def program_size(program: Program, limits: AwgLimits = AWG_LIMITS["AWG5014C"]) -> ProgramSize:
-    """Sequence rows, stored samples, upload bytes and a rough ``upload_time_s``."""
     return table_size(program, limits.max_loops)
 
 

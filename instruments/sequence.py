@@ -7,8 +7,6 @@ from numpy.typing import NDArray
 
 from instruments.awg import Program
 
-# From a QCoDeS benchmark of the AWG5014C.
-_UPLOAD_S_PER_BYTE = 9e-6
 _BYTES_PER_SAMPLE = 2
 _BYTES_PER_ROW = 122
 _BYTES_PER_ROW_AND_OUTPUT = 58
@@ -54,11 +52,6 @@ class ProgramSize:
     """In each channel."""
     upload_bytes: int
     """Roughly, as an AWG5014C's setup file."""
-
-    @property
-    def upload_time_s(self) -> float:
-        """A rough guess, scaled from one published benchmark of an AWG5014C."""
-        return self.upload_bytes * _UPLOAD_S_PER_BYTE
 
 
 def sequence_table(program: Program, max_loops: int) -> Table:

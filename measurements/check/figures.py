@@ -6,9 +6,8 @@ import numpy as np
 
 from gsc_lab.scanline.programs import acquisition_for
 from gsc_lab.values import Floats
-from instruments.awg import AwgLimits, Program
+from instruments.awg import Program
 from instruments.output import program_size
-from instruments.sequence import ProgramSize
 from measurements.check.plan import Plan
 from measurements.check.stages import Stage
 
@@ -75,14 +74,10 @@ def _program_figures(plan: Plan, stage: Stage) -> dict[str, Any]:
         "uploads": len(sizes),
         "rows": max(size.rows for size in sizes),
         "samples": max(size.stored_samples for size in sizes),
-        "upload_time_s": sum(_upload_time_s(size, plan.limits) for size in sizes),
+        "upload_time_s": sum(plan.limits.rough_upload_s(size.upload_bytes) for size in sizes),
         "shots": groups @ [acquisition.records for acquisition in acquisitions],
         "device_time_s": groups @ [acquisition.duration_s for acquisition in acquisitions],
     }
-
-
-def _upload_time_s(size: ProgramSize, limits: AwgLimits) -> float:
-    return limits.upload_s if limits.model.startswith("HDAWG") else size.upload_time_s
 
 
 def _whole_run(plan: Plan, first: dict[str, Any], later: list[dict[str, Any]]) -> dict[str, Any]:
