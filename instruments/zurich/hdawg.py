@@ -1,8 +1,8 @@
 """The ``StandbyAwg`` contract on a stock ``zhinst.qcodes.HDAWG``."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from instruments.awg import Output, Program
@@ -12,18 +12,13 @@ from instruments.guarded import MEDDLING, GuardedAwg
 from instruments.models import AWG_LIMITS
 from instruments.output import DacProgram, to_dac
 from instruments.waiting import now_s
-from instruments.zurich import settings
+from instruments.zurich import read_back, settings
 from instruments.zurich.memory import CoreMemory, check_held, contents, core_memories
 from instruments.zurich.nodes import NodeLink, NodeRelays
 from instruments.zurich.sequencer import SETTLING_S, Sequencing, sequencing
-from instruments.zurich.settings import cores_of, gain_node, output_node, sine_nodes, wave_node
+from instruments.zurich.settings import cores_of, wave_node
 
 _USUAL_LOAD_TIMEOUT_S = 30.0
-_ROUNDING = 2e-5
-"""Of a value that the device stores with fewer digits. It is a third of a DAC step."""
-_LEAST_OFFSET_V = 1e-4
-"""An offset of zero may read back as this much."""
-_ERROR_BIT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +28,6 @@ class _Loaded:
     nodes: Mapping[str, float]
     """What must read back before every start, apart from the amplitudes and offsets."""
     marks: Mapping[str, Any]
-    """By which the cores' programs and tables are known."""
 
 
 class Hdawg(GuardedAwg[_Loaded]):
@@ -48,7 +42,8 @@ class Hdawg(GuardedAwg[_Loaded]):
         if instrument.device_type == "HDAWG4":
             self.limits = replace(self.limits, model="HDAWG4", channels=4)
         self._link = NodeLink(instrument)
-        self._relays = NodeRelays(self._link, self.limits.channels, self._driver_limits, self._bias)
+        bias = partial(read_back.bias, self._link)
+        self._relays = NodeRelays(self._link, self.limits.channels, self._driver_limits, bias)
         self._direct: set[int] = set()
         self._holding_from_s: float | None = None
         """On the lab's clock, if the last start ends in the hold."""
@@ -76,7 +71,7 @@ class Hdawg(GuardedAwg[_Loaded]):
             self._forget_drivers_values()
         nodes |= {settings.RATE: checked.sample_rate_hz} | dict.fromkeys(self._filters(channels), 0)
         nodes |= {wave_node(n, "direct"): int(n in self._direct) for n in channels}
-        loaded = _Loaded(checked, plan, nodes, self._marks())
+        loaded = _Loaded(checked, plan, nodes, read_back.marks(self._link, self._relays.cores))
         self._check_settings(loaded)
         self._loaded = loaded
 
@@ -90,12 +85,12 @@ class Hdawg(GuardedAwg[_Loaded]):
 
     def wait_until_done(self) -> None:
         if self._holding_from_s is None:
-            self._wait_until(lambda: not any(self._running()))
+            self._wait_until(lambda: not any(read_back.running(self._link, self._relays.cores)))
         else:
             # The device cannot tell the program from the hold. ``stand_down`` tests the ending.
             with self._safe_after_a_fault():
                 self.lab_clock.wait(self._holding_from_s - self.lab_clock.now_s())
-                running = self._running()
+                running = read_back.running(self._link, self._relays.cores)
                 is_early = self.lab_clock.now_s() < self._holding_from_s + self._hold_s / 2
                 if is_early and not all(running):
                     raise InstrumentFault(
@@ -108,7 +103,7 @@ class Hdawg(GuardedAwg[_Loaded]):
             raise InstrumentFault("no_program", f"{self._name} holds no program with a standby.")
         with self._safe_after_a_fault():
             is_holding = self.may_be_live and self._holding_from_s is not None
-            if is_holding and not afresh and all(self._running()):
+            if is_holding and not afresh and all(read_back.running(self._link, self._relays.cores)):
                 return
         self._start(True, False, loaded.plan.hold, standby.lead_in_s)
         self.wait_until_done()
@@ -171,16 +166,6 @@ class Hdawg(GuardedAwg[_Loaded]):
     def _reconnect(self) -> None:
         self._link.reconnect()
 
-    def _bias(self, channel: int) -> str | None:
-        held = output_node(channel, "hold"), f"awgs/{(channel - 1) // 2}/ready"
-        nodes = wave_node(channel, "offset"), *held, *sine_nodes(channel)
-        offset_V, holds, has_program, *sines = self._link.read(nodes).values()
-        if abs(offset_V) > _LEAST_OFFSET_V:
-            return f"an offset of {offset_V:g} V"
-        if holds and has_program:
-            return "a hold of its last sample"
-        return "a sine generator" if any(sines) else None
-
     def _filters(self, channels: Sequence[int]) -> list[str]:
         nodes = (wave_node(channel, "precompensation/enable") for channel in channels)
         return list(filter(self._link.has, nodes))
@@ -191,20 +176,14 @@ class Hdawg(GuardedAwg[_Loaded]):
                 self._link.write({node: value})
         queues = filter(self._link.has, map("awgs/{}/pipeliner/mode".format, self._relays.cores))
         self._bring_to(dict.fromkeys(queues, 0))
-        self._link.write(dict.fromkeys(self._further_scalings(), 1.0))
+        scalings = read_back.further_scalings(self._link, self._relays.used or ())
+        self._link.write(dict.fromkeys(scalings, 1.0))
         self._bring_to(wanted)
         self._await_outputs()
 
     def _bring_to(self, wanted: Mapping[str, float]) -> None:
         """Only what differs, since setting the clock or a range takes time even to no effect."""
-        self._link.write({node: wanted[node] for node in self._differing(wanted)})
-
-    def _further_scalings(self) -> list[str]:
-        """No source says whether the node ``amplitude`` is the gain, or a second factor."""
-        nodes = {output_node(n, "amplitude"): gain_node(n) for n in self._relays.used or ()}
-        nodes = {node: gain for node, gain in nodes.items() if self._link.has(node)}
-        found = self._link.read([*nodes, *nodes.values()])
-        return [node for node, gain in nodes.items() if found[node] not in (1, found[gain])]
+        self._link.write({node: wanted[node] for node in read_back.differing(self._link, wanted)})
 
     def _await_outputs(self) -> None:
         ready = {wave_node(n, "busy"): 0 for n in self._relays.used or ()}
@@ -216,7 +195,7 @@ class Hdawg(GuardedAwg[_Loaded]):
             before is not None
             and before.plan.source == plan.source
             and before.program.sample_rate_hz == program.sample_rate_hz
-            and before.marks == self._marks()
+            and before.marks == read_back.marks(self._link, self._relays.cores)
         )
 
     def _load(self, memories: list[CoreMemory], plan: Sequencing, keeping_seqc: bool) -> None:
@@ -231,7 +210,7 @@ class Hdawg(GuardedAwg[_Loaded]):
         self._link.write(vectors, "refused_upload")
         self._await(ready, "load the waveforms")
         statuses = self._link.read(f"awgs/{each.core}/commandtable/status" for each in memories)
-        if any(status & _ERROR_BIT for status in statuses.values()):
+        if any(status & read_back.ERROR_BIT for status in statuses.values()):
             raise InstrumentFault("refused_upload", f"{self._name} refused the command table.")
         for memory in memories:
             check_held(self._link, memory, plan)
@@ -244,38 +223,13 @@ class Hdawg(GuardedAwg[_Loaded]):
                 f"{self._name} did not {task} within {timeout_s:g} s. Look at it in LabOne.",
             )
 
-    def _marks(self) -> dict[str, Any]:
-        names = "ready", "elf/checksum", "elf/length", "commandtable/data"
-        return self._link.read(f"awgs/{n}/{name}" for n in self._relays.cores for name in names)
-
-    def _differing(self, wanted: Mapping[str, float]) -> dict[str, Any]:
-        found = self._link.read(wanted)
-        return {
-            node: value
-            for node, value in found.items()
-            # A sample rate that is off by a DAC step's share would still spoil long circuits.
-            if value is None or not math.isclose(value, wanted[node], rel_tol=1e-7)
-        }
-
     def _check_settings(self, loaded: _Loaded) -> None:
         for output, peak_code in zip(
             loaded.program.outputs, loaded.program.peak_codes, strict=True
         ):
-            n = output.channel
-            nodes = wave_node(n, "range"), gain_node(n), wave_node(n, "offset")
-            range_Vpp, gain, offset_V = self._link.read(nodes).values()
-            amplitude_Vpp = gain * range_Vpp
-            if math.isclose(amplitude_Vpp, output.amplitude_Vpp, rel_tol=_ROUNDING):
-                amplitude_Vpp = output.amplitude_Vpp
-            self._check_level(output, peak_code, amplitude_Vpp, offset_V)
-        self._expect({**loaded.nodes, **dict.fromkeys(self._further_scalings(), 1.0)})
-
-    def _expect(self, wanted: Mapping[str, float]) -> None:
-        for node, value in self._differing(wanted).items():
-            raise InstrumentFault(
-                "wrong_setting",
-                f"{node} of {self._name} reads back {value}, not {wanted[node]:g}. {MEDDLING}",
-            )
+            self._check_level(output, peak_code, *read_back.level(self._link, output))
+        scalings = read_back.further_scalings(self._link, loaded.program.channels)
+        read_back.expect(self._link, {**loaded.nodes, **dict.fromkeys(scalings, 1.0)})
 
     def _start(self, lead_in: bool, program: bool, hold: int, duration_s: float) -> None:
         """These parts of the loaded program, of which all before the hold take ``duration_s``."""
@@ -291,29 +245,17 @@ class Hdawg(GuardedAwg[_Loaded]):
                 self.demands(loaded.program.sample_rate_hz, loaded.program.outputs)
             )
             on = self._free_to_play(used)
-            if self._marks() != loaded.marks:
+            if read_back.marks(link, cores) != loaded.marks:
                 raise InstrumentFault(
                     "stale_program", f"{self._name} holds another program by now. {MEDDLING}"
                 )
             self._check_settings(loaded)
             # Only now, so that the pumping pauses for as short a time as it can.
             link.write(armed, "refused_run")
-            self._expect(armed)
+            read_back.expect(link, armed)
             self._switch_on(used, on)
             if on != used:
                 self._await_outputs()
             self._holding_from_s = self.lab_clock.now_s() + duration_s if hold else None
             link.write(dict.fromkeys(enables, 1), "refused_run")
             self._due_s = now_s() + duration_s
-
-    def _running(self) -> list[int]:
-        """For each core in use."""
-        names = "enable", "sequencer/status"
-        cores = sorted(self._relays.cores)
-        states = list(self._link.read(f"awgs/{n}/{name}" for n in cores for name in names).values())
-        if any(status & _ERROR_BIT for status in states[1::2]):
-            raise InstrumentFault(
-                "refused_run",
-                f"A sequencer of {self._name} reports an error. LabOne's log says which.",
-            )
-        return states[::2]
