@@ -21,6 +21,7 @@ from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import Batch, acquisition_for, scanline_program
 from gsc_lab.scanline.relock import LockWatch, with_relock, with_standby
 from gsc_lab.shots import Counts, Incident, OutOfShots, Request, SingleShots, Spent
+from gsc_lab.units import in_MHz
 from gsc_lab.values import Integers
 from instruments.awg import Awg, AwgLimits, StandbyAwg
 from instruments.clock import clock_of
@@ -302,9 +303,9 @@ class Rack:
             raise InstrumentFault(
                 "lost_lock",
                 f"The DNP lock is lost: |{('b12', 'b34')[qubit]}| reads "
-                f"{group.gradients.per_ns[qubit]:.3f} rad/ns, not "
-                f"{locked_gradients_per_ns(self._apparatus.model)[qubit]:.3f}. Check that DNP is "
-                "on and pumps, and model.gradients_per_ns.",
+                f"{in_MHz(group.gradients.per_ns[qubit])}, not "
+                f"{in_MHz(locked_gradients_per_ns(self._apparatus.model)[qubit])}. Check that DNP "
+                "is on and pumps, and the card's model.gradients_MHz or gradients_per_ns.",
             )
         return group, records
 

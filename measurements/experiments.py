@@ -21,6 +21,7 @@ from gsc_lab.play.routine import Play
 from gsc_lab.tracking.routine import Tracking, TrackTask
 from gsc_lab.tuning.routine import Tuning
 from measurements.archive.run import Header, Run
+from measurements.card.layers import CardSource
 from measurements.card.schema import Card, starting_pulses
 from measurements.running.earlier_run import earlier_estimates, starting_from
 from measurements.running.start import as_card, start
@@ -33,7 +34,7 @@ _MAX_SEQUENCE_FILE_BYTES = 50_000_000
 
 
 def calibrate(
-    card: Card | str | Path | None = None,
+    card: Card | CardSource = None,
     out: str | Path | None = None,
     *,
     seed: int | None = None,
@@ -44,7 +45,7 @@ def calibrate(
 
 
 def characterize(
-    card: Card | str | Path | None = None,
+    card: Card | CardSource = None,
     out: str | Path | None = None,
     *,
     seed: int | None = None,
@@ -55,7 +56,7 @@ def characterize(
 
 
 def tune(
-    card: Card | str | Path | None = None,
+    card: Card | CardSource = None,
     out: str | Path | None = None,
     *,
     seed: int | None = None,
@@ -70,7 +71,7 @@ def tune(
 
 
 def benchmark(
-    card: Card | str | Path | None = None,
+    card: Card | CardSource = None,
     out: str | Path | None = None,
     *,
     shots: int | None = None,
@@ -84,7 +85,7 @@ def benchmark(
 
 
 def play(
-    card: Card | str | Path | None = None,
+    card: Card | CardSource = None,
     out: str | Path | None = None,
     *,
     sequences: str | Path | Iterable[str | Sequence[str]],
@@ -105,7 +106,7 @@ def play(
 
 
 def track(
-    card: Card | str | Path | None = None,
+    card: Card | CardSource = None,
     out: str | Path | None = None,
     *,
     hours: float,

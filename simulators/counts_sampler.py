@@ -14,7 +14,7 @@ from gsc_lab.errors import BadInput
 from gsc_lab.model.frame import prepared_state
 from gsc_lab.model.noise import NoiseDraws, draw_noise
 from gsc_lab.model.propagate import noisy_propagators
-from gsc_lab.readout.histogram import BIN_CENTRES, HistogramFit
+from gsc_lab.readout.histogram import BIN_CENTRES
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.settings import Setup
@@ -33,6 +33,7 @@ from gsc_lab.shots import (
 from gsc_lab.values import QUBITS, Complexes, Floats
 from instruments.awg import AwgLimits
 from simulators.chip.description import ChipDescription
+from simulators.readout_fidelity import peaks
 
 _NOISE_DRAWS = 48
 _GRADIENT_READINGS = 10
@@ -121,19 +122,11 @@ class CountsSampler:
 
     def _readout(self, shots: int) -> Readout:
         sensors, scanline = self._chip.sensors, self._setup.scanline
-        window_us = scanline.readout_us - scanline.readout_delay_us
-        mixing = np.array([[1, sensors.crosstalk], [sensors.crosstalk, 1]])
-        contrast_V = np.array(sensors.contrast_V)[:, None] * mixing
-        noise_V = sensors.noise_V_per_root_hz / np.sqrt(2e-6 * window_us)
-        noises = np.maximum(noise_V * np.linalg.norm(np.linalg.inv(contrast_V), axis=1), 1e-3)
-        scatters_V = np.array([sensors.singlet_scatter_V, sensors.triplet_scatter_V])
-        widths = np.hypot(noises, scatters_V / sensors.contrast_V)
-        decays = window_us / np.full(2, sensors.t1_us)
-        fits = [HistogramFit(*own) for own in zip(*widths, decays, strict=True)]
+        fits = peaks(sensors, scanline)
         histograms = np.array([fit.expected(shots) for fit in fits])
         return Readout(
             singlet_V=np.array(sensors.singlet_V),
-            contrast_V=contrast_V,
+            contrast_V=sensors.mixed_contrast_V,
             thresholds=np.array([fit.best_threshold() for fit in fits]),
             fidelities=np.array([fit.fidelities(fit.best_threshold()) for fit in fits]),
             signal=BIN_CENTRES,

@@ -112,6 +112,9 @@ def _sensors(settings: SensorSettings, rng: np.random.Generator) -> SensorSettin
         rng.uniform(0.9, 0.98, 2),
         rng.uniform(1, 1.6, 2),
     )
+    if settings.fidelity is not None:
+        # Decay then causes at most half of the misreads, so that the fidelity can be reached.
+        t1_us = np.maximum(t1_us, _WINDOW_US / 2 / (1 - np.array(settings.fidelity)))
     triplet_is_wider = rng.random(2) < 0.5
     # Half of the triplets that decay read as singlets, and half of all shots are triplets.
     by_noise = np.maximum(1 - fidelity - _WINDOW_US / t1_us / 4, _LEAST_NOISE_MISREAD)

@@ -11,6 +11,7 @@ from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.settings import Setup
 from simulators.chip.description import Cable, ChipDescription
 from simulators.lab_chip import lab_chip
+from simulators.readout_fidelity import with_its_fidelity
 from simulators.settings import SimulatorSettings
 
 _EDGE_KEYS = ("step_response", "rise_time_ns")
@@ -77,7 +78,7 @@ class TrueDevice:
             dots=dots,
             **{key: np.array(point_mV) for key, point_mV in points},
             loading=settings.loading(),
-            sensors=settings.sensors,
+            sensors=with_its_fidelity(settings.sensors, setup.scanline),
             nuclei=settings.nuclei,
             lock_per_ns=locked_gradients_per_ns(setup.model),
             share_noise=settings.share_noise,

@@ -43,7 +43,7 @@ def findings_of(known: Knowledge) -> Findings:
 class Measured:
     caption: ClassVar[str] = (
         "The fitted values with their standard errors. The qubits cannot tell a line's gain from "
-        "eps0, nor its offset from J0, so these two hold them. Lines count in the card's order."
+        "eps0, nor its offset from J0, so these two hold them."
     )
 
     values: Values
@@ -85,5 +85,5 @@ class Measured:
 
 def _place(key: str, axis: int, index: int) -> str:
     if axis or key in ("rise_time_ns", "skew_ns"):
-        return f"line {index + 1}"
+        return f"lines[{index}]"
     return f"qubit {index + 1}" if key.endswith(("error", "fidelity")) else _PAIRS[index]

@@ -15,9 +15,10 @@ from gsc_lab.characterization.unknowns import Unknowns
 from gsc_lab.model.edges import StepResponse, crossing, edge_of
 from gsc_lab.model.mismatch import Uncertainty
 from gsc_lab.model.noise import density_mV2_per_GHz
-from gsc_lab.model.parameters import BEND_RANGE, GRADIENT_PER_NS_PER_MT, ModelSettings
+from gsc_lab.model.parameters import BEND_RANGE, ModelSettings
 from gsc_lab.scanline.feedback import feedback_samples
 from gsc_lab.settings import Setup
+from gsc_lab.units import per_ns_per_mT
 from gsc_lab.values import Floats, Stored
 
 _DRAWS = 400
@@ -172,7 +173,8 @@ def _values(unknowns: Unknowns, vector: Floats) -> dict[str, Any]:
         "quasistatic_charge_noise_uV": 1e3 * np.exp(vector[place.LOG_CHARGE_NOISE]),
         "fast_charge_noise_V2_per_Hz": np.exp(vector[place.LOG_FAST_NOISE])
         / density_mV2_per_GHz(unit_noise, unknowns.gate_GHz),
-        "hyperfine_noise_mT": np.exp(vector[place.LOG_HYPERFINE_NOISE]) / GRADIENT_PER_NS_PER_MT,
+        "hyperfine_noise_mT": np.exp(vector[place.LOG_HYPERFINE_NOISE])
+        / per_ns_per_mT(model.g_factor),
         "cross_capacitance": unknowns.mixing(vector) @ unknowns.apparatus.wiring.cross_capacitance,
         "load_error": vector[place.WRONG_LOADS].reshape(2, 3).sum(axis=1),
     }

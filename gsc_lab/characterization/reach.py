@@ -5,6 +5,7 @@ import numpy as np
 from gsc_lab.characterization.findings import Findings
 from gsc_lab.readout.channels import PAIRS
 from gsc_lab.settings import Setup
+from gsc_lab.units import in_MHz
 from gsc_lab.values import QUBITS
 
 _LEAST_TOP_GRADIENTS = 3.0
@@ -40,7 +41,7 @@ def range_doubts(setup: Setup, findings: Findings) -> list[str]:
             move_mV = np.log(_ROOM * least[pair] / exchange[-1, pair]) / slopes[-1, pair]
             doubts.append(
                 f"model.detuning_range_mV is too narrow for good gates: J{name} reaches only "
-                f"{exchange[-1, pair]:.2g} rad/ns, and they need {least[pair]:.2g}. "
+                f"{in_MHz(exchange[-1, pair], 2)}, and they need {in_MHz(least[pair], 2)}. "
                 + (
                     f"Raise its upper end by about {move_mV:.2g} mV, if the chip allows."
                     if levels_mV[-1] + move_mV < lowest_point_mV
@@ -49,18 +50,19 @@ def range_doubts(setup: Setup, findings: Findings) -> list[str]:
                 )
             )
         if exchange[0, pair] - errors[0, pair] > most[pair]:
-            on = f"J{name} is still {exchange[0, pair]:.2g} rad/ns at idle"
+            on = f"J{name} is still {in_MHz(exchange[0, pair], 2)} at idle"
+            limit, lasting = in_MHz(most[pair], 2), in_MHz(residuals[pair], 2)
             spare = most[pair] - residuals[pair]
             if spare <= 0:
                 doubts.append(
-                    f"{on}, and good gates need less than {most[pair]:.2g}. No detuning removes "
-                    f"{residuals[pair]:.2g} of it, so lower that pair's tunnel coupling."
+                    f"{on}, and good gates need less than {limit}. No detuning removes "
+                    f"{lasting} of it, so lower that pair's tunnel coupling."
                 )
                 continue
             move_mV = np.log(_ROOM * tunable[0, pair] / spare) / slopes[0, pair]
             doubts.append(
                 f"model.detuning_range_mV is too narrow for good gates: {on}, and they need less "
-                f"than {most[pair]:.2g}. Lower its lower end by about {move_mV:.2g} mV, if the "
+                f"than {limit}. Lower its lower end by about {move_mV:.2g} mV, if the "
                 "chip and the lines' limits allow."
             )
     return doubts

@@ -20,6 +20,7 @@ from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.routine import Iteration, Routine, Verdict
 from gsc_lab.settings import Setup
 from gsc_lab.shots import Counts
+from gsc_lab.units import MHZ_PER_RAD_NS
 from gsc_lab.values import Pulse
 from instruments.awg import AwgLimits
 
@@ -147,8 +148,8 @@ class Characterization(Routine):
 
     def remarks(self, iteration: Iteration) -> list[str]:
         findings = iteration.judgement
-        (_, b23, _), (_, error, _) = findings.values.gradients_per_ns
+        (_, b23, _), (_, error, _) = findings.values.gradients_per_ns * MHZ_PER_RAD_NS
         return [
-            f"b23 {b23:.2f} ± {error:.2f} rad/ns",
+            f"b23 {b23:.0f} ± {error:.0f} MHz",
             f"χ² per degree of freedom {findings.misfit:.2f}",
         ]

@@ -16,6 +16,7 @@ from gsc_lab.model.propagate import propagators
 from gsc_lab.model.time_steps import with_fixed_steps
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.shots import Counts
+from gsc_lab.units import in_MHz
 from gsc_lab.values import Floats, Triple
 
 _PAIRS = ("12", "23", "34")
@@ -143,7 +144,7 @@ def _wrong_gradients(model: Model) -> Iterator[Suspect]:
         )
     for b23, at_edge in _scan(gradients[1] * np.linspace(0.05, 1.5, 59)):
         yield Suspect(
-            f"b23 were about {b23:.1f} rad/ns: check model.gradients_per_ns",
+            f"b23 were about {in_MHz(b23, 2)} ({b23:.1f} rad/ns): check model.gradients_per_ns",
             model.changed(gradients_per_ns=(gradients[0], b23, gradients[2])),
             True,
             at_edge,

@@ -9,15 +9,14 @@ from pydantic import (
     NonNegativeFloat,
     PositiveFloat,
     PositiveInt,
+    field_validator,
     model_validator,
 )
 
 from gsc_lab.model.edges import LineResponses, StepResponse
 from gsc_lab.plausible import Plausible
+from gsc_lab.units import GAAS_G_FACTOR, per_ns_per_mT
 from gsc_lab.values import Floats, Frozen, Triple
-
-GRADIENT_PER_NS_PER_MT = 0.038694
-"""For |g| = 0.44."""
 
 Value = TypeVar("Value")
 PerPair: TypeAlias = Value | tuple[Value, Value, Value]
@@ -61,6 +60,15 @@ class ModelSettings(Frozen):
     fast_charge_noise_V2_per_Hz: FastNoise = 4e-20
     charge_noise_exponent: float = Field(default=0.0, ge=0, le=2)
     hyperfine_noise_mT: HyperfineNoise = 0.3
+    g_factor: float = Field(default=GAAS_G_FACTOR, ge=-100, le=100)
+    """Turns every value in mT into a frequency. Only its size counts."""
+
+    @field_validator("g_factor")
+    @classmethod
+    def _spins_feel_the_field(cls, g_factor: float) -> float:
+        if abs(g_factor) < 0.01:
+            raise ValueError("its size must lie between 0.01 and 100")
+        return g_factor
 
     @model_validator(mode="after")
     def _range_ascends(self) -> Self:
@@ -78,7 +86,7 @@ class ModelSettings(Frozen):
 
     @property
     def hyperfine_noise_per_ns(self) -> Floats:
-        return self.each_pair("hyperfine_noise_mT") * GRADIENT_PER_NS_PER_MT
+        return self.each_pair("hyperfine_noise_mT") * per_ns_per_mT(self.g_factor)
 
 
 class Model(ModelSettings):

@@ -7,6 +7,7 @@ import numpy as np
 from gsc_lab.apparatus.settings import Apparatus
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.shots import Counts
+from gsc_lab.units import in_MHz
 from gsc_lab.values import QUBITS, Floats
 
 _FEWEST_GROUPS = 5
@@ -38,9 +39,9 @@ def loose_lock(apparatus: Apparatus, counts: Sequence[Counts]) -> str | None:
     qubit = np.argmax(excess / held**2)
     if excess[qubit] > (_LOOSE_LOCK * held[qubit]) ** 2:
         return (
-            f"{('b12', 'b34')[qubit]} wanders by {np.sqrt(excess[qubit]):.3f} rad/ns, "
-            f"where the DNP lock should hold it to {held[qubit]:.3f}. Check that DNP is on and "
-            "pumps, or raise model.hyperfine_noise_mT if the lock is as good as it gets."
+            f"{('b12', 'b34')[qubit]} wanders by {in_MHz(np.sqrt(excess[qubit]), 2)}, "
+            f"where the DNP lock should hold it to {in_MHz(held[qubit], 2)}. Check that DNP is on "
+            "and pumps, or raise model.hyperfine_noise_mT if the lock is as good as it gets."
         )
     return None
 
@@ -56,7 +57,7 @@ def stray_gradient(apparatus: Apparatus, counts: Sequence[Counts]) -> str:
     if np.all(misses < allowed):
         return ""
     return (
-        f"{('b12', 'b34')[misses.argmax()]} is {misses.max():.3f} rad/ns away from the model's. "
+        f"{('b12', 'b34')[misses.argmax()]} is {in_MHz(misses.max(), 2)} away from the model's. "
         "First check that DNP is on and pumps. "
     )
 

@@ -11,7 +11,8 @@ from gsc_lab.gates import GATE_NAMES
 from gsc_lab.protocol.named import DESIGN_NAMES
 from gsc_lab.settings import DesignName
 from measurements.card.design_file import load_design
-from measurements.card.validation import same_name, unknown_key, validate
+from measurements.card.names import same_name
+from measurements.card.validation import unknown_key, validate
 from measurements.card.yaml_tree import Node
 from measurements.step_responses.response_file import read_response
 from measurements.step_responses.scope_export import TraceChoices

@@ -1,6 +1,5 @@
 """The run card: everything that a run is told, as one frozen value."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 from pydantic import Field
@@ -10,9 +9,11 @@ from gsc_lab.errors import BadInput
 from gsc_lab.files.pulse_file import DAC_ROUNDING_MV, find_pulse_files, read_pulse_in_range
 from gsc_lab.settings import Setup
 from gsc_lab.values import Frozen, Pulse
-from measurements.card.layers import layered_card
+from measurements.card.lab_units import in_code_units
+from measurements.card.layers import CardSource, Overrides, layered_card
+from measurements.card.names import same_name
 from measurements.card.references import resolve_references
-from measurements.card.validation import same_name, validate
+from measurements.card.validation import validate
 from measurements.card.yaml_file import read_tree, yaml_text
 from measurements.card.yaml_tree import Node
 from simulators.settings import SimulatorSettings
@@ -52,11 +53,14 @@ class Card(Setup):
         return Setup(**{section: getattr(self, section) for section in Setup.model_fields})
 
 
-def load_card(path: Path | None, overrides: Sequence[str] = ()) -> Card:
-    """Read a card, or start from the defaults, and apply each ``KEY=VALUE`` in turn."""
-    tree = layered_card(path, overrides)
+def load_card(path: CardSource = None, overrides: Overrides = ()) -> Card:
+    """Read a card, or start from the defaults, and apply each ``KEY=VALUE`` in turn.
+
+    Either argument may also be a mapping, such as ``{"loop.max_shots": 1e6}``.
+    """
+    tree = layered_card(path, overrides, Card())
     _refuse_newer_version(tree)
-    return validate(resolve_references(tree), Card)
+    return validate(resolve_references(in_code_units(tree)), Card)
 
 
 def starting_pulses(card: Card) -> dict[str, Pulse]:

@@ -4,7 +4,6 @@ Each value is read in the light of its key's type: ``none`` is null only where n
 and ``007`` stays text where text is wanted.
 """
 
-import difflib
 import logging
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -16,6 +15,7 @@ from pydantic import BaseModel, ValidationError
 from gsc_lab.errors import BadInput
 from gsc_lab.files.numbers import may_group_thousands, parse_number
 from gsc_lab.plausible import Plausible
+from measurements.card.names import nearest_name, same_name, spellings_of
 from measurements.card.yaml_tree import QUOTE_TEXT, Node
 
 log = logging.getLogger(__name__)
@@ -56,24 +56,24 @@ def validate(node: Node, settings_class: type[Settings], key: str = "") -> Setti
     return settings
 
 
-def same_name(typed: str, names: Iterable[str]) -> str | None:
-    """The name that differs from ``typed`` in letter case at most."""
-    return next((name for name in names if name.casefold() == typed.strip().casefold()), None)
-
-
-def nearest_name(typed: str, names: Iterable[str]) -> str:
-    def likeness(name: str) -> float:
-        ours, theirs = name.rpartition(".")[2].casefold(), typed.casefold()
-        # A key typed without its unit is nearer than it looks, and one in a subsection further.
-        bonus = 0.3 * (theirs in ours) - 0.1 * name.count(".")
-        return difflib.SequenceMatcher(None, theirs, ours).ratio() + bonus
-
-    return max(names, key=likeness)
-
-
 def unknown_key(node: Node, section: str, typed: str, names: Iterable[str]) -> str:
     nearest = _join(section, nearest_name(typed, names))
     return f"{node.where}: unknown key {_join(section, typed)}. The nearest valid key is {nearest}."
+
+
+def keys_of(section: type[BaseModel]) -> Iterator[str]:
+    """A section's own keys, then those of its subsections, for a key that lost its indentation."""
+    for name in section.model_fields:
+        yield from spellings_of(name)
+    for name, field in section.model_fields.items():
+        if _is_section(field.annotation):
+            yield from (f"{name}.{key}" for key in keys_of(field.annotation))
+
+
+def fixed_length(annotation: Any) -> int | None:
+    """Of the list that a key takes, if that has one length."""
+    lists = (get_args(each) for each in _options(annotation) if get_origin(each) is tuple)
+    return next((len(items) for items in lists if items[-1] is not Ellipsis), None)
 
 
 def _require_plausible(settings: BaseModel, children: dict[str, Node], key: str) -> None:
@@ -160,7 +160,7 @@ def _explain(
     if problem["type"] == "missing" and name not in children:
         return f"{node.where}: {dotted} is missing."
     if problem["type"] == "extra_forbidden" and name not in section.model_fields:
-        return unknown_key(child, key, name, _keys(section))
+        return unknown_key(child, key, name, keys_of(section))
     remedy = QUOTE_TEXT if problem["type"] == "string_type" else None
     if plausible := Plausible.of(section.model_fields[name]):
         remedy = plausible.objection(child.plain())
@@ -174,14 +174,6 @@ def _not_a_section(node: Node, key: str) -> str:
         f"{node.where}: {key} must hold lines of 'key: value', with a space after the colon. "
         f"Found {_shown(node)}."
     )
-
-
-def _keys(section: type[BaseModel]) -> Iterator[str]:
-    """A section's own keys, then those of its subsections, for a key that lost its indentation."""
-    yield from section.model_fields
-    for name, field in section.model_fields.items():
-        if _is_section(field.annotation):
-            yield from (f"{name}.{key}" for key in _keys(field.annotation))
 
 
 def _options(annotation: Any) -> Iterator[Any]:

@@ -1,11 +1,13 @@
 """YAML text as a tree whose every value remembers where it was written."""
 
+import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
@@ -62,6 +64,25 @@ def parse_tree(text: str, locate: Callable[[int], str], folder: Path) -> Node:
     if len(filled) > 1:
         raise BadInput(f"{filled[1].where}: a second document follows '---'. Keep one.")
     return filled[0] if filled else Node(None, locate(1), folder)
+
+
+def tree_of(value: Any, where: str, folder: Path, depth: int = 1) -> Node:
+    """A Python value, as if it had been written in a file."""
+    if depth > MAX_DEPTH:
+        raise BadInput(f"{where}: nested deeper than the limit of {MAX_DEPTH} levels.")
+    value = value.model_dump() if isinstance(value, BaseModel) else value
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        children = {
+            str(key): tree_of(each, where, folder, depth + 1) for key, each in value.items()
+        }
+        return Node(children, where, folder)
+    if isinstance(value, list | tuple):
+        return Node([tree_of(each, where, folder, depth + 1) for each in value], where, folder)
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(value, str | int | float | None):
+        raise BadInput(f"{where}: a card cannot hold a {type(value).__name__}.")
+    return Node(value, where, folder, "" if value is None else str(value))
 
 
 def _explain(error: MarkedYAMLError, locate: Callable[[int], str]) -> str:

@@ -159,7 +159,7 @@ def evaluate(
 
 def _gate_named(typed: str) -> str:
     from gsc_lab.gates import GATE_NAMES
-    from measurements.card.validation import same_name
+    from measurements.card.names import same_name
 
     if gate := same_name(typed, GATE_NAMES):
         return gate

@@ -34,7 +34,7 @@ SetOption = Annotated[
     typer.Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Set a card key to a YAML value, a name or a path. Repeatable.",
+        help="Set a card key, or an entry such as wiring.lines[0].limit_V. Repeatable.",
     ),
 ]
 JsonOption = Annotated[

@@ -199,7 +199,7 @@ def _only_calibrates(run: Run) -> bool:
 def _flattened(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in section.items():
         if isinstance(value, list) and value and isinstance(value[0], dict) and key != "settings":
-            yield from _flattened({f"{key}[{n}]": item for n, item in enumerate(value, 1)}, prefix)
+            yield from _flattened({f"{key}[{n}]": item for n, item in enumerate(value)}, prefix)
         elif isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         else:

@@ -46,7 +46,7 @@ def step_responses(run: Run) -> Figure:
             corner = {"transform": tail.transAxes, "ha": "right", "va": "top"}
             tail.text(0.99, 0.97, "No filter can undo this response", **corner)
         edge.set(xlim=(0, 2 * _EDGE_IN_HALF_TIMES * max(halves_ns) or None), ylim=(-0.05, 1.2))
-        edge.set(title=f"Line {index + 1} (channel {line.channel})", ylabel="Share of the step")
+        edge.set(title=f"lines[{index}], on channel {line.channel}", ylabel="Share of the step")
         tail.axhline(0, c=INK, lw=0.6)
         tail.set(xscale="log", xlim=(max(min(halves_ns), times_ns[1]), times_ns[-1]))
         tail.set(title="Its tail and reflections", ylabel="Off the level (%)", ylim=(-reach, reach))

@@ -1,13 +1,13 @@
 """Going on with a run that was interrupted, killed, or stopped by a fault."""
 
 import logging
-from collections.abc import Sequence
 from pathlib import Path
 
 from gsc_lab.errors import BadInput
 from gsc_lab.tuning.routine import Tuning
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
+from measurements.card.layers import Overrides
 from measurements.card.schema import Card, load_card
 from measurements.check.plan import check_before_resuming
 from measurements.running.final_files import is_complete, write_final_files
@@ -28,9 +28,7 @@ _CHANGEABLE = {
 """Any other key would change what the stored counts mean."""
 
 
-def resume(
-    path: str | Path, overrides: Sequence[str] = (), *, watcher: Watcher | None = None
-) -> Run:
+def resume(path: str | Path, overrides: Overrides = (), *, watcher: Watcher | None = None) -> Run:
     """Go on from the last stored iteration, as if the run had never stopped.
 
     ``overrides`` are ``KEY=VALUE`` changes to the stored card, such as a larger budget. A run
@@ -60,11 +58,11 @@ def resume(
             with interrupts.allowed():
                 check_before_resuming(card, run.routine_under(card))
         with log_file(run.folder):
-            log.info("Resumed after iteration %d. %s", len(run.iterations), " ".join(overrides))
+            log.info("Resumed after iteration %d. %s", len(run.iterations), overrides or "")
             return Runner(writer, card, began, watcher).run_to_end(interrupts)
 
 
-def _changed_card(run: Run, overrides: Sequence[str]) -> Card:
+def _changed_card(run: Run, overrides: Overrides) -> Card:
     card, changes = run.card, load_card(None, overrides)
     if run.header.routine is Tuning and (overruled := Tuning.overruled(changes.loop)):
         log.warning("%s", overruled)

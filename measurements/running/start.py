@@ -13,6 +13,7 @@ from measurements.archive import layout
 from measurements.archive.folders import new_output_folder
 from measurements.archive.run import Header, Run, Source
 from measurements.archive.writer import RunWriter
+from measurements.card.layers import CardSource
 from measurements.card.schema import Card, load_card, starting_pulses
 from measurements.check.plan import check_before_starting
 from measurements.running.interrupts import Interrupts
@@ -24,14 +25,14 @@ from measurements.running.watchers import Watcher
 log = logging.getLogger(__name__)
 
 
-def as_card(card: Card | str | Path | None) -> Card:
-    return card if isinstance(card, Card) else load_card(None if card is None else Path(card))
+def as_card(card: Card | CardSource) -> Card:
+    return card if isinstance(card, Card) else load_card(card)
 
 
 def start(
     routine: type[Routine],
     task: Any,
-    card: Card | str | Path | None,
+    card: Card | CardSource,
     out: str | Path | None,
     seed: int | None,
     watcher: Watcher | None,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from gsc_lab.model.edges import Response
@@ -12,6 +13,7 @@ from gsc_lab.values import Floats, Frozen
 
 Levels = Annotated[tuple[float, float], Plausible(-10, 10, "V", 0.04)]
 Scatter = Annotated[tuple[NonNegativeFloat, NonNegativeFloat], Plausible(0, 1, "V", 0.01)]
+Fidelity = Annotated[float, Field(ge=0.6, lt=1), Plausible(0.6, 1, usual=0.95)]
 Lifetime = Annotated[
     PositiveFloat | tuple[PositiveFloat, PositiveFloat], Plausible(0.01, 1e15, "µs", 200)
 ]
@@ -23,6 +25,8 @@ class SensorSettings(Frozen):
     singlet_V: Levels = (-0.02, 0.01)
     contrast_V: Levels = (0.047, -0.045)
     """A triplet's level less a singlet's."""
+    fidelity: Fidelity | tuple[Fidelity, Fidelity] | None = None
+    """The mean of F+ and F− in the card's readout. It sets the size of the contrast."""
     noise_V_per_root_hz: Annotated[NonNegativeFloat, Plausible(0, 0.01, "V/√Hz", 3e-5)] = 2.7e-5
     singlet_scatter_V: Scatter = (0.0, 0.0)
     triplet_scatter_V: Scatter = (0.0, 0.0)
@@ -31,6 +35,11 @@ class SensorSettings(Frozen):
     crosstalk: float = Field(default=0.05, gt=-0.5, lt=0.5)
     """The share of its contrast by which a sensor follows the other qubit."""
     drift_V_per_root_s: Annotated[NonNegativeFloat, Plausible(0, 10, "V/√s", 5e-4)] = 5e-4
+
+    @property
+    def mixed_contrast_V(self) -> Floats:
+        """[sensor, qubit], with the crosstalk."""
+        return np.array(self.contrast_V)[:, None] * [[1, self.crosstalk], [self.crosstalk, 1]]
 
 
 class NuclearSettings(Frozen):

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gsc_lab.model.parameters import GRADIENT_PER_NS_PER_MT, Model
+from gsc_lab.model.parameters import Model
+from gsc_lab.units import per_ns_per_mT
 from gsc_lab.values import QUBITS, Floats, Integers
 from simulators.chip.description import NuclearSettings
 from simulators.chip.excursions import Load, Pump
@@ -76,12 +77,12 @@ class Nuclei:
     ) -> None:
         self._mean = np.array(truth.gradients_per_ns)
         self._sigma = truth.hyperfine_noise_per_ns
-        self._settings, self._rng = settings, rng
+        self._settings, self._rng, self._per_mT = settings, rng, per_ns_per_mT(truth.g_factor)
         self._time_scale = aimed_per_ns / np.maximum(np.abs(self._mean[QUBITS]), 1e-9)
         self._diffusion = (
             2 * self._sigma[QUBITS] ** 2 / _CORRELATION_TIME_S
             if settings.diffusion_mT2_per_s is None
-            else np.full(2, settings.diffusion_mT2_per_s * GRADIENT_PER_NS_PER_MT**2)
+            else np.full(2, settings.diffusion_mT2_per_s * self._per_mT**2)
         )
         self.gradients_per_ns = self._mean + self._sigma * rng.standard_normal(3)
 
@@ -91,7 +92,7 @@ class Nuclei:
 
     def rest(self, duration_s: float) -> None:
         """With no pumps, b12 and b34 decay, and diffuse until they have their natural spread."""
-        natural = (self._settings.unlocked_noise_mT * GRADIENT_PER_NS_PER_MT) ** 2
+        natural = (self._settings.unlocked_noise_mT * self._per_mT) ** 2
         kept = np.full(3, np.exp(-duration_s / self._settings.relaxation_s))
         kept[1] = np.exp(-duration_s / _CORRELATION_TIME_S)
         variances = self._sigma**2 * (1 - kept**2)

@@ -18,8 +18,7 @@ class Sensors:
     ) -> None:
         self._settings, self._faults, self._rng = settings, faults, rng
         self._singlet_V = np.array(settings.singlet_V)
-        mixing = np.array([[1, settings.crosstalk], [settings.crosstalk, 1]])
-        self._contrast_V = np.array(settings.contrast_V)[:, None] * mixing
+        self._contrast_V = settings.mixed_contrast_V
 
     def respond(
         self, triplet: NDArray[np.bool_], arrival_s: Floats, departure_s: Floats, duration_s: float

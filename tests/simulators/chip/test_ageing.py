@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from gsc_lab.model.parameters import GRADIENT_PER_NS_PER_MT, Model
+from gsc_lab.model.parameters import Model
+from gsc_lab.units import GRADIENT_PER_NS_PER_MT
 from simulators.chip.description import NuclearSettings
 from simulators.chip.drift import drift_mV
 from simulators.chip.nuclei import Nuclei

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.stats import chi2_contingency
 
-from gsc_lab.model.parameters import GRADIENT_PER_NS_PER_MT, Model
+from gsc_lab.model.parameters import Model
 from gsc_lab.model.propagate import propagator
 from gsc_lab.protocol.named import shipped_design
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import scanline_program
+from gsc_lab.units import GRADIENT_PER_NS_PER_MT
 from tests.devices import device
 
 NO_OFFSET = {"simulator__detuning_offset_mV": [0, 0, 0]}
