@@ -16,6 +16,7 @@ from gsc_lab.readout.counts import Group, count, read_group
 from gsc_lab.readout.cross_check import CROSS_CHECKS, CrossCheck
 from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.readout.integrity import check_records
+from gsc_lab.runtime.progress import Activity, busy
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import lay_out
 from gsc_lab.scanline.programs import Batch, acquisition_for, scanline_program
@@ -45,6 +46,7 @@ class _Loaded:
 
 @dataclass
 class _Harvest:
+    progress: Activity
     groups: list[Group] = field(default_factory=list)
     records: list[Records] = field(default_factory=list)
     shots_played: int = 0
@@ -72,6 +74,7 @@ class Rack:
         self._clock, self._lock = clock_of(awg), LockWatch()
         self._jumps: Literal["untried", "working", "failed"] = "untried"
         self._upload_s_per_byte = 0.0
+        self._last_upload: tuple[int, float] | None = None
         self._last_good_labels: Integers | None = None
         self._spent = Spent()
         self._incidents: list[Incident] = []
@@ -95,14 +98,22 @@ class Rack:
         return accounts
 
     def leave_free(self, duration_s: float) -> None:
-        with self._timed(lambda _, lab_s: Spent(lab_free_s=lab_s)):
+        with (
+            busy("the rack is free", expected_s=duration_s),
+            self._timed(lambda _, lab_s: Spent(lab_free_s=lab_s)),
+        ):
             self._clock.wait(duration_s)
 
     def measure(self, request: Request) -> tuple[Counts, SingleShots]:
         batches = lay_out(self._apparatus, self.limits, request, self._rng)
-        harvest = _Harvest()
+        shots_asked = sum(batch.groups * batch.group_labels.size for batch in batches)
         self._clock.host_has_computed(time.perf_counter() - self._left_at_s)
-        with ThreadPoolExecutor(1) as reader, self._safe_afterwards():
+        with (
+            busy("measuring", shots_asked, "shots") as progress,
+            ThreadPoolExecutor(1) as reader,
+            self._safe_afterwards(),
+        ):
+            harvest = _Harvest(progress)
             for batch in batches:
                 self._measure_batch(request, batch, harvest, reader)
         self._left_at_s = time.perf_counter()
@@ -137,7 +148,7 @@ class Rack:
             if groups <= 0:
                 # One fault at the very end need not spoil the groups that came before it.
                 if unmended and (kept == first or len(in_a_row) > 1):
-                    why = "Too little of loop.max_shots was left to try again."
+                    why = "Too few shots were left to try again."
                     self._give_up(unmended, why, request, harvest)
                 if kept == first:
                     raise OutOfShots
@@ -155,6 +166,7 @@ class Rack:
                 if fault.kind == "lost_lock" and len(harvest.groups) > kept:
                     # A lock may have begun to slip in the group before the one that shows it.
                     del harvest.groups[-1], harvest.records[-1]
+                    harvest.progress.reach(harvest.shots_kept)
                 in_a_row = [*in_a_row, fault.kind] if len(harvest.groups) == kept else [fault.kind]
                 lost = harvest.shots_played - harvest.shots_kept - lost_before
                 self._note(fault, lost, in_a_row.count(fault.kind))
@@ -252,10 +264,21 @@ class Rack:
         check_program(program, limits)
         self._digitiser.check_acquisition(acquisition)
         began_s = self._clock.now_s()
-        with self._timed(lambda s, lab_s: Spent(uploads=1, upload_time_s=s, lab_upload_s=lab_s)):
+        with (
+            busy(f"uploading {size / 1e6:.2g} MB", expected_s=self._expected_upload_s(size)) as now,
+            self._timed(lambda s, lab_s: Spent(uploads=1, upload_time_s=s, lab_upload_s=lab_s)),
+        ):
             self._awg.upload(program)
+        self._last_upload = size, time.monotonic() - now.began_s
         self._upload_s_per_byte = (self._clock.now_s() - began_s) / size
         return _Loaded(acquisition, jumps, relocks=jumps or relock is not None)
+
+    def _expected_upload_s(self, size: int) -> float:
+        """On the wall's clock: the AWG's rough figure, scaled by how the last upload went."""
+        rough_s = self.limits.rough_upload_s
+        if self._last_upload is None or not rough_s(self._last_upload[0]):
+            return rough_s(size)
+        return rough_s(size) * self._last_upload[1] / rough_s(self._last_upload[0])
 
     def _play_groups(
         self,
@@ -278,6 +301,7 @@ class Rack:
                     group, checked = reading.result()
                     harvest.groups.append(group)
                     harvest.records.append(checked)
+                    harvest.progress.reach(harvest.progress.done + labels.size)
                     self._last_good_labels = labels
                     self._lock.held(self._clock.now_s())
                     self._jumps = "working" if loaded.stands_by else self._jumps

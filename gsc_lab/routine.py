@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, Protocol
 from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.settings import Setup
 from gsc_lab.shots import Counts, Incident, Request, SingleShots, Spent
-from gsc_lab.values import Pulse, Pulses
+from gsc_lab.values import Brief, Pulse, Pulses
 from instruments.awg import AwgLimits
 
 Status = Literal["converged", "budget_spent", "finished", "failed", "interrupted"]
@@ -31,8 +31,8 @@ class Result(Protocol):
         """The keys that it adds to a command's JSON."""
 
 
-@dataclass(frozen=True, eq=False)
-class Iteration:
+@dataclass(frozen=True, eq=False, repr=False)
+class Iteration(Brief):
     number: int
     """From 1."""
     design: str
@@ -58,7 +58,7 @@ class Verdict:
     warnings: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Outcome:
     verdict: Verdict
     iterations: int
@@ -76,6 +76,11 @@ class Outcome:
     """The setup with the model that was measured, by a routine that measures one."""
     benchmark: Any = None
     """The ``Result`` of a randomised benchmark of these pulses."""
+
+    def __repr__(self) -> str:
+        bounds = (f"{gate} below {each.upper_95:.1e}" for gate, each in self.estimates.items())
+        spent = f"{self.iterations} iterations", f"{self.spent.shots:,} shots"
+        return f"<Outcome: {', '.join([self.verdict.status, *spent, *bounds])}>"
 
 
 class Routine(ABC):
@@ -151,7 +156,7 @@ class Routine(ABC):
         return {}
 
     def figures(self, iteration: Iteration) -> dict[str, float]:
-        """Pure numbers for the QCoDeS dataset."""
+        """For the QCoDeS dataset and ``Run.to_dataframe``. A figure's unit is in its name."""
         return {}
 
     def remarks(self, iteration: Iteration) -> list[str]:

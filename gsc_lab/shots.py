@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsc_lab.model.frame import Prepared
-from gsc_lab.values import Floats, Integers, Stored
+from gsc_lab.values import Brief, Floats, Integers, Stored
 from instruments.awg import AwgLimits
 
 OUTCOMES = ("SS", "ST", "TS", "TT")
@@ -76,8 +76,8 @@ class Request:
         return FIRST_SETTING_LABEL + len(self.shots)
 
 
-@dataclass(frozen=True, eq=False)
-class SingleShots:
+@dataclass(frozen=True, eq=False, repr=False)
+class SingleShots(Brief):
     """Every record that passed the checks, in the order measured."""
 
     sensor_V: Annotated[
@@ -92,8 +92,8 @@ class SingleShots:
     ] = None
 
 
-@dataclass(frozen=True, eq=False)
-class Readout:
+@dataclass(frozen=True, eq=False, repr=False)
+class Readout(Brief):
     """What the data say about the sensors. Archive version 1 has none of the last three."""
 
     singlet_V: Annotated[
@@ -121,8 +121,8 @@ class Readout:
     ] = None
 
 
-@dataclass(frozen=True, eq=False)
-class Counts:
+@dataclass(frozen=True, eq=False, repr=False)
+class Counts(Brief):
     references: Annotated[
         Integers,
         Stored("prepared outcome", "1", "Counts of the reference pulses", "reference_counts"),

@@ -13,7 +13,7 @@ from gsc_lab.model.response import checked_waveform
 from gsc_lab.model.settling import settling_samples
 from gsc_lab.model.time_steps import PUBLISHED_STEP_NS
 from gsc_lab.synthesis.shipped import shipped_gates
-from gsc_lab.values import Pulse, Pulses
+from gsc_lab.values import PAIRS, Pulse, Pulses
 
 _WORTH_A_WARNING = 1e-4
 _WORST_REFERENCE = 1e-3
@@ -21,6 +21,7 @@ _WORST_START = 0.25
 """The default target; where a fixed gate spoils the others' estimates; the loop's reach."""
 _IDLE_TOLERANCE_EPS0 = 0.1
 _REMEDY = "Make gates for this card with `gsc-lab synthesize CARD`, and name them under `pulses`."
+_OR_TUNE = "For a chip whose model is not known, use `gsc-lab tune`, and `gsc-lab check --tune`."
 
 
 def starting_gates(
@@ -51,7 +52,7 @@ def checked_pulse(apparatus: Apparatus, gate: str, pulse: Pulse) -> Pulse:
     if excess_mV.max() > coarsest_rounding_mV(apparatus.wiring):
         sample, detuning = np.unravel_index(excess_mV.argmax(), pulse.shape)
         raise BadInput(
-            f"{gate}: sample {sample + 1} of detuning {('12', '23', '34')[detuning]} is "
+            f"{gate}: sample {sample + 1} of detuning {PAIRS[detuning]} is "
             f"{pulse[sample, detuning]:g} mV, outside model.detuning_range_mV "
             f"({lowest:g} to {highest:g} mV)."
         )
@@ -63,11 +64,13 @@ def _doubt_about_shipped(apparatus: Apparatus, gate: str, pulse: Pulse, tuned: b
     try:
         checked_pulse(apparatus, gate, pulse)
     except BadInput as error:
-        raise BadInput(f"The shipped gates do not fit this card. {error} {_REMEDY}") from None
+        raise BadInput(
+            f"The shipped gates do not fit this card. {error} {_REMEDY} {_OR_TUNE}"
+        ) from None
     infidelity = coherent_infidelity(model, pulse, gate)
     misfit = f"The shipped {gate} does not fit this card: its model gives it {infidelity:.1e}."
     if infidelity > (_WORST_START if tuned else _WORST_REFERENCE):
-        raise BadInput(f"{misfit} {_REMEDY}")
+        raise BadInput(f"{misfit} {_REMEDY} {_OR_TUNE}")
     return misfit if infidelity > _WORTH_A_WARNING else _doubt_about_ending(model, gate, pulse)
 
 

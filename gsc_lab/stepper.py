@@ -10,6 +10,7 @@ import numpy as np
 from gsc_lab.errors import CalibrationFailed
 from gsc_lab.rack import Rack
 from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
+from gsc_lab.runtime.progress import busy
 from gsc_lab.shots import Device, Incident, OutOfShots, Spent
 from instruments.awg import Awg
 from instruments.digitiser import Digitiser
@@ -26,8 +27,10 @@ class Stepper:
         self.out_of_shots = False
         self._unfinished: tuple[Spent, tuple[Incident, ...]] = Spent(), ()
         self._failure: Verdict | None = None
-        for iteration in self.history:
-            routine.judge(iteration.request, iteration.counts)
+        with busy("Going through the stored counts", len(self.history), "iterations") as replay:
+            for iteration in self.history:
+                routine.judge(iteration.request, iteration.counts)
+                replay.reach(replay.done + 1)
 
     @classmethod
     def on_rack(
@@ -61,8 +64,18 @@ class Stepper:
         """One iteration. None if the run has ended instead; ``verdict`` then says why."""
         if self.verdict:
             return None
+        with busy(f"Iteration {len(self.history) + 1}"):
+            return self._iterate()
+
+    def outcome(self, otherwise: Verdict | None = None) -> Outcome:
+        """Where things stand, under the verdict ``otherwise`` if the routine has none."""
+        verdict = self.verdict or otherwise or _UNFINISHED
+        return self.routine.outcome(verdict, self.history, self.spent, self._unfinished[1])
+
+    def _iterate(self) -> Iteration | None:
         began = time.perf_counter()
-        design, plan = self.routine.plan(self.history, self.spent.shots, self._device.limits)
+        with busy("planning"):
+            design, plan = self.routine.plan(self.history, self.spent.shots, self._device.limits)
         self._device.use(self.routine.setup_after(self.history))
         request, planned = plan.request(), time.perf_counter()
         try:
@@ -81,7 +94,8 @@ class Stepper:
             self._unfinished = self._unfinished[0] + spent, self._unfinished[1] + incidents
         # On a copy, so that Ctrl-C in a notebook leaves the routine as it was.
         routine = copy(self.routine)
-        judgement = routine.judge(plan, counts)
+        with busy("fitting"):
+            judgement = routine.judge(plan, counts)
         computed_s = time.perf_counter() - began - spent.upload_time_s - spent.acquire_time_s
         spent, incidents = self._unfinished
         spent, number = replace(spent, compute_time_s=computed_s), len(self.history) + 1
@@ -89,8 +103,3 @@ class Stepper:
         self.routine, self._unfinished = routine, (Spent(), ())
         self.history.append(replace(iteration, shots=None))
         return iteration
-
-    def outcome(self, otherwise: Verdict | None = None) -> Outcome:
-        """Where things stand, under the verdict ``otherwise`` if the routine has none."""
-        verdict = self.verdict or otherwise or _UNFINISHED
-        return self.routine.outcome(verdict, self.history, self.spent, self._unfinished[1])

@@ -36,7 +36,7 @@ class GuardedAwg(ABC, Generic[Loaded]):
     def __init__(self, instrument: Any) -> None:
         self.instrument, self._name = instrument, instrument.name
         self.lab_clock = clock_of(instrument)
-        self._load_timeout_s = seconds_from_metadata(instrument, "load_timeout_s")
+        seconds_from_metadata(instrument, "load_timeout_s")  # A bad value is refused at once.
         self._end_timeout_s = (
             seconds_from_metadata(instrument, "end_timeout_s") or self._usual_end_timeout_s
         )
@@ -50,6 +50,11 @@ class GuardedAwg(ABC, Generic[Loaded]):
     def may_be_live(self) -> bool:
         """Whether it was told to play, and has not been made safe since."""
         return bool(self._relays.switched_on)
+
+    @property
+    def _load_timeout_s(self) -> float | None:
+        """Read at each use, since the HDAWG's driver takes metadata only once it is open."""
+        return seconds_from_metadata(self.instrument, "load_timeout_s")
 
     def demands(self, sample_rate_hz: float, outputs: Sequence[Output]) -> list[Demand]:
         """What a run sets that the stock driver has a parameter for, whatever it plays."""

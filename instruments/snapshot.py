@@ -57,6 +57,17 @@ def instrument_snapshot(instrument: Instrument) -> dict[str, Any]:
     return snapshot
 
 
+def as_qcodes_snapshot(name: str, compact: dict[str, Any]) -> dict[str, Any]:
+    """An ``instrument_snapshot``, nested as QCoDeS's own tools and plottr expect."""
+    whole = {"name": name, "__class__": compact["driver"], "metadata": compact["metadata"]}
+    for dotted, value in compact["parameters"].items():
+        module, (*path, last) = whole, dotted.split(".")
+        for part in path:
+            module = module.setdefault("submodules", {}).setdefault(part, {"name": part})
+        module.setdefault("parameters", {})[last] = {"name": last, "value": value}
+    return whole
+
+
 def _is_labones(thing: object) -> bool:
     return type(thing).__module__.startswith("zhinst.")
 

@@ -14,3 +14,5 @@ from .export import export as export
 from .report import write_report as write_report
 from .running.recording import Recording as Recording
 from .running.resume import resume as resume
+
+__version__: str

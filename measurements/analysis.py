@@ -18,7 +18,7 @@ from gsc_lab.readout.counts import count, read_stored_groups
 from gsc_lab.readout.gradients import GradientMeter
 from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
 from gsc_lab.runtime.blas import one_blas_thread
-from gsc_lab.values import Floats
+from gsc_lab.values import Brief, Floats
 from measurements.archive.reader import load_run, load_shots
 from measurements.archive.run import Run
 
@@ -33,8 +33,8 @@ _LINEAR_WARNING = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Brief):
     """``iterations`` and ``outcome`` are like the run's, with counts and estimates made afresh."""
 
     run: Run

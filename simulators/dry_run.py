@@ -95,10 +95,11 @@ class DryRun:
 
     def counts_sampler(self) -> CountsSampler:
         """No instruments at all, for methods that need many millions of shots."""
-        if self._settings.device == "lab" and self._device.wiring != self._setup.wiring:
+        is_own = self._settings.device == "lab" or self._settings.wiring is not None
+        if is_own and self._device.wiring != self._setup.wiring:
             raise BadInput(
                 "Probes of every sample are simulated without the lines' errors, so they cannot be "
-                "studied with simulator.device: lab."
+                "studied with simulator.device: lab, or with a simulator.wiring of its own."
             )
         limits, rng = AWG_LIMITS[self._settings.awg], self._rng(_Stream.INSTRUMENTS)
         return CountsSampler(self._setup, self._device.chip, limits, rng)

@@ -50,6 +50,8 @@ _OVER_VISA = """\
       metadata: {{load_timeout_s: 1}}
 """
 _OVER_LABONE = "    init: {{serial: {}, host: {}, port: {}}}\n"
+_HDAWG_LOAD_TIMEOUT_S = 0.1
+"""Its emulator is ready at once or never, so a longer wait would only slow a dry run."""
 # The sensors' noise is white up to 50 MHz, so single samples need the widest input range.
 _STATION = """\
 instruments:
@@ -137,7 +139,10 @@ def simulated_rack(
             dll_path=hardware.dll_path,
         )
         with open_station(Path("simulated station"), *names, text) as opened:
-            for awg in (opened[0].components[names[0]], opened[1]):
+            stock = opened[0].components[names[0]]
+            if awg_model not in _EMULATORS:
+                stock.metadata["load_timeout_s"] = _HDAWG_LOAD_TIMEOUT_S
+            for awg in (stock, opened[1]):
                 vars(awg)["lab_clock"] = clock
             yield SimulatedRack(*opened, hardware.emulator, hardware.board)
 

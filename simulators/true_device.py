@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gsc_lab.apparatus.wiring import Wiring
+from gsc_lab.inference.fitted_model import card_terms
 from gsc_lab.model.parameters import Model, ModelSettings
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.settings import Setup
@@ -87,14 +88,6 @@ class TrueDevice:
 
     def stated(self, setup: Setup) -> Setup:
         """The card of someone who knows the truth. Gain and offset go into the exchange law."""
-        dots = self.chip.dots
-        eps0_mV, bend = dots.each_pair("eps0_mV"), dots.each_pair("exchange_bend")
-        shift = dots.detuning_offset_mV / eps0_mV
-        steepness = 1 + 2 * bend * shift
-        restated = dots.changed(
-            eps0_mV=eps0_mV / (steepness * dots.detuning_gain),
-            j0_per_ns=dots.each_pair("j0_per_ns") * np.exp(shift + bend * shift**2),
-            exchange_bend=bend / steepness**2,
-        )
+        restated = self.chip.dots.changed(**card_terms(self.chip.dots))
         model = ModelSettings(**{key: getattr(restated, key) for key in ModelSettings.model_fields})
         return setup.model_copy(update={"model": model, "wiring": self.wiring})

@@ -8,8 +8,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_collection_modifyitems(items):
-    """The longest test goes first, so that no worker is left to finish it alone."""
-    items.sort(key=lambda item: "an_unknown_chip_is_measured" not in item.name)
+    """The longest tests go first, so that no worker is left to finish one alone."""
+    items.sort(key=lambda item: "an_unknown_chip" not in item.name)
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,7 @@
-"""Runs what the manual shows: each page's blocks in order, in one empty folder."""
+"""Runs what the manual shows: each page's blocks in order, in one empty folder.
+
+A YAML block that begins with a file's name, as a comment, is written to that file.
+"""
 
 import re
 import shlex
@@ -51,6 +54,8 @@ def test_the_commands_and_code_run(page, tmp_path, monkeypatch):
             run_commands(block)
         elif kind == "python":
             exec(compile(block, str(page), "exec"), namespace)
+        elif kind == "yaml" and (named := re.match(r"# (\S+\.yaml)\n", block)):
+            Path(named[1]).write_text(block, encoding="utf-8")
         else:
             assert kind in NOT_RUN, f"Mark this {kind} block as sh or python, so that it is run."
 

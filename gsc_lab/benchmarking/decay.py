@@ -22,7 +22,7 @@ import numpy as np
 
 from gsc_lab.benchmarking.circuits import CliffordPlan
 from gsc_lab.benchmarking.cliffords import gates_per_clifford
-from gsc_lab.values import Floats, Integers, Stored
+from gsc_lab.values import Brief, Floats, Integers, Stored
 
 FIGURES = ("CNOT", "rotations", "reference", "interleaved")
 """Two kinds of gate, and a Clifford without and with its CNOT."""
@@ -36,8 +36,8 @@ _LEAST_SIGNAL = 0.01
 """Keeps the logarithm of a fit's start finite where a curve has died away."""
 
 
-@dataclass(frozen=True, eq=False)
-class Decays:
+@dataclass(frozen=True, eq=False, repr=False)
+class Decays(Brief):
     """The curves have a row for the reference circuits, and one for the interleaved."""
 
     lengths: Annotated[Integers, Stored("length", "1", "Random Cliffords", "length")]

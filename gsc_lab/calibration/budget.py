@@ -7,7 +7,7 @@ from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.gates import ERROR_COUNT, INFIDELITY_PER_SQUARED_ERROR
 from gsc_lab.inference.estimates import GateEstimate
 from gsc_lab.protocol.design import Design, mixed
-from gsc_lab.protocol.information import d2_times_n
+from gsc_lab.protocol.information import TYPICAL_READOUT, d2_times_n
 from gsc_lab.settings import Setup
 
 _AMPLIFY_BELOW = 4e-3
@@ -28,10 +28,10 @@ _BOUND_PER_UNCERTAINTY = 2.6
 """After a step: 1.7 if no error is seen, and 3.1 if one as large as the uncertainty is."""
 _VERIFICATION_SHARE = 0.03
 """Enough to catch a last step that went wrong. More would be missing from the data for it."""
+_LAST_STEP_FACTOR = 10
+"""No step follows to mend the last one. More would only use up a generous budget."""
 _NUISANCE_COST = 2.2
 """Monitors, nuisance parameters, wander and margin, against the design's own statistical error."""
-_TYPICAL_READOUT = (0.98, 0.98)
-"""Only for planning the shots: the counts, not this, set the bound."""
 _PAPER_ITERATIONS = 10
 _PROBE_SHOTS_PER_GATE = 45_000
 """About a first iteration's shots for each of the 16 trials. Fewer give noisier slopes."""
@@ -134,7 +134,7 @@ class Budget:
 
     def _uncertainty_of_one_shot(self, design: Design) -> float:
         tuned, prepared = self.repertoire.tuned, self.setup.prepared
-        d2 = _NUISANCE_COST * d2_times_n(design, _TYPICAL_READOUT, tuned, prepared)
+        d2 = _NUISANCE_COST * d2_times_n(design, TYPICAL_READOUT, tuned, prepared)
         return INFIDELITY_PER_SQUARED_ERROR * ERROR_COUNT * d2
 
     def _to_confirm(self, design: Design) -> float:
@@ -150,6 +150,8 @@ class Budget:
         if self.remaining < 2 * reserve:
             return self.remaining
         room_for_two = (1.2 if self._strides else 2) * shots
-        if self.spent and (iterations_left == 2 or self.remaining - reserve < room_for_two):
+        if self.spent and self.remaining - reserve < room_for_two:
             return self.remaining - reserve
+        if self.spent and iterations_left == 2:
+            return min(self.remaining - reserve, max(_LAST_STEP_FACTOR * shots, self.verification))
         return max(shots, self.verification)

@@ -37,6 +37,7 @@ _LEAST_CROSSTALK = 0.0015
 
 
 def named_fault(setup: Setup, history: Sequence[Iteration]) -> str | None:
+    """One that further rounds would not mend."""
     first = history[0]
     return (
         _crossed_qubits(setup, first)

@@ -8,13 +8,11 @@ import numpy as np
 from gsc_lab.characterization.fitted import Curves, Values, described
 from gsc_lab.characterization.knowledge import Knowledge
 from gsc_lab.shots import IS_TRIPLET, Counts
-from gsc_lab.values import Floats, Stored
-
-_PAIRS = ("12", "23", "34")
+from gsc_lab.values import PAIRS, Brief, Floats, Stored
 
 
-@dataclass(frozen=True, eq=False)
-class Findings:
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings(Brief):
     values: Values
     curves: Curves
     predicted: Annotated[
@@ -39,8 +37,8 @@ def findings_of(known: Knowledge) -> Findings:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Measured:
+@dataclass(frozen=True, eq=False, repr=False)
+class Measured(Brief):
     caption: ClassVar[str] = (
         "The fitted values with their standard errors. The qubits cannot tell a line's gain from "
         "eps0, nor its offset from J0, so these two hold them."
@@ -86,4 +84,4 @@ class Measured:
 def _place(key: str, axis: int, index: int) -> str:
     if axis or key in ("rise_time_ns", "skew_ns"):
         return f"lines[{index}]"
-    return f"qubit {index + 1}" if key.endswith(("error", "fidelity")) else _PAIRS[index]
+    return f"qubit {index + 1}" if key.endswith(("error", "fidelity")) else PAIRS[index]

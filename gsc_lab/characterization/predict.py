@@ -18,6 +18,7 @@ from gsc_lab.characterization import unknowns as place
 from gsc_lab.characterization.kernels import LANES
 from gsc_lab.characterization.probes import Probes
 from gsc_lab.characterization.unknowns import Unknowns
+from gsc_lab.inference.forward import INSTEAD_OF_SINGLET
 from gsc_lab.model.hamiltonian import COMPUTATIONAL, ZEEMAN
 from gsc_lab.model.lanes import aligned
 from gsc_lab.model.polynomials import exponential_polynomials
@@ -29,7 +30,6 @@ _LARGEST_PER_NS = 60.0
 _DESIGNS, _PAIRS = 64, LANES // 2 - 1
 _QUIET_SHARE = 2 / (_PAIRS + 2)
 _WEIGHTS = LANES * np.repeat([(1 - _QUIET_SHARE) / (2 * _PAIRS), _QUIET_SHARE / 2], [2 * _PAIRS, 2])
-_INSTEAD_OF_SINGLET = np.eye(4)[1:] - np.eye(4)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,15 +141,15 @@ class Prediction:
         first, second = self._loads
         own *= first[0] * second[0] * self._coherence[..., None]
         slopes[:, 3] = -own.sum(axis=1)
-        by_first = np.einsum("ka,b,pabo->pok", _INSTEAD_OF_SINGLET, second, self._by_load)
-        by_second = np.einsum("kb,a,pabo->pok", _INSTEAD_OF_SINGLET, first, self._by_load)
+        by_first = np.einsum("ka,b,pabo->pok", INSTEAD_OF_SINGLET, second, self._by_load)
+        by_second = np.einsum("kb,a,pabo->pok", INSTEAD_OF_SINGLET, first, self._by_load)
         slopes[..., place.WRONG_LOADS] = np.concatenate([by_first, by_second], axis=-1)
         return slopes
 
     @property
     def _loads(self) -> Floats:
         """For each qubit, the chances of S, T0, T+ and T−."""
-        return np.eye(4)[0] + self._vector[place.WRONG_LOADS].reshape(2, 3) @ _INSTEAD_OF_SINGLET
+        return np.eye(4)[0] + self._vector[place.WRONG_LOADS].reshape(2, 3) @ INSTEAD_OF_SINGLET
 
     def _evolve(self) -> None:
         vector, steps, counts = self._vector, self._unknowns.form.steps, self._drive.steps

@@ -8,7 +8,7 @@ import numpy as np
 
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.shots import Passage, Request, Shot
-from gsc_lab.values import Floats, Integers, Stored
+from gsc_lab.values import Brief, Floats, Integers, Stored
 
 
 class Kind(IntEnum):
@@ -22,8 +22,8 @@ class Kind(IntEnum):
     """A setting of a calibration."""
 
 
-@dataclass(frozen=True, eq=False)
-class Probes:
+@dataclass(frozen=True, eq=False, repr=False)
+class Probes(Brief):
     waveforms_mV: Annotated[
         Floats, Stored("setting sample detuning", "mV", "Each probe, padded with idle", "waveform")
     ]

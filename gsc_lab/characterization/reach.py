@@ -3,10 +3,9 @@
 import numpy as np
 
 from gsc_lab.characterization.findings import Findings
-from gsc_lab.readout.channels import PAIRS
 from gsc_lab.settings import Setup
 from gsc_lab.units import in_MHz
-from gsc_lab.values import QUBITS
+from gsc_lab.values import PAIRS, QUBITS
 
 _LEAST_TOP_GRADIENTS = 3.0
 """A qubit's largest J over its gradient. With less its two axes lie close, and gates get long."""

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from gsc_lab.characterization.choice import chosen_probes, exchange_scans, first_probes
+from gsc_lab.characterization.faults import named_fault
 from gsc_lab.characterization.findings import Findings, Measured, findings_of
 from gsc_lab.characterization.fit import Round
 from gsc_lab.characterization.fitted import fitted_setup
 from gsc_lab.characterization.knowledge import Knowledge
 from gsc_lab.characterization.probes import Probes
 from gsc_lab.characterization.unknowns import Unknowns
-from gsc_lab.characterization.verdict import early_failure, final_verdict, is_usable
+from gsc_lab.characterization.verdict import final_verdict, is_usable
 from gsc_lab.errors import BadInput
 from gsc_lab.model.edges import edge_of
 from gsc_lab.protocol.trials import TrialPlan
@@ -95,7 +96,7 @@ class Characterization(Routine):
     def verdict(
         self, history: Sequence[Iteration], shots: int, out_of_shots: bool = False
     ) -> Verdict | None:
-        if history and (cause := early_failure(self.setup, history)):
+        if history and (cause := named_fault(self.setup, history)):
             return Verdict("failed", cause)
         if len(history) >= len(ROUNDS):
             return final_verdict(self.setup, history)

@@ -12,8 +12,7 @@ from gsc_lab.characterization.misfit_places import misfit_places
 from gsc_lab.characterization.probes import Kind
 from gsc_lab.characterization.reach import range_doubts
 from gsc_lab.errors import BadInput
-from gsc_lab.readout.doubts import histogram_doubts
-from gsc_lab.readout.lock import loose_lock, stray_gradient
+from gsc_lab.readout.doubts import rack_doubts
 from gsc_lab.routine import Iteration, Verdict
 from gsc_lab.settings import Setup
 
@@ -27,13 +26,8 @@ _LEAST_SIGN_LOG_ODDS = 10.0
 """Sound chips give over 100. Wrong signs spoil every gate, so mere likelihood will not do."""
 
 
-def early_failure(setup: Setup, history: Sequence[Iteration]) -> str | None:
-    """A fault that further rounds would not mend."""
-    return named_fault(setup, history) if history else None
-
-
 def final_verdict(setup: Setup, history: Sequence[Iteration]) -> Verdict:
-    if fault := early_failure(setup, history):
+    if fault := named_fault(setup, history):
         return Verdict("failed", fault)
     findings: Findings = history[-1].judgement
     figure = f"χ² per degree of freedom is {findings.misfit:.2f}"
@@ -59,7 +53,7 @@ def is_usable(setup: Setup, history: Sequence[Iteration]) -> bool:
         return False
     findings: Findings = history[-1].judgement
     return findings.misfit <= _HOPELESS_MISFIT and not (
-        early_failure(setup, history) or _obstacles(setup, findings)
+        named_fault(setup, history) or _obstacles(setup, findings)
     )
 
 
@@ -100,6 +94,4 @@ def _rack_doubts(setup: Setup, history: Sequence[Iteration]) -> list[str]:
     noise_mT = tuple(history[-1].judgement.values.hyperfine_noise_mT[0].tolist())
     model = setup.model.model_copy(update={"hyperfine_noise_mT": noise_mT})
     measured = setup.model_copy(update={"model": model})
-    lock = loose_lock(measured, counts) or stray_gradient(measured, counts).strip()
-    largest = max(counts, key=lambda each: each.settings.sum())
-    return [lock] * bool(lock) + histogram_doubts(largest.readout)
+    return list(rack_doubts(measured, counts))

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import chdtri
 
 from gsc_lab.gates import INFIDELITY_PER_SQUARED_ERROR
-from gsc_lab.values import Floats
+from gsc_lab.values import Brief, Floats
 
 _FALSE_ALARMS = 1e-3
 """For each look at the counts. A run takes about five."""
 
 
-@dataclass(frozen=True, eq=False)
-class GateEstimate:
+@dataclass(frozen=True, eq=False, repr=False)
+class GateEstimate(Brief):
     errors: Floats
     covariance: Floats
     coherent_infidelity: float

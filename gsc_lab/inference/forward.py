@@ -32,7 +32,7 @@ from gsc_lab.values import Complexes, Floats, Integers
 
 _BOTH_TRIPLETS = np.eye(4)[3]
 _PARITY = np.array([1, -1, -1, 1]) / 4
-_INSTEAD_OF_SINGLET = np.eye(4)[1:] - np.eye(4)[0]
+INSTEAD_OF_SINGLET = np.eye(4)[1:] - np.eye(4)[0]
 _FLOOR = 1e-5
 """The least chance of an outcome, so that one stray count cannot steer the fit."""
 
@@ -126,12 +126,12 @@ class ResponseModel:
     def _with_wrong_loads(self, parameters: Floats) -> tuple[Floats, Floats]:
         chances, slopes = self._from_singlets(parameters)
         wrong = parameters[Nuisance.WRONG_SINGLETS].reshape(2, 3)
-        first, second = np.eye(4)[0] + wrong @ _INSTEAD_OF_SINGLET
+        first, second = np.eye(4)[0] + wrong @ INSTEAD_OF_SINGLET
         table = self.wrong_loads.copy()
         table[:, 0, 0] = chances
         by_first, by_second = second @ table, first @ table.swapaxes(1, 2)
         slopes *= first[0] * second[0]
-        changes = np.hstack([_INSTEAD_OF_SINGLET @ by_first, _INSTEAD_OF_SINGLET @ by_second])
+        changes = np.hstack([INSTEAD_OF_SINGLET @ by_first, INSTEAD_OF_SINGLET @ by_second])
         slopes[..., Nuisance.WRONG_SINGLETS] = changes.swapaxes(1, 2)
         return first @ by_first, slopes
 

@@ -17,10 +17,9 @@ from gsc_lab.model.time_steps import with_fixed_steps
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.shots import Counts
 from gsc_lab.units import in_MHz
-from gsc_lab.values import Floats, Triple
+from gsc_lab.values import PAIRS, Floats, Triple
 
-_PAIRS = ("12", "23", "34")
-_GROUPS = {"": np.ones(3), **dict(zip(_PAIRS, np.eye(3), strict=True))}
+_GROUPS = {"": np.ones(3), **dict(zip(PAIRS, np.eye(3), strict=True))}
 _ATTENUATIONS_DB = np.linspace(-2.5, 2.5, 167)
 _LOG_EXCHANGE_FACTORS = np.linspace(-1.2, 1.2, 81)
 """Both grids turn a gate by about half a radian from one point to the next."""
@@ -102,7 +101,7 @@ def _wrong_timings(model: Model) -> Iterator[Suspect]:
             model.changed(line_slowing=np.full(3, slowing)),
             at_edge=at_edge,
         )
-    for pair in _PAIRS:
+    for pair in PAIRS:
         for lag_ns, at_edge in _scan(np.linspace(-3, 3, 31)):
             yield Suspect(
                 f"the line of detuning {pair} were {abs(lag_ns):.1f} ns "
@@ -136,7 +135,7 @@ def _wrong_exchanges(model: Model) -> Iterator[Suspect]:
 
 def _wrong_gradients(model: Model) -> Iterator[Suspect]:
     gradients = np.array(model.gradients_per_ns)
-    for pair in _PAIRS:
+    for pair in PAIRS:
         yield Suspect(
             f"b{pair} had the wrong sign: check model.gradients_per_ns",
             model.changed(gradients_per_ns=gradients * (1 - 2 * _GROUPS[pair])),

@@ -26,7 +26,7 @@ from gsc_lab.model.wander import wander
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.settings import Setup
 from gsc_lab.shots import Counts
-from gsc_lab.values import QUBITS, Floats, Pulses
+from gsc_lab.values import QUBITS, Brief, Floats, Pulses
 
 _TUNED_SIGMA = 0.1
 _FIXED_SIGMA = 0.02
@@ -41,8 +41,8 @@ _MISPREDICTION_P_VALUE = 1e-3
 """A miss can call for probes, which cost many shots, so chance should seldom pass for one."""
 
 
-@dataclass(frozen=True, eq=False)
-class Judgement:
+@dataclass(frozen=True, eq=False, repr=False)
+class Judgement(Brief):
     """What the counts up to and including one iteration say."""
 
     estimates: dict[str, GateEstimate]

@@ -8,8 +8,8 @@ from gsc_lab.model.parameters import Model
 from gsc_lab.model.settling import settling_samples
 from gsc_lab.values import Pulse
 
-_STILL_MV = 0.05
-"""A detuning that moves less counts as idle. The default card's J then changes by a fifth."""
+_STILL = 0.025
+"""Of a pulse's swing. A detuning that moves less counts as idle: J changes by about a fifth."""
 _ENTANGLING = np.array(["I" not in name for name in PAULI_NAMES])
 
 
@@ -27,4 +27,4 @@ def stubborn_errors(gate: str, pulse: Pulse) -> NDArray[np.bool_]:
 
 
 def _leaves_23_idle(gate: str, pulse: Pulse) -> bool:
-    return gate != "CNOT" and bool(np.ptp(pulse[:, 1]) < _STILL_MV)
+    return gate != "CNOT" and bool(np.ptp(pulse[:, 1]) <= _STILL * np.ptp(pulse))

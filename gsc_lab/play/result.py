@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gsc_lab.model.frame import PREPARED_STATES, Prepared
-from gsc_lab.values import Floats, Integers
+from gsc_lab.values import Brief, Floats, Integers
 
 
-@dataclass(frozen=True, eq=False)
-class Played:
+@dataclass(frozen=True, eq=False, repr=False)
+class Played(Brief):
     """Arrays have a row for each sequence, and the columns 00, 01, 10 and 11, qubit 1 first.
 
     A sequence that has not been played yet has no counts, and NaN for its probabilities.

@@ -27,6 +27,8 @@ _FLIPS = np.array([[[-1.0, 0], [1, 0]], [[0, 1], [0, -1]]])
 """What misreading a singlet and a triplet does to one qubit's probabilities."""
 _IMPOSSIBLE = 1e-12
 _DEPOLARISATION_PER_INFIDELITY = 4 / 3
+TYPICAL_READOUT = (0.98, 0.98)
+"""F+ and F−, for planning only. The counts, and not these, set a bound."""
 
 
 def require_readable(fidelities: Fidelities) -> None:

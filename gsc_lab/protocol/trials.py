@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from gsc_lab.model.frame import Prepared
 from gsc_lab.protocol.design import Setting
 from gsc_lab.shots import Request, Shot
-from gsc_lab.values import Pulses
+from gsc_lab.values import Brief, Pulses
 
 
-@dataclass(frozen=True, eq=False)
-class TrialPlan:
+@dataclass(frozen=True, eq=False, repr=False)
+class TrialPlan(Brief):
     """Measure ``settings`` with each set of pulses in ``trials``, in about ``shots`` shots."""
 
     trials: tuple[Pulses, ...]
@@ -24,10 +24,6 @@ class TrialPlan:
     @property
     def pulses(self) -> Pulses:
         return self.trials[0]
-
-    @property
-    def labels(self) -> int:
-        return self.request().labels
 
     def request(self) -> Request:
         shots = [

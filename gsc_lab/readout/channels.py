@@ -3,8 +3,7 @@
 import numpy as np
 
 from gsc_lab.apparatus.wiring import Wiring
-
-PAIRS = ("12", "23", "34")
+from gsc_lab.values import PAIRS
 
 
 def main_line(wiring: Wiring, detuning: int) -> int:

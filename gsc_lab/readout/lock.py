@@ -56,8 +56,9 @@ def stray_gradient(apparatus: Apparatus, counts: Sequence[Counts]) -> str:
     )
     if np.all(misses < allowed):
         return ""
+    qubit = np.argmax(misses / allowed)
     return (
-        f"{('b12', 'b34')[misses.argmax()]} is {in_MHz(misses.max(), 2)} away from the model's. "
+        f"{('b12', 'b34')[qubit]} is {in_MHz(misses[qubit], 2)} away from the model's. "
         "First check that DNP is on and pumps. "
     )
 

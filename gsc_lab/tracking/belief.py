@@ -10,7 +10,7 @@ walk, and c a far slower one. Besides, one detuning may have jumped, or all may 
 Each check takes the likeliest of these accounts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
@@ -43,22 +43,26 @@ class Reading:
 class DriftBelief:
     mean: Floats
     covariance: Floats
+    scale: float = 1.0
+    """Of the card's detunings, which may be the volts at the AWG rather than at the dots."""
 
     def aged(self, elapsed_s: float) -> "DriftBelief":
-        rates = np.append(np.full(3, _WALK_MV2_PER_S), np.full(self.mean.size - 3, _AGEING_PER_S))
-        return DriftBelief(self.mean, self.covariance + elapsed_s * np.diag(rates))
+        rates = np.append(
+            np.full(3, _WALK_MV2_PER_S * self.scale**2), np.full(self.mean.size - 3, _AGEING_PER_S)
+        )
+        return replace(self, covariance=self.covariance + elapsed_s * np.diag(rates))
 
     def after(self, account: str) -> "DriftBelief":
         spreads_mV = np.vstack([np.zeros(3), _JUMP_MV * np.eye(3), np.full(3, _MOVED_MV)])
         variances = np.zeros(self.mean.size)
-        variances[DRIFT] = spreads_mV[ACCOUNTS.index(account)] ** 2
-        return DriftBelief(self.mean, self.covariance + np.diag(variances))
+        variances[DRIFT] = (self.scale * spreads_mV[ACCOUNTS.index(account)]) ** 2
+        return replace(self, covariance=self.covariance + np.diag(variances))
 
     def given(self, reading: Reading) -> "DriftBelief":
         surprise, spread = self._surprise(reading)
         cross = reading.rows @ self.covariance
         gain = np.linalg.solve(spread, cross).T
-        return DriftBelief(self.mean + gain @ surprise, self.covariance - gain @ cross)
+        return DriftBelief(self.mean + gain @ surprise, self.covariance - gain @ cross, self.scale)
 
     def likeliest_account(self, reading: Reading, elapsed_s: float) -> str:
         jump = min(_JUMPS_PER_S * elapsed_s + _MOVED_CHANCE, 1.0) / 3

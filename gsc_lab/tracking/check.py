@@ -12,15 +12,14 @@ from gsc_lab.inference.anchors import ANCHORS
 from gsc_lab.inference.estimates import GateEstimate, size_limit
 from gsc_lab.model.frame import Prepared
 from gsc_lab.protocol.design import Setting
-from gsc_lab.protocol.information import sensitivities
+from gsc_lab.protocol.information import TYPICAL_READOUT, sensitivities
 from gsc_lab.protocol.named import shipped_design
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.shots import PREPARED, Request
-from gsc_lab.values import Floats, Pulse, Pulses, Stored
+from gsc_lab.values import Brief, Floats, Pulse, Pulses, Stored
 
 _SEQUENCES = {"joint": 4, "amplified": 12}
 """The short ones tell a large jump from its aliases. Each sequence adds 5 kB to the upload."""
-_TYPICAL_READOUT = (0.98, 0.98)
 _ALLOWANCE = 10
 """In checks' worth of shots, for repeats after faults."""
 
@@ -31,7 +30,7 @@ def check_sequences(gates: tuple[str, ...], slopes: Floats, prepared: Prepared) 
     known = 1e-3 * cost + 1e-9 * np.eye(3)
     for name, count in _SEQUENCES.items():
         pool = [each for each in shipped_design(name).settings if each.gates not in chosen]
-        rows = sensitivities(pool, gates, _TYPICAL_READOUT, prepared=prepared)
+        rows = sensitivities(pool, gates, TYPICAL_READOUT, prepared=prepared)
         by_drift = rows[..., : len(slopes)] @ slopes
         gains = dict(zip(pool, by_drift.swapaxes(1, 2) @ by_drift, strict=True))
         for _ in range(count):
@@ -42,8 +41,8 @@ def check_sequences(gates: tuple[str, ...], slopes: Floats, prepared: Prepared) 
     return tuple(" ".join(sequence) for sequence in chosen)
 
 
-@dataclass(frozen=True, eq=False)
-class CheckPlan:
+@dataclass(frozen=True, eq=False, repr=False)
+class CheckPlan(Brief):
     pulses: Pulses
     sequences: Sequences
     prepared: Annotated[Prepared, PREPARED]
@@ -63,8 +62,8 @@ class CheckPlan:
         return replace(self.as_trial.request(), wait_s=self.wait_s)
 
 
-@dataclass(frozen=True, eq=False)
-class Check:
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Brief):
     """What a check found. Drifts are of the detunings 12, 23 and 34, since the starting run."""
 
     drift_mV: Annotated[Floats, Stored("detuning", "mV", "Drift since the starting run", "drift")]

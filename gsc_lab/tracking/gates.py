@@ -29,12 +29,18 @@ class DriftingGates:
     def modelled_errors(self) -> Floats:
         return errors_under([self.model], self.calibrated)[0]
 
+    @cached_property
+    def scale(self) -> float:
+        """The chip's ε0 over the usual one. Drifts are taken to be so much larger in mV."""
+        return float(self.model.each_pair("eps0_mV").mean() / Model().each_pair("eps0_mV").mean())
+
     def change(self, pulses: Pulses, drift_mV: Floats) -> tuple[Floats, Floats]:
         """In all gates' errors since the calibration, and its slope (errors, 3) per mV."""
-        offsets_mV = drift_mV + _NUDGE_MV * np.eye(4, 3, -1)
+        nudge_mV = _NUDGE_MV * self.scale
+        offsets_mV = drift_mV + nudge_mV * np.eye(4, 3, -1)
         models = [self.model.changed(detuning_offset_mV=offset_mV) for offset_mV in offsets_mV]
         errors = errors_under(models, {gate: pulses[gate] for gate in self.calibrated})
-        return errors[0] - self.modelled_errors, (errors[1:] - errors[0]).T / _NUDGE_MV
+        return errors[0] - self.modelled_errors, (errors[1:] - errors[0]).T / nudge_mV
 
     def corrected(self, drift_mV: Floats) -> dict[str, Pulse]:
         """Always from the calibrated pulses, so that the corrections' errors do not add up."""

@@ -9,9 +9,7 @@ import numpy as np
 
 from gsc_lab.routine import Iteration
 from gsc_lab.tracking.belief import STEADY
-from gsc_lab.values import Floats
-
-_DETUNINGS = ("12", "23", "34")
+from gsc_lab.values import PAIRS, Brief, Floats
 
 
 def has_jumped(iteration: Iteration) -> bool:
@@ -20,8 +18,8 @@ def has_jumped(iteration: Iteration) -> bool:
     return check.explained and check.account != STEADY and iteration.request.elapsed_s < math.inf
 
 
-@dataclass(frozen=True, eq=False)
-class Tracked:
+@dataclass(frozen=True, eq=False, repr=False)
+class Tracked(Brief):
     caption: ClassVar[str] = "Each detuning's drift since the starting run, at each check."
 
     history: Sequence[Iteration]
@@ -69,4 +67,4 @@ class Tracked:
 
     @staticmethod
     def _by_detuning(key: str, values_mV: Floats) -> dict[str, float]:
-        return dict(zip(map(key.format, _DETUNINGS), (1e3 * values_mV).tolist(), strict=True))
+        return dict(zip(map(key.format, PAIRS), (1e3 * values_mV).tolist(), strict=True))

@@ -27,7 +27,7 @@ from gsc_lab.tracking.check import Check, CheckPlan, check_sequences
 from gsc_lab.tracking.gates import DriftingGates
 from gsc_lab.tracking.reading import DriftMeter
 from gsc_lab.tracking.result import Tracked, has_jumped
-from gsc_lab.values import Floats, Pulse, Stored
+from gsc_lab.values import PAIRS, Floats, Pulse, Stored
 from instruments.awg import AwgLimits
 
 MOST_HOURS = 240
@@ -232,7 +232,7 @@ class Tracking(Routine):
         return iteration.judgement.estimates
 
     def figures(self, iteration: Iteration) -> dict[str, float]:
-        drifts_mV = zip(("12", "23", "34"), iteration.judgement.drift_mV.tolist(), strict=True)
+        drifts_mV = zip(PAIRS, iteration.judgement.drift_mV.tolist(), strict=True)
         return {f"drift_{name}_mV": drift_mV for name, drift_mV in drifts_mV}
 
     def remarks(self, iteration: Iteration) -> list[str]:
@@ -256,7 +256,8 @@ class Tracking(Routine):
         blocks = np.tile(variance * np.eye(ERROR_COUNT), (len(errors), 1, 1))
         tuned = [self._names.index(gate) for gate in self.task.tuned_gate]
         errors[tuned], blocks[tuned] = self.task.errors, self.task.covariance
-        return DriftBelief(np.append(np.zeros(3), errors), block_diag(np.zeros((3, 3)), *blocks))
+        covariance = block_diag(np.zeros((3, 3)), *blocks)
+        return DriftBelief(np.append(np.zeros(3), errors), covariance, self._gates.scale)
 
     def _is_worth_correcting(self, pending_mV: Floats, covariance: Floats, slopes: Floats) -> bool:
         squares = np.sum((slopes @ pending_mV).reshape(-1, ERROR_COUNT) ** 2, axis=1)

@@ -15,13 +15,13 @@ from gsc_lab.rack import Rack
 from gsc_lab.settings import Setup
 from gsc_lab.tracking.check import Check
 from gsc_lab.tracking.routine import MOST_HOURS, Tracking, TrackTask
-from gsc_lab.values import Floats, Pulses
+from gsc_lab.values import Brief, Floats, Pulses
 from instruments.adapt import as_awg, as_digitiser
 from instruments.clock import clock_of
 
 
-@dataclass(frozen=True, eq=False)
-class Checked:
+@dataclass(frozen=True, eq=False, repr=False)
+class Checked(Brief):
     pulses: Pulses
     """Those to use from now on."""
     estimates: dict[str, GateEstimate]
@@ -62,7 +62,10 @@ class DriftTracker:
         self._checked_at_s = -math.inf
 
     def check(self) -> Checked:
-        """Raises if a fault lasts. The tracker then stays as it was, and may be asked again."""
+        """A lasting fault raises ``InstrumentFault``, or ``CalibrationFailed`` if the chip's.
+
+        The tracker then stays as it was, and may be asked again.
+        """
         routine, now_s = copy(self._routine), self._clock.now_s()
         plan = routine.check_plan(self._last, self._rack.limits, 0.0, now_s - self._checked_at_s)
         try:

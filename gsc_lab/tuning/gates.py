@@ -10,6 +10,7 @@ from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.model.fidelity import coherent_infidelity
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.runtime.parallel import library_pool
+from gsc_lab.runtime.progress import busy
 from gsc_lab.settings import Setup, SynthesisSettings
 from gsc_lab.synthesis.search import STARTS_PER_JOB, synthesize_gates
 from gsc_lab.values import Pulse, Pulses, Triple
@@ -33,7 +34,11 @@ def suitable_gates(setup: Setup, gradients_per_ns: Triple, earlier: Pulses) -> P
     if earlier and max(coherent_infidelity(model, earlier[g], g) for g in gates) < _STILL_GOOD:
         return earlier
     # In this order, Ctrl-C first ends the workers, and with them the threads that wait.
-    with ThreadPoolExecutor() as side_by_side, library_pool() as pool:
+    with (
+        busy("searching for gates, which takes minutes"),
+        ThreadPoolExecutor() as side_by_side,
+        library_pool() as pool,
+    ):
 
         def search(settings: SynthesisSettings, gate: str) -> Pulse:
             return dict(synthesize_gates(model, settings, 0, [gate], pool))[gate]

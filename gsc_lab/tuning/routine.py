@@ -40,14 +40,20 @@ class Tuning(Routine):
         return loop.model_copy(update={"gates": "all", "max_shots": shots})
 
     @classmethod
-    def overruled(cls, loop: LoopSettings) -> str | None:
+    def overruled(cls, loop: LoopSettings) -> str:
         """A default that was given on purpose cannot be told from one that was left alone."""
-        key, usual = "target_infidelity", LoopSettings().target_infidelity
-        if key not in loop.model_fields_set or loop.target_infidelity != usual:
-            return None
-        return (
-            f"loop.{key} is at its default, so tune chooses a target that the gates can reach. "
-            f"Any other value is kept, such as {0.99 * usual:g}."
+        usual, instead = (
+            LoopSettings(),
+            {
+                "target_infidelity": "chooses a target that the gates can reach",
+                "max_shots": f"allows itself {_MAX_SHOTS:,} shots",
+            },
+        )
+        return " ".join(
+            f"loop.{key} is at its default, so tune {does}. Any other value is kept, such as "
+            f"{0.99 * getattr(usual, key):g}."
+            for key, does in instead.items()
+            if key in loop.model_fields_set and getattr(loop, key) == getattr(usual, key)
         )
 
     @cached_property

@@ -84,7 +84,7 @@ class Hdawg(GuardedAwg[_Loaded]):
         self._start(False, True, loaded.plan.hold, duration_s)
 
     def wait_until_done(self) -> None:
-        if self._holding_from_s is None:
+        if self._holding_from_s is None or not self.may_be_live:
             self._wait_until(lambda: not any(read_back.running(self._link, self._relays.cores)))
         else:
             # The device cannot tell the program from the hold. ``stand_down`` tests the ending.

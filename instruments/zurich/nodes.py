@@ -37,6 +37,9 @@ class NodeLink:
             return {}
         with self._failing_as("wrong_setting", "to answer"):
             found = self._server.get(",".join(full.values()), settingsonly=False, flat=True)
+            # An empty reply must not pass for outputs that are off.
+            if not found.keys() >= {*full.values()} and not self._is_connected():
+                raise errors.DeviceNotFoundError("the device has left the data server")
         return {path: _value(found.get(node)) for path, node in full.items()}
 
     def write(self, values: Mapping[str, Any], kind: str = "wrong_setting") -> None:
@@ -58,9 +61,15 @@ class NodeLink:
         with self._failing_as("lost_connection", "a new connection"):
             self._server = self._session.clone_underlying_session()
             if not self._is_connected():
-                listed = json.loads(self._server.getString("/zi/devices"))
-                offered = listed.get(self._serial.upper(), {}).get("INTERFACES", "1GbE").split(",")
-                self._server.connectDevice(self._serial, offered[0])
+                self._server.connectDevice(self._serial, self._interface())
+
+    def _interface(self) -> str:
+        """As zhinst-toolkit chooses it."""
+        known = json.loads(self._server.getString("/zi/devices")).get(self._serial.upper(), {})
+        if known.get("INTERFACE", "").lower() not in ("", "none", "unknown"):
+            return known["INTERFACE"]
+        offered = known.get("INTERFACES", "1GbE")
+        return "1GbE" if "1gbe" in offered.lower() else offered.split(",")[0]
 
     def _is_connected(self) -> bool:
         return self._serial in self._server.getString("/zi/devices/connected").lower().split(",")

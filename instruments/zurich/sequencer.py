@@ -90,7 +90,11 @@ def _laid_out(program: DacProgram, lengths: tuple[int, ...], slots: dict[int, in
     if standby is None:
         return Sequencing("\n".join([*lines, whole]), lengths, slots, table, rows.repeats)
 
-    rungs, (held,) = standby.lead_in.segments.tolist(), standby.hold.segments.tolist()
+    rungs, (held, *beyond) = standby.lead_in.segments.tolist(), standby.hold.segments.tolist()
+    if beyond:
+        raise ProgramRefused(
+            f"The HDAWG cannot count a hold of {standby.hold.loops.sum():,} plays."
+        )
     if len(rungs) > _REGISTERS - _FIRST_RUNG:
         raise ProgramRefused(
             f"The HDAWG can count a lead-in of {_REGISTERS - _FIRST_RUNG} segments, not of "
@@ -98,8 +102,8 @@ def _laid_out(program: DacProgram, lengths: tuple[int, ...], slots: dict[int, in
         )
     table |= {room + register: slots[held] for register in range(_HOLD, _REGISTERS)}
     table |= {room + register: slots[index] for register, index in enumerate(rungs, _FIRST_RUNG)}
-    hold, *lead_in = (_loop(_register(n), _play(room + n)) for n in range(_HOLD, _REGISTERS))
-    source = "\n".join([*lines, *lead_in, whole, hold])
+    hold, *ahead = (_loop(_register(n), _play(room + n)) for n in range(_HOLD, _REGISTERS))
+    source = "\n".join([*lines, *ahead, whole, hold])
     loops = tuple(standby.lead_in.loops.tolist()), int(standby.hold.loops[0])
     settling = int(SETTLING_S * program.sample_rate_hz / lengths[slots[held]])
     return Sequencing(source, lengths, slots, table, rows.repeats, *loops, settling)

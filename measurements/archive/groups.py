@@ -73,6 +73,8 @@ def write_iteration(group: h5py.Group, iteration: Iteration, stamp: Stamp) -> No
     group.attrs.update(
         number=iteration.number, design=storable(iteration.design), time=stamp.time.isoformat()
     )
+    put(group, "iteration", iteration.number)
+    group.attrs["coordinates"] = "iteration"
     group.attrs["routine"] = _owner(iteration.request)
     for part in (iteration.request, iteration.counts, iteration.judgement):
         _write(group, part)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gsc_lab.values import Stored
+from gsc_lab.values import PAIRS, Stored
 
 FORMAT = "gsc-lab run"
 FORMAT_VERSION = 2
@@ -32,7 +32,7 @@ def part_path(folder: Path, kind: str, number: int) -> Path:
 
 
 LABELS: dict[str, tuple[str | int, ...]] = {
-    "detuning": ("12", "23", "34"),
+    "detuning": PAIRS,
     "outcome": ("SS", "ST", "TS", "TT"),
     "prepared": ("SS", "ST", "TS", "TT"),
     "state": ("S", "T"),
@@ -57,6 +57,7 @@ _ESTIMATE = {
 
 VARIABLES = {
     # Coordinates
+    "iteration": Stored("", "1", "Iteration, counted from 1"),
     "gate": Stored("gate", "", "Gates played"),
     "tuned_gate": Stored("tuned_gate", "", "Gates tuned"),
     "fixed_gate": Stored("fixed_gate", "", "Gates played but not tuned"),

@@ -6,13 +6,17 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from gsc_lab.benchmarking.routine import Benchmarking
 from gsc_lab.routine import Iteration, Outcome, Routine, Verdict
 from gsc_lab.shots import Incident, Spent
-from gsc_lab.values import Pulses
+from gsc_lab.values import Brief, Pulses
 from measurements.card.schema import Card
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 Source: TypeAlias = Literal["simulator", "station", "script"]
 """Where the instruments came from: a dry run, the card's station file, or the user's own code."""
@@ -23,8 +27,8 @@ _NO_ENDING = Verdict(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Header:
+@dataclass(frozen=True, eq=False, repr=False)
+class Header(Brief):
     """What is fixed when a run begins."""
 
     created: datetime
@@ -49,8 +53,8 @@ class Ending:
     truth: Truth | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Leg:
+@dataclass(frozen=True, eq=False, repr=False)
+class Leg(Brief):
     """One stretch of running: the first, or one that resumed it."""
 
     began: datetime
@@ -85,6 +89,23 @@ class Run:
     def __repr__(self) -> str:
         status = self.outcome.verdict.status
         return f"<Run {self.archive}: {status}, {len(self.iterations)} iterations>"
+
+    def _repr_html_(self) -> str:
+        from measurements.report.views import html_summary
+
+        return html_summary(self)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """The plot that shows the result, or another of the report's, such as ``"pulses"``."""
+        from measurements.report.views import plot
+
+        return plot(self, name)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each iteration: its estimates, its gradients and what it spent."""
+        from measurements.report.views import dataframe
+
+        return dataframe(self)
 
     @property
     def folder(self) -> Path:

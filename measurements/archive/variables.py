@@ -10,8 +10,6 @@ from measurements.archive.layout import LABELS, VARIABLES
 
 _WORTH_COMPRESSING_BYTES = 8192
 _CHUNK_BYTES = 2**19
-# By this name, netCDF and xarray know a dimension that has no coordinate.
-_BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable."
 
 
 def put(group: h5py.Group, name: str, value: Any, variable: Stored | None = None) -> None:
@@ -86,9 +84,9 @@ def _scale(group: h5py.Group, dimension: str, length: int) -> h5py.Dataset:
     if labels := LABELS.get(dimension):
         kind = h5py.string_dtype() if isinstance(labels[0], str) else np.int64
         group.create_dataset(dimension, data=np.array(labels, dtype=kind))
-    if dimension in group:
-        group[dimension].make_scale(dimension)
-    else:
-        bare = group.create_dataset(dimension, (length,), np.float32)
-        bare.make_scale(f"{_BARE_DIMENSION}{length:10d}")
+    elif dimension not in group:
+        # With no coordinate, xarray could not join iterations that differ in its length.
+        places = np.arange(length, dtype=np.int32)
+        group.create_dataset(dimension, data=places, **_storage(places))
+    group[dimension].make_scale(dimension)
     return group[dimension]

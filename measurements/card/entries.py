@@ -36,8 +36,9 @@ def whole_list(tree: Node, names: list[str], defaults: BaseModel, at: Node) -> N
     section, node = defaults, tree
     for depth, name in enumerate(names):
         fields = type(section).model_fields
-        if not (field := same_name(spellings_of(name)[0], fields)):
+        if not (known := same_name(spellings_of(name)[0], fields)):
             raise BadInput(unknown_key(at, ".".join(names[:depth]), name, keys_of(type(section))))
+        field = known
         default = getattr(section, field)
         if depth < len(names) - 1:
             if not isinstance(default, BaseModel):

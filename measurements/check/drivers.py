@@ -13,7 +13,7 @@ from qcodes.instrument import Instrument
 
 from gsc_lab.errors import BadInput
 from instruments.station_file import init_keywords
-from measurements.card.validation import nearest_name
+from measurements.card.names import nearest_name
 
 
 @dataclass(frozen=True)

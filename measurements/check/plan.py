@@ -7,10 +7,13 @@ import numpy as np
 
 from gsc_lab.apparatus.points import point_problems
 from gsc_lab.calibration.routine import Calibration, Earlier
+from gsc_lab.characterization.routine import ROUNDS, Nothing
 from gsc_lab.plausible import implausible
 from gsc_lab.routine import Routine
 from gsc_lab.scanline.programs import acquisition_for
+from gsc_lab.settings import LoopSettings
 from gsc_lab.synthesis.shipped import shipped_gates
+from gsc_lab.tuning.routine import Tuning
 from gsc_lab.values import Floats, Pulses
 from instruments.awg import AwgLimits, Program
 from instruments.digitiser import Acquisition
@@ -34,10 +37,21 @@ class Plan:
     warnings: tuple[str, ...]
 
 
-def plan_run(card: Card, seed: int = 0) -> Plan:
-    """Raises every problem that ``calibrate`` would meet before its first upload, as one."""
+def plan_run(card: Card, seed: int = 0, for_tune: bool = False) -> Plan:
+    """Raises every problem that ``calibrate`` would meet before its first upload, as one.
+
+    The plan for ``tune`` is that of measuring the model, since all else follows from the counts.
+    """
     findings = _of_new_card(card)
-    limits, stages = _examine(card, Calibration(card, {}, Earlier()), seed, findings)
+    routine: Routine = Calibration(card, {}, Earlier())
+    if for_tune:
+        card = card.model_copy(update={"loop": Tuning.with_defaults(card.loop)})
+        routine = Tuning(card, {}, Nothing())
+    limits, stages = _examine(card, routine, seed, findings)
+    if for_tune:
+        shots = routine.stages([])[0][0].setup.loop.max_shots
+        loop = LoopSettings(max_shots=shots, max_iterations=len(ROUNDS))
+        card = card.model_copy(update={"loop": loop})
     reach_V = voltages.reach_V(card, stages)
     doubts = (*card_problems.idle_limits(card, limits), *voltages.reach_warnings(card, reach_V))
     return Plan(card, limits, stages, reach_V, (*findings.warnings, *doubts))
@@ -100,7 +114,7 @@ def _gates(
     if card.station is None and not any(point_problems(card)):
         with findings.noting():
             dry_run = DryRun(card, card.simulator, seed)
-            return pulses if of_gates.problems else dry_run.spoil(pulses)
+            return pulses if of_gates.problems or not pulses else dry_run.spoil(pulses)
     return pulses
 
 

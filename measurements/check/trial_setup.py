@@ -16,7 +16,7 @@ from qcodes.validators import Numbers
 
 from instruments.delegates import origin, reading
 from instruments.station import cause_of
-from measurements.card.validation import nearest_name
+from measurements.card.names import nearest_name
 from measurements.check.drivers import Driver
 from measurements.check.findings import Findings
 from simulators.stand_ins import NoAnswer

@@ -1,6 +1,8 @@
 """``gsc-lab check``: what a card would play."""
 
-from typing import Any
+from typing import Annotated, Any
+
+import typer
 
 from measurements.cli.options import (
     CardArgument,
@@ -21,6 +23,10 @@ def check(
     seed: SeedOption = None,
     overrides: SetOption = None,
     as_json: JsonOption = False,
+    for_tune: Annotated[
+        bool,
+        typer.Option("--tune", help="Check for tune, which needs no gates, not for calibrate."),
+    ] = False,
 ) -> None:
     """Compile a card's scanlines, and show voltages, memory, shots and time. Plays nothing."""
     from measurements.archive.folders import new_output_folder
@@ -30,13 +36,15 @@ def check(
     from measurements.display.plotting import house_style, save_png
     from measurements.display.scanline_plot import scanline_figure
 
-    plan = plan_run(load_card(card, overrides or ()), seed or 0)
+    plan = plan_run(load_card(card, overrides or ()), seed or 0, for_tune)
     first = plan.stages[0]
     with house_style():
         figure = scanline_figure(plan.card, plan.limits, first.request, first.batches[0])
         plot = save_png(figure, new_output_folder(out, "check") / "scanline.png")
     figures = plan_figures(plan) | {"plot": plot}
     _show(figures)
+    if for_tune:
+        results.print("These figures are for measuring the model, with which tune begins.")
     if as_json:
         print_json(figures)
 

@@ -38,7 +38,7 @@ class ReportingGroup(TyperGroup):
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: Any) -> Any:
-        wants_json = "--json" in ctx.args and "--help" not in ctx.args
+        wants_json = "--json" in ctx.args and not {"-h", "--help"} & set(ctx.args)
         with ExitStack() as stack:
             result = stack.enter_context(only_json_on_stdout()) if wants_json else {}
             if threading.current_thread() is threading.main_thread():

@@ -2,9 +2,11 @@
 
 import atexit
 import gc
+from typing import Annotated
 
 import typer
 
+from gsc_lab import __version__
 from measurements.cli.analyze import analyze
 from measurements.cli.check import check
 from measurements.cli.design import design_app
@@ -21,14 +23,25 @@ app = typer.Typer(
     cls=ReportingGroup,
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     # Plain help appears sooner, and leaves square brackets alone.
     rich_markup_mode=None,
 )
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gsc-lab {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _describe() -> None:
+def _describe(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
     """Closed-loop calibration of a CNOT on two singlet-triplet qubits."""
 
 

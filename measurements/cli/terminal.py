@@ -1,8 +1,10 @@
 """A run, as the terminal shows it."""
 
 import logging
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from time import monotonic
 from typing import Any
 
 import typer
@@ -12,35 +14,80 @@ from measurements.archive.layout import RESULTS_NAME
 from measurements.archive.run import Run
 from measurements.cli.options import console, print_json, results
 from measurements.cli.tables import print_table
-from measurements.display.summary import iteration_line, result_cells, summary, summary_lines
+from measurements.display.progress import showing_progress
+from measurements.display.summary import (
+    iteration_line,
+    opening_lines,
+    result_cells,
+    summary,
+    summary_lines,
+)
 from measurements.display.totals import totals
 from measurements.running.logs import PACKAGES
 from measurements.running.watchers import Watcher
 
 _MOST_ROWS = 50
+_REFRESH_S, _LOG_EVERY_S = 0.2, 15.0
+
+
+class _StatusLine:
+    """Progress under all else: rewritten in place on a terminal, and now and then in a log."""
+
+    def __init__(self) -> None:
+        self._lock, self._width, self._due_s = threading.RLock(), 0, monotonic() + _LOG_EVERY_S
+
+    def show(self, line: str) -> None:
+        with self._lock:
+            if console.is_terminal:
+                line = line[: console.width - 1]
+                self._write(line.ljust(self._width))
+                self._width = len(line)
+            elif line and monotonic() >= self._due_s:
+                with self.cleared():
+                    self._write(line, "\n")
+
+    @contextmanager
+    def cleared(self) -> Iterator[None]:
+        with self._lock:
+            with suppress(OSError):
+                self._write(" " * self._width)
+            self._width, self._due_s = 0, monotonic() + _LOG_EVERY_S
+            yield
+
+    def _write(self, text: str, end: str = "\r") -> None:
+        if text:
+            console.file.write(text + end)
+            console.file.flush()
 
 
 class _Terminal(Watcher):
-    def __init__(self, as_json: bool) -> None:
-        self._as_json = as_json
+    def __init__(self, as_json: bool, status: _StatusLine) -> None:
+        self._as_json, self._status = as_json, status
 
     def began(self, run: Run) -> None:
-        kind = "Dry run on simulated instruments" if run.dry_run else "Run"
-        resumed = f", after iteration {len(run.iterations)}" if run.iterations else ""
-        console.print(f"{kind} in {run.folder}, seed {run.header.seed}{resumed}.")
-        for warning in run.header.warnings:
-            console.print(f"Warning: {warning}")
+        with self._status.cleared():
+            console.print("\n".join(opening_lines(run)))
 
     def measured(self, run: Run) -> None:
-        console.print(iteration_line(run, run.iterations[-1], run.stamps[-1]))
+        with self._status.cleared():
+            console.print(iteration_line(run, run.iterations[-1], run.stamps[-1]))
 
     def ended(self, run: Run) -> None:
-        show(run, run.outcome, summary(run, run.outcome, run.folder), self._as_json)
-        results.print(f"The run is in {run.folder}.")
+        with self._status.cleared():
+            show(run, run.outcome, summary(run, run.outcome, run.folder), self._as_json)
+            results.print(f"The run is in {run.folder}.")
 
 
 class _Warnings(logging.StreamHandler):
     """Our own, with no traceback. Unlike a print, it survives a terminal that has closed."""
+
+    def __init__(self, status: _StatusLine) -> None:
+        super().__init__()
+        self._status = status
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with self._status.cleared():
+            super().emit(record)
 
     def filter(self, record: logging.LogRecord) -> bool:
         return record.levelno >= logging.WARNING and record.name.partition(".")[0] in PACKAGES
@@ -52,10 +99,12 @@ class _Warnings(logging.StreamHandler):
 @contextmanager
 def watching(as_json: bool) -> Iterator[Watcher]:
     """Faults are shown as they are met."""
-    handler = _Warnings()
+    status = _StatusLine()
+    handler = _Warnings(status)
     logging.getLogger().addHandler(handler)
     try:
-        yield _Terminal(as_json)
+        with showing_progress(status.show, _REFRESH_S):
+            yield _Terminal(as_json, status)
     finally:
         logging.getLogger().removeHandler(handler)
 

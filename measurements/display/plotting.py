@@ -77,11 +77,20 @@ def _settings() -> dict[Any, Any]:
     return {key: matplotlib.rcParams[key] for key in matplotlib.rcParams if key != "backend"}
 
 
+class _ShownInNotebooks(Figure):
+    """IPython draws a plain figure only once pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        with house_style():
+            self.savefig(png := io.BytesIO(), format="png", dpi=100)
+        return png.getvalue()
+
+
 def new_figure(
     height_in: float, rows: int = 1, columns: int = 1, top_in: float = 0.45, **grid: Any
 ) -> tuple[Figure, NDArray[Any]]:
     """With fixed margins, since automatic layout takes longer than all the drawing."""
-    figure = Figure(figsize=(_WIDTH_IN, height_in))
+    figure = _ShownInNotebooks(figsize=(_WIDTH_IN, height_in))
     margins = {"left": 0.08, "right": 0.985, "bottom": 0.5 / height_in, "wspace": 0.22}
     spacing = margins | {"top": 1 - top_in / height_in} | grid
     return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing)

@@ -9,6 +9,7 @@ import numpy as np
 from gsc_lab.errors import BadInput
 from gsc_lab.files.pulse_file import read_pulse
 from gsc_lab.routine import Iteration, Outcome, Result
+from gsc_lab.units import MHZ_PER_RAD_NS
 from measurements.archive.layout import CARD_NAME, PULSES_NAME
 from measurements.archive.run import Run, Stamp
 from measurements.display import wording
@@ -111,6 +112,30 @@ def summary_lines(result: dict[str, Any], of_gates: list[Total]) -> list[str]:
         parts = ", ".join(f"{name} {wording.duration(s)}" for name, s in spent_s.items())
         lines.append(f"Lab time {wording.duration(result['lab_time_s'])}: {parts}.")
     return lines
+
+
+def opening_lines(run: Run) -> list[str]:
+    kind = "Dry run on simulated instruments" if run.dry_run else "Run"
+    resumed = f", after iteration {len(run.iterations)}" if run.iterations else ""
+    warnings = (f"Warning: {warning}" for warning in run.header.warnings)
+    return [f"{kind} in {run.folder}, seed {run.header.seed}{resumed}.", *warnings]
+
+
+def iteration_figures(run: Run, iteration: Iteration, stamp: Stamp) -> dict[str, tuple[float, str]]:
+    """For tables and datasets, each with its unit. The one that matters most comes first."""
+    figures: dict[str, tuple[float, str]] = {}
+    for gate, estimate in run.routine.estimates(iteration).items():
+        figures[f"{gate}_coherent_infidelity"] = estimate.coherent_infidelity, ""
+        figures[f"{gate}_upper_95"] = estimate.upper_95, ""
+        if truth := stamp.true_coherent_infidelities:
+            figures[f"{gate}_true_coherent_infidelity"] = truth[gate], ""
+    figures |= {name: (value, "") for name, value in run.routine.figures(iteration).items()}
+    b12, b34 = iteration.counts.gradients_per_ns.mean(axis=0) * MHZ_PER_RAD_NS
+    return figures | {
+        "shots": (iteration.spent.shots, ""),
+        "b12_MHz": (b12, "MHz"),
+        "b34_MHz": (b34, "MHz"),
+    }
 
 
 def iteration_line(run: Run, iteration: Iteration, stamp: Stamp) -> str:

@@ -41,3 +41,7 @@ def duration(seconds: float) -> str:
     if seconds < 7200:
         return f"{seconds / 60:.1f} min"
     return f"{seconds / 3600:,.1f} h"
+
+
+def rough_duration(seconds: float) -> str:
+    return f"{math.ceil(seconds)} s" if seconds < 120 else duration(seconds)

@@ -24,7 +24,7 @@ def calibrate_by_hand(station: Station, awg: str, digitiser: str, card: Card, ou
     # The AWG is off between steps, so there is time to look.
     if first := recording.step():
         print("Readout fidelities:", first.counts.readout.fidelities.round(3).tolist())
-        print("Gradients in rad/ns:", first.counts.gradients_per_ns.mean(axis=0).round(3))
+        print("The CNOT:", first.judgement.estimates["CNOT"])
 
     # That looked right, so allow more and go on.
     calibrator.max_shots(6000)

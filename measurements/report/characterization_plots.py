@@ -10,6 +10,7 @@ from scipy.interpolate import make_interp_spline
 from gsc_lab.characterization.probes import Kind
 from gsc_lab.model.exchange import exchange_per_ns
 from gsc_lab.shots import IS_TRIPLET
+from gsc_lab.units import MHZ_PER_RAD_NS
 from gsc_lab.values import QUBITS, Integers
 from measurements.archive.run import Run
 from measurements.display.plotting import (
@@ -90,8 +91,8 @@ def _draw_scan(
 
 def _exchange(run: Run) -> Figure:
     curves = run.iterations[-1].judgement.curves
-    levels_mV, (fitted, errors) = curves.detunings_mV, curves.exchange_per_ns
-    card = exchange_per_ns(run.card.model, np.outer(levels_mV, np.ones(3)))
+    levels_mV, (fitted, errors) = curves.detunings_mV, MHZ_PER_RAD_NS * curves.exchange_per_ns
+    card = MHZ_PER_RAD_NS * exchange_per_ns(run.card.model, np.outer(levels_mV, np.ones(3)))
     figure, grid = new_figure(4.8, 2, 3, top_in=0.6, hspace=0.12, height_ratios=[2, 1])
     for pair, ((law, ratio), name) in enumerate(zip(grid.T, DETUNINGS, strict=True)):
         for axes, unit in ((law, 1), (ratio, card[:, pair])):
@@ -107,7 +108,7 @@ def _exchange(run: Run) -> Figure:
         law.set_title(f"J{name[1:]}")
         law.tick_params(labelbottom=False)
         ratio.set_xlabel(f"{name} (mV)")
-    grid[0, 0].set_ylabel("J (rad/ns)")
+    grid[0, 0].set_ylabel("J / h (MHz)")
     grid[1, 0].set_ylabel("Over the card's")
     legend_on_top(figure, grid[0, 0])
     return figure

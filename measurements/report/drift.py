@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from gsc_lab.gates import PAULI_NAMES
+from gsc_lab.units import MHZ_PER_RAD_NS
 from gsc_lab.values import Pulse
 from measurements.archive.run import Run
 from measurements.display.plotting import (
@@ -100,8 +101,9 @@ def _device(runs: dict[int, Run], total: int) -> Figure:
     figure, grid = new_figure(5.0, 2, 2, top_in=0.6, hspace=0.45, wspace=0.16)
     counts = [[it.counts for it in run.iterations] for run in runs.values()]
     panels = {
-        "Mean |gradient| (rad/ns)": [
-            np.concatenate([c.gradients_per_ns for c in run]).mean(axis=0) for run in counts
+        "Mean |gradient| (MHz)": [
+            MHZ_PER_RAD_NS * np.concatenate([c.gradients_per_ns for c in run]).mean(axis=0)
+            for run in counts
         ],
         "Readout fidelity, (F+ + F−) / 2": [
             longest_iteration(run).counts.readout.fidelities.mean(axis=1) for run in runs.values()

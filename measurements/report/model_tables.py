@@ -7,6 +7,7 @@ import numpy as np
 
 from gsc_lab.inference.fitted_model import card_terms
 from gsc_lab.model.parameters import Model
+from gsc_lab.units import MHZ_PER_RAD_NS
 from measurements.archive.layout import LABELS
 from measurements.archive.run import Run
 
@@ -45,9 +46,12 @@ def measured_rows(run: Run) -> dict[str, list[Cell]]:
     for row in run.outcome.result.table():
         pair, _, of = row["of"].rpartition(", ")
         name = f"{row['quantity']} {pair}".strip()
-        cells = rows.setdefault(name, [])
-        given = _plain(np.ravel(card[name])[len(cells)]) if name in card else ""
-        cells.append(Cell(_place(of), with_error(row["value"], row["error"]), given))
+        shown, scale = _in_lab_units(name)
+        cells = rows.setdefault(shown, [])
+        given = _plain(scale * np.ravel(card[name])[len(cells)]) if name in card else ""
+        cells.append(
+            Cell(_place(of), with_error(scale * row["value"], scale * row["error"]), given)
+        )
     return rows
 
 
@@ -59,12 +63,19 @@ def loop_rows(run: Run) -> dict[str, list[Cell]]:
     rows = {}
     for key, given in card_terms(Model.of(run.card.model)).items():
         places = LABELS["detuning"] if np.ndim(given) else ("",)
-        columns = places, getattr(fitted, key).reshape(2, -1).T, np.ravel(given)
-        rows[_NAMES.get(key, key)] = [
+        shown, scale = _in_lab_units(key)
+        columns = places, scale * getattr(fitted, key).reshape(2, -1).T, scale * np.ravel(given)
+        rows[_NAMES.get(key, shown)] = [
             Cell(_place(str(of)), with_error(*found), _plain(card))
             for of, found, card in zip(*columns, strict=True)
         ]
     return rows
+
+
+def _in_lab_units(key: str) -> tuple[str, float]:
+    if key.endswith("_per_ns"):
+        return key.replace("_per_ns", "_MHz"), MHZ_PER_RAD_NS
+    return key, 1.0
 
 
 def _place(of: str) -> str:

@@ -1,18 +1,19 @@
 """From archives to HTML files."""
 
 from collections.abc import Iterable, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import jinja2
 from matplotlib.figure import Figure
 
+from gsc_lab import __version__
 from gsc_lab.benchmarking.routine import Benchmarking
 from gsc_lab.calibration.routine import Calibration
 from gsc_lab.characterization.routine import Characterization
 from gsc_lab.errors import BadInput
 from gsc_lab.files.atomic import atomic_path
+from gsc_lab.play.routine import Play
 from gsc_lab.tracking.routine import Tracking
 from gsc_lab.tuning.routine import Tuning
 from measurements.archive.folders import new_output_folder
@@ -29,6 +30,7 @@ from measurements.report import (
     drift,
     facts,
     model_tables,
+    play_plots,
     rack_plots,
     tracking_plots,
 )
@@ -39,17 +41,18 @@ _OWN_PLOTS = {
     Benchmarking.name: benchmark_plots.figures,
     Calibration.name: calibration_plots.figures,
     Characterization.name: characterization_plots.figures,
+    Play.name: play_plots.figures,
     Tracking.name: tracking_plots.figures,
 }
 """For ``templates/routines/NAME.html``. A routine with no such section gets its result's table."""
 
 
-def write_report(run: str | Path, out: Path | None = None) -> Path:
+def write_report(run: Run | str | Path, out: str | Path | None = None) -> Path:
     """Write a run's report beside its archive, or into the new or empty folder ``out``."""
-    loaded = load_run(run)
+    loaded = run if isinstance(run, Run) else load_run(run)
     plots = _drawn(rack_plots.figures(loaded))
-    stages = [(stage, _own_plots(stage)) for stage in shown_stages(loaded)]
-    path = new_output_folder(out, "report") / REPORT_NAME if out else _beside(loaded)
+    stages = [(stage, _drawn(own_figures(stage))) for stage in shown_stages(loaded)]
+    path = new_output_folder(Path(out), "report") / REPORT_NAME if out else _beside(loaded)
     parts = {"plots": plots, "stages": stages, "totals": totals(loaded, loaded.outcome)}
     return _write(path, "run.html", run=loaded, outcome=loaded.outcome, **parts)
 
@@ -70,9 +73,9 @@ def write_comparison(runs: Sequence[str | Path], out: Path | None = None) -> Pat
     return _write(path, "comparison.html", runs=in_order, plots=plots, **compared)
 
 
-def _own_plots(stage: Stage) -> dict[str, str]:
+def own_figures(stage: Stage) -> Iterable[tuple[str, Figure]]:
     figures = _OWN_PLOTS.get(stage.run.routine.name)
-    return _drawn(figures(stage.run, stage.numbers)) if figures else {}
+    return figures(stage.run, stage.numbers) if figures else ()
 
 
 def _drawn(figures: Iterable[tuple[str, Figure]]) -> dict[str, str]:
@@ -88,6 +91,13 @@ def _beside(run: Run) -> Path:
 
 
 def _write(path: Path, template: str, **values: Any) -> Path:
+    page = rendered(template, **values)
+    with atomic_path(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="replace")
+    return path
+
+
+def rendered(template: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("measurements.report"),
         autoescape=True,
@@ -99,7 +109,4 @@ def _write(path: Path, template: str, **values: Any) -> Path:
     environment.filters.update(with_error=wording.with_error)
     environment.globals.update(facts=facts, model_tables=model_tables, fitted_rounds=fitted_rounds)
     environment.globals.update(totals_of=totals, coherent_means=COHERENT_MEANS)
-    page = environment.get_template(template).render(version=version("gsc-lab"), **values)
-    with atomic_path(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
-    return path
+    return environment.get_template(template).render(version=__version__, **values)

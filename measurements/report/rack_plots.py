@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -12,6 +13,7 @@ from gsc_lab.readout.lock import all_gradients
 from gsc_lab.routine import Iteration
 from gsc_lab.scanline.feedback import locked_gradients_per_ns
 from gsc_lab.scanline.layout import lay_out
+from gsc_lab.units import MHZ_PER_RAD_NS, per_ns_per_mT
 from gsc_lab.values import QUBITS
 from measurements.archive.run import Run
 from measurements.display.plotting import (
@@ -92,33 +94,38 @@ def _pulses(run: Run) -> Figure:
 
 def _readout(iteration: Iteration) -> Figure:
     readout = iteration.counts.readout
-    figure, (row,) = new_figure(3.1, 1, 2, top_in=0.6, wspace=0.14)
-    for qubit, axes in enumerate(row):
-        counts, (plus, minus) = readout.histograms[qubit], readout.fidelities[qubit]
+    figure, grid = new_figure(5.0, 2, 2, top_in=0.6, wspace=0.14, hspace=0.1)
+    for (is_logarithmic, qubit), axes in np.ndenumerate(grid):
+        counts = readout.histograms[qubit]
         axes.fill_between(readout.signal, counts, step="mid", color="#b5d6ea", lw=0, label="Shots")
-        in_decades(axes)
+        if is_logarithmic:
+            in_decades(axes)
         axes.plot(readout.signal, readout.fitted_histograms[qubit], c=BLUE, lw=1.2, label="Fit")
         axes.axvline(readout.thresholds[qubit], color=ORANGE, ls="--", lw=1, label="Threshold")
-        axes.set_title(f"Qubit {qubit + 1}: F+ = {plus:.3f}, F− = {minus:.3f}")
-        axes.set_xlabel("Sensor signal, from singlet (0) to triplet (1)")
-    row[0].set_ylabel("Shots in a bin")
-    legend_on_top(figure, row[0])
+    for qubit, (linear, logarithmic) in enumerate(grid.T):
+        plus, minus = readout.fidelities[qubit]
+        linear.set(title=f"Qubit {qubit + 1}: F+ = {plus:.3f}, F− = {minus:.3f}", ylim=(0, None))
+        linear.tick_params(labelbottom=False)
+        logarithmic.set_xlabel("Sensor signal, from singlet (0) to triplet (1)")
+    for axes in grid[:, 0]:
+        axes.set_ylabel("Shots in a bin")
+    legend_on_top(figure, grid[0, 0])
     return figure
 
 
 def _gradients(run: Run) -> Figure:
     model = run.gates_stage.card.model
-    figure, grid = new_figure(3.6, 2, hspace=0.12)
+    figure, grid = new_figure(3.6, 2, hspace=0.12, right=0.93)
     ends_s = np.cumsum([0, *(it.spent.device_time_s for it in run.iterations)])
     parts = [
         np.linspace(start_s, end_s, 2 * len(it.counts.gradients_per_ns) + 1)[1::2]
         for it, start_s, end_s in zip(run.iterations, ends_s, ends_s[1:], strict=False)
     ]
     times_s = np.concatenate(parts)
-    values, errors = all_gradients([iteration.counts for iteration in run.iterations])
+    values, errors = MHZ_PER_RAD_NS * np.array(all_gradients([it.counts for it in run.iterations]))
     for qubit, (axes, name) in enumerate(zip(grid[:, 0], ("b12", "b34"), strict=True)):
-        lock = locked_gradients_per_ns(model)[qubit]
-        spread = model.hyperfine_noise_per_ns[QUBITS][qubit]
+        lock = MHZ_PER_RAD_NS * locked_gradients_per_ns(model)[qubit]
+        spread = MHZ_PER_RAD_NS * model.hyperfine_noise_per_ns[QUBITS][qubit]
         axes.axhspan(lock - spread, lock + spread, color=PALE, lw=0, label="Model ± its noise")
         if times_s.size <= _MOST_GRADIENT_POINTS:
             style = {"fmt": "o", "ms": 3, "lw": 0.7, "c": BLUE, "label": "Measured"}
@@ -127,10 +134,19 @@ def _gradients(run: Run) -> Figure:
             axes.plot(times_s, values[:, qubit], lw=0.5, c=BLUE, label="Measured")
         across = {"transform": axes.get_xaxis_transform(), "label": "New iteration"}
         axes.vlines(ends_s[1:-1], 0, 1, color=GREY, lw=0.6, ls=":", **across)
-        axes.set(ylabel=f"|{name}| (rad/ns)", xlim=(0, ends_s[-1]))
+        axes.set(ylabel=f"|{name}| (MHz)", xlim=(0, ends_s[-1] or None))
         axes.locator_params("y", nbins=4)
+        _add_field_axis(axes, model.g_factor, f"|{name}| (mT)")
         axes.grid(False)
     grid[0, 0].set_xticks([])
     grid[1, 0].set_xlabel("Time on the device (s)")
     legend_on_top(figure, grid[0, 0])
     return figure
+
+
+def _add_field_axis(axes: Axes, g_factor: float, label: str) -> None:
+    per_mT = MHZ_PER_RAD_NS * per_ns_per_mT(g_factor)
+    both_ways = (lambda f_MHz: np.divide(f_MHz, per_mT), lambda b_mT: np.multiply(b_mT, per_mT))
+    field = axes.secondary_yaxis("right", functions=both_ways)
+    field.set_ylabel(label)
+    field.locator_params("y", nbins=4)

@@ -1,5 +1,6 @@
 """A live copy of the main figures in a QCoDeS database, where plottr and its kin look."""
 
+import json
 import logging
 import re
 import sqlite3
@@ -16,7 +17,9 @@ from qcodes.dataset.experiment_container import Experiment
 from gsc_lab.errors import BadInput
 from gsc_lab.routine import Iteration
 from instruments.prints import caught_prints
+from instruments.snapshot import as_qcodes_snapshot
 from measurements.archive.run import Run, Stamp
+from measurements.display.summary import iteration_figures
 from measurements.running.watchers import Watcher
 
 log = logging.getLogger(__name__)
@@ -98,11 +101,16 @@ class LiveDataset(Watcher):
         measurement.register_custom_parameter("iteration", label="Iteration")
         for name, (_, unit) in figures.items():
             measurement.register_custom_parameter(
-                name, label=name.replace("_", " "), unit=unit, setpoints=["iteration"]
+                name,
+                label=name.removesuffix("_MHz").replace("_", " "),
+                unit=unit,
+                setpoints=["iteration"],
             )
         with caught_prints():
             saver = self._dataset.enter_context(measurement.run(write_in_background=False))
         saver.dataset.add_metadata("gsc_lab_archive", str(run.archive.absolute()))
+        snapshot = _with_our_instruments(saver.dataset.snapshot or {}, run)
+        saver.dataset.add_snapshot(json.dumps(snapshot), overwrite=True)
         return saver
 
     def _in_its_thread(self, action: Callable[[], None]) -> None:
@@ -134,17 +142,13 @@ def _experiment(connection: Any, sample: str) -> Experiment:
 
 
 def _figures(run: Run, iteration: Iteration, stamp: Stamp) -> dict[str, tuple[float, str]]:
-    """Each with its unit."""
-    b12, b34 = iteration.counts.gradients_per_ns.mean(axis=0)
-    figures = {
-        "shots": (float(iteration.spent.shots), ""),
-        **{name: (value, "") for name, value in run.routine.figures(iteration).items()},
-        "b12": (1e9 * b12, "rad/s"),
-        "b34": (1e9 * b34, "rad/s"),
-    }
-    for gate, estimate in run.routine.estimates(iteration).items():
-        figures[f"{gate}_coherent_infidelity"] = estimate.coherent_infidelity, ""
-        figures[f"{gate}_upper_95"] = estimate.upper_95, ""
-        if truth := stamp.true_coherent_infidelities:
-            figures[f"{gate}_true_coherent_infidelity"] = truth[gate], ""
-    return figures
+    b12, b34 = 1e9 * iteration.counts.gradients_per_ns.mean(axis=0)
+    return iteration_figures(run, iteration, stamp) | {"b12": (b12, "rad/s"), "b34": (b34, "rad/s")}
+
+
+def _with_our_instruments(snapshot: dict[str, Any], run: Run) -> dict[str, Any]:
+    """Beside those of the user's default station. They were read once, for the archive."""
+    instruments = snapshot.setdefault("station", {}).setdefault("instruments", {})
+    for name, compact in run.legs[-1].station.get("instruments", {}).items():
+        instruments.setdefault(name, as_qcodes_snapshot(name, compact))
+    return snapshot

@@ -10,6 +10,8 @@ import numpy as np
 from gsc_lab.files.atomic import atomic_path
 from gsc_lab.files.pulse_file import write_pulse
 from gsc_lab.routine import Outcome
+from gsc_lab.runtime.progress import busy
+from gsc_lab.units import MHZ_PER_RAD_NS
 from measurements.archive.layout import CARD_NAME, PULSES_NAME, REPORT_NAME, RESULTS_NAME
 from measurements.archive.reader import list_parts
 from measurements.archive.run import Run
@@ -23,7 +25,7 @@ log = logging.getLogger(__name__)
 
 def write_final_files(writer: RunWriter) -> None:
     """Each kind is tried, whatever became of the others."""
-    with ExitStack() as afterwards:
+    with busy("Writing the archive and the report"), ExitStack() as afterwards:
         afterwards.callback(_write_report, writer.run)
         afterwards.callback(writer.merge)
         write_outcome(writer.run.folder, writer.run, writer.run.outcome)
@@ -74,6 +76,9 @@ def _write_card(folder: Path, run: Run, outcome: Outcome) -> None:
         for key, found in outcome.result.summary()["model"].items()
     }
     del remarks["model.rise_time_ns"]
+    for key in ("j0_per_ns", "residual_exchange_per_ns", "gradients_per_ns"):
+        values_MHz = (f"{v:.4g}" for v in outcome.fitted.model.each_pair(key) * MHZ_PER_RAD_NS)
+        remarks[f"model.{key}"] = f"{', '.join(values_MHz)} MHz; {remarks[f'model.{key}']} rad/ns"
     measured = outcome.result.values.gradients_per_ns[0]
     if not np.allclose(measured, outcome.fitted.model.gradients_per_ns, rtol=1e-5):
         remarks["model.gradients_per_ns"] += (
@@ -90,6 +95,6 @@ def _write_report(run: Run) -> None:
     try:
         from measurements.report import write_report
 
-        write_report(run.folder)
+        write_report(run)
     except Exception as error:
         log.warning("No report was written: %s. Try `gsc-lab report`.", error, exc_info=True)

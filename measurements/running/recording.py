@@ -14,6 +14,7 @@ from measurements.archive.run import Header, Run
 from measurements.archive.writer import RunWriter
 from measurements.card.schema import ArchiveSettings, Card
 from measurements.running.interrupts import Interrupts
+from measurements.running.notebook import progress_in_cell
 from measurements.running.runner import Runner, database_copy, verdict_on
 from measurements.running.storage import now
 
@@ -55,7 +56,7 @@ class Recording:
         """Measure and store one iteration. None if the run has ended."""
         if self._closed:
             raise BadInput(f"The recording in {self.folder} is closed. Make a new one.")
-        with Interrupts.held() as interrupts:
+        with Interrupts.held() as interrupts, progress_in_cell():
             with interrupts.allowed():
                 iteration = self._calibrator.step()
             if iteration:

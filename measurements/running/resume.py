@@ -13,6 +13,7 @@ from measurements.check.plan import check_before_resuming
 from measurements.running.final_files import is_complete, write_final_files
 from measurements.running.interrupts import Interrupts
 from measurements.running.logs import log_file
+from measurements.running.notebook import watched
 from measurements.running.runner import Runner
 from measurements.running.storage import now
 from measurements.running.watchers import Watcher
@@ -34,8 +35,12 @@ def resume(path: str | Path, overrides: Overrides = (), *, watcher: Watcher | No
     ``overrides`` are ``KEY=VALUE`` changes to the stored card, such as a larger budget. A run
     that has reached its verdict is returned as it is, with no instrument opened.
     """
-    began, watcher = now(), watcher or Watcher()
-    with Interrupts.held() as interrupts, RunWriter.reopen(Path(path)) as writer:
+    began = now()
+    with (
+        Interrupts.held() as interrupts,
+        RunWriter.reopen(Path(path)) as writer,
+        watched(watcher) as watcher,
+    ):
         run = writer.run
         card = _changed_card(run, overrides)
         if card == run.card and run.has_own_verdict:

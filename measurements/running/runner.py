@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from gsc_lab.errors import BadInput, CalibrationFailed, StorageFault
 from gsc_lab.routine import Iteration, Outcome, Verdict
 from gsc_lab.runtime.blas import one_blas_thread
+from gsc_lab.runtime.progress import busy
 from instruments.errors import InstrumentFault, ProgramRefused, StationError
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
@@ -114,7 +115,7 @@ class Runner:
     def _measure(self, interrupts: Interrupts) -> Verdict:
         self._watchers[0].began(self._writer.run)
         with ExitStack() as opened, one_blas_thread():
-            with interrupts.allowed():
+            with interrupts.allowed(), busy("Opening the instruments"):
                 # QCoDeS takes seconds to import, so the run is first made resumable.
                 from measurements.running.opening import open_routine
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from gsc_lab.errors import BadInput
 from gsc_lab.routine import Routine
+from gsc_lab.runtime.progress import busy
 from measurements.archive import layout
 from measurements.archive.folders import new_output_folder
 from measurements.archive.run import Header, Run, Source
@@ -18,6 +19,7 @@ from measurements.card.schema import Card, load_card, starting_pulses
 from measurements.check.plan import check_before_starting
 from measurements.running.interrupts import Interrupts
 from measurements.running.logs import log_file
+from measurements.running.notebook import watched
 from measurements.running.runner import REFUSALS, Runner
 from measurements.running.storage import now
 from measurements.running.watchers import Watcher
@@ -44,15 +46,15 @@ def start(
         raise BadInput(f"A seed lies between 0 and 2**63 - 1, which {seed} does not.")
     seed = secrets.randbits(32) if seed is None else seed
     source: Source = "station" if card.station else "simulator"
-    with Interrupts.held() as interrupts:
-        with interrupts.allowed():
+    with Interrupts.held() as interrupts, watched(watcher) as watcher:
+        with interrupts.allowed(), busy("Checking the card"):
             check_before_starting(card, routine, task)
             gates = routine(card.setup, starting_pulses(card), task).starting_gates()
             header = Header(began, source, seed, card, *gates, routine, task)
             header = amend(header)
         with _new_run(None if out is None else Path(out), header) as writer:
             log.info("Began with the seed %d on the %s.", seed, source)
-            return Runner(writer, card, began, watcher or Watcher()).run_to_end(interrupts)
+            return Runner(writer, card, began, watcher).run_to_end(interrupts)
 
 
 @contextmanager

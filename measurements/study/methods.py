@@ -6,8 +6,9 @@ from pathlib import Path
 
 from gsc_lab.errors import BadInput
 from gsc_lab.settings import LoopSettings
+from measurements.card.names import same_name
 from measurements.card.schema import Card
-from measurements.card.validation import same_name, validate
+from measurements.card.validation import validate
 from measurements.card.yaml_tree import Node, parse_tree
 
 _LOOP_KEYS: dict[str, dict[str, str]] = {

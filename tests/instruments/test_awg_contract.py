@@ -8,9 +8,11 @@ import pytest
 from instruments.awg import Awg, Output, Program, Segment
 from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.models import AWG_LIMITS
+from simulators.hdawg.server import Connection
 from tests.instruments.parts import (
     clear_memory,
     cut_connection,
+    is_hdawg,
     meant_volts,
     played_volts,
     run,
@@ -134,6 +136,32 @@ def test_make_safe_reconnects_if_it_must(rack):
     assert rack.emulator.outputs_on
     rack.awg.make_safe()
     assert rack.emulator.is_safe
+
+
+def test_ctrl_c_at_any_reply_leaves_it_safe_and_usable(rack, monkeypatch):
+    line = (Connection, "get") if is_hdawg(rack) else (rack.awg.instrument.visa_handle, "read_raw")
+    program = shots([0.1], repeats=1, channels=(1, 3) if is_hdawg(rack) else (1,))
+    read, replies_left = getattr(*line), np.inf
+
+    def read_or_interrupt(*arguments, **options):
+        nonlocal replies_left
+        if (replies_left := replies_left - 1) == 0:
+            raise KeyboardInterrupt
+        return read(*arguments, **options)
+
+    monkeypatch.setattr(*line, read_or_interrupt)
+    for replies in range(1, 200):
+        replies_left = replies
+        try:
+            run(rack.awg, program)
+        except KeyboardInterrupt:
+            assert not rack.emulator.outputs_on
+            rack.awg.make_safe()
+            assert rack.emulator.is_safe
+        else:
+            break
+    replies_left = np.inf
+    assert 20 < replies < 199
 
 
 def test_nothing_plays_before_an_upload_or_after_recovery(rack):

@@ -91,15 +91,14 @@ def test_a_limit_on_a_notebooks_driver_binds_the_calibrator(rack):
         ("AWG5208", "current_directory", Enum("D:"), "Documents"),
     ],
 )
-@pytest.mark.parametrize("added", [False, True])
-def test_a_validator_on_anything_that_we_set_is_named(rack, path, validator, words, added):
+def test_a_validator_on_anything_that_we_set_is_named(rack, path, validator, words):
     parameter = rack.awg.instrument.get_component(path.replace(".", "_"))
-    if added:
-        parameter.add_validator(validator)
-    else:
-        parameter.vals = validator
-    text = refusal(rack)
-    assert f"simulated_awg.{path} " in text and words in text
+    parameter.add_validator(validator)
+    beside_the_stock_one = refusal(rack)
+    parameter.remove_validator()
+    parameter.vals = validator
+    for text in (beside_the_stock_one, refusal(rack)):
+        assert f"simulated_awg.{path} " in text and words in text
 
 
 def test_all_breaches_are_named_at_once_whatever_a_validator_raises(rack):

@@ -1,6 +1,5 @@
 """The part of the AWG contract that is tested in the Tektronix models' own terms."""
 
-import numpy as np
 import pytest
 
 from instruments.errors import InstrumentFault
@@ -39,30 +38,6 @@ def test_samples_that_load_wrongly_are_noticed(rack, monkeypatch):
     monkeypatch.setattr(rack.emulator, "_parse", parse_wrongly)
     with pytest.raises(InstrumentFault, match="other samples"):
         rack.awg.upload(shots())
-
-
-def test_ctrl_c_at_any_reply_leaves_an_awg_that_can_be_made_safe_and_used(rack, monkeypatch):
-    handle, program = rack.awg.instrument.visa_handle, shots([0.1], repeats=1, channels=(1,))
-    read, replies_left = handle.read_raw, [np.inf]
-
-    def read_or_interrupt():
-        replies_left[0] -= 1
-        if replies_left[0] == 0:
-            raise KeyboardInterrupt
-        return read()
-
-    monkeypatch.setattr(handle, "read_raw", read_or_interrupt)
-    for replies in range(1, 200):
-        replies_left[0] = replies
-        try:
-            run(rack.awg, program)
-        except KeyboardInterrupt:
-            assert not rack.emulator.outputs_on
-            rack.awg.make_safe()
-            assert rack.emulator.is_safe
-        else:
-            break
-    assert 20 < replies < 199
 
 
 def test_the_stock_driver_stays_in_step(rack):

@@ -1,5 +1,6 @@
 """What is the HDAWG's own. The contract and fault suites hold the rest."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,8 @@ from instruments.errors import InstrumentFault, ProgramRefused
 from instruments.output import to_dac
 from instruments.zurich import hdawg, sequencer
 from instruments.zurich.sequencer import sequencing
+from simulators.hdawg import server
 from simulators.hdawg.core import Core
-from simulators.hdawg.server import Connection
 from tests.instruments.parts import SHOT_SAMPLES, meant_volts, played_volts, run, shots
 
 SETTLING_S = 10 * SHOT_SAMPLES / 1e9
@@ -62,6 +63,7 @@ def hears(chip, program):
         (of_lengths([2048] * 129), "overflow the HDAWG's waveform cache"),
         (of_lengths([40]), "multiple of 16"),
         (with_standby(shots(), [1] * 15), "lead-in of 13 segments"),
+        (replace(with_standby(shots()), standby=Standby(((5, 1),), (5, 2**31))), "count a hold"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -137,6 +139,12 @@ def test_it_pumps_between_plays_and_ends_by_itself(rack, chip):
     assert rack.emulator.holding
     rack.awg.stand_down()
     assert not rack.emulator.holding and len(chip.playbacks) == 3
+
+
+def test_a_hold_that_we_stopped_is_no_fault(rack):
+    run(rack.awg, with_standby(shots()))
+    rack.awg.make_safe()
+    rack.awg.wait_until_done()
 
 
 def test_a_sequence_that_would_not_end_is_noticed_behind_its_hold(open_rack, clock):
@@ -288,25 +296,35 @@ def test_samples_that_load_wrongly_are_noticed(rack, monkeypatch):
         rack.awg.upload(shots())
 
 
-def test_ctrl_c_at_any_reply_leaves_it_safe_and_usable(rack, monkeypatch):
-    get, replies_left = Connection.get, [np.inf]
+def leave_the_data_server(monkeypatch, listed):
+    """Until it is connected again, reads come back empty. Returns the interfaces asked for."""
+    asked, serial, usual_get = [], server.SERIAL, server.Connection.get
+    monkeypatch.setitem(server._TEXTS, "/zi/devices/connected", "")
+    monkeypatch.setitem(server._TEXTS, "/zi/devices", json.dumps({serial.upper(): listed}))
 
-    def get_or_interrupt(*arguments, **keywords):
-        replies_left[0] -= 1
-        if replies_left[0] == 0:
-            raise KeyboardInterrupt
-        return get(*arguments, **keywords)
+    def get(*arguments, **options):
+        return usual_get(*arguments, **options) if asked else {}
 
-    monkeypatch.setattr(Connection, "get", get_or_interrupt)
-    for replies in range(1, 200):
-        replies_left[0] = replies
-        try:
-            run(rack.awg, shots([0.1], repeats=1))
-        except KeyboardInterrupt:
-            assert not rack.emulator.outputs_on
-            rack.awg.make_safe()
-            assert rack.emulator.is_safe
-        else:
-            break
-    replies_left[0] = np.inf
-    assert 20 < replies < 199
+    def connect(connection, device, interface):
+        asked.append(interface)
+        server._TEXTS["/zi/devices/connected"] = device
+
+    monkeypatch.setattr(server.Connection, "get", get)
+    monkeypatch.setattr(server.Connection, "connectDevice", connect, raising=False)
+    return asked
+
+
+@pytest.mark.parametrize(
+    ("in_use", "offered", "chosen"),
+    [("USB", "1GbE,USB", "USB"), ("none", "USB,1GbE", "1GbE"), ("", "USB", "USB")],
+)
+def test_a_device_that_has_left_is_reconnected_and_made_safe(
+    rack, monkeypatch, in_use, offered, chosen
+):
+    rack.awg.upload(shots())
+    rack.awg.play()
+    asked = leave_the_data_server(monkeypatch, {"INTERFACE": in_use, "INTERFACES": offered})
+    with pytest.raises(InstrumentFault) as fault:
+        rack.awg.wait_until_done()
+    assert fault.value.kind == "lost_connection_in_run"
+    assert asked == [chosen] and rack.emulator.is_safe

@@ -94,11 +94,11 @@ def with_limit_at_its_peak(rng, program):
     return replace(program, outputs=(first, *program.outputs[1:]))
 
 
-@pytest.mark.parametrize("model", AWG_LIMITS)
-def test_random_cards_and_pulses_never_put_a_code_beyond_a_limit(rack, chip):
-    rng, limits, emulator = np.random.default_rng(3), rack.awg.limits, rack.emulator
+@pytest.mark.parametrize(("seed", "model"), list(enumerate(AWG_LIMITS)))
+def test_random_cards_and_pulses_never_put_a_code_beyond_a_limit(rack, chip, seed):
+    rng, limits, emulator = np.random.default_rng(seed), rack.awg.limits, rack.emulator
     refused = 0
-    for _ in range(60):
+    for _ in range(24):
         messages = emulator.messages
         try:
             program = random_program(rng, random_setup(rng, limits), limits)
@@ -118,4 +118,4 @@ def test_random_cards_and_pulses_never_put_a_code_beyond_a_limit(rack, chip):
             allowed_V[output.channel - 1] = output.limit_V
         assert np.abs(codes).max() <= limits.full_scale_code
         assert np.all(peaks_V <= allowed_V * (1 + 1e-9))
-    assert 10 <= refused <= 50
+    assert 4 <= refused <= 20

@@ -9,13 +9,14 @@ import pytest
 
 from gsc_lab.characterization import unknowns as place
 from gsc_lab.characterization.choice import first_probes
+from gsc_lab.characterization.faults import named_fault
 from gsc_lab.characterization.findings import Findings
 from gsc_lab.characterization.fit import root_slopes
 from gsc_lab.characterization.fitted import described
 from gsc_lab.characterization.probes import Kind
 from gsc_lab.characterization.routine import ROUNDS
 from gsc_lab.characterization.unknowns import Unknowns
-from gsc_lab.characterization.verdict import early_failure, final_verdict, is_usable
+from gsc_lab.characterization.verdict import final_verdict, is_usable
 from gsc_lab.routine import Iteration
 from gsc_lab.settings import Setup
 from gsc_lab.shots import Spent
@@ -81,7 +82,7 @@ def test_a_sound_chip_finishes_and_is_usable_only_after_its_last_round():
     verdict = final_verdict(SETUP, rounds)
     assert (verdict.status, verdict.warnings) == ("finished", ())
     assert [is_usable(SETUP, rounds[:n]) for n in range(7)] == [False] * 6 + [True]
-    assert early_failure(SETUP, [replace(sound_round(), judgement=rounds[0].judgement)]) is None
+    assert named_fault(SETUP, [replace(sound_round(), judgement=rounds[0].judgement)]) is None
 
 
 @pytest.mark.parametrize(
@@ -114,7 +115,7 @@ def test_a_misfit_is_placed(rows, words):
 def test_undecided_signs_fail():
     rounds = history(odds=2.0)
     assert "signs stay undecided" in final_verdict(SETUP, rounds).reason
-    assert not is_usable(SETUP, rounds) and early_failure(SETUP, rounds) is None
+    assert not is_usable(SETUP, rounds) and named_fault(SETUP, rounds) is None
 
 
 def test_a_fit_that_makes_no_card_fails():
@@ -167,11 +168,9 @@ def test_a_gradient_off_its_lock_is_warned_of():
 def test_crosstalk_tells_a_middle_pair_without_exchange_from_a_dead_line():
     dead = history((LEVELS[1], -5.0), odds=0.5)
     live = history((LEVELS[1], -5.0), (LINE_2_ON_PAIR_12, 0.01), odds=0.5)
-    assert early_failure(SETUP, dead[:2]) is None
-    assert early_failure(SETUP, dead[:3]).startswith(
-        "The line of channel 2 (detuning 23) looks dead"
-    )
-    reason = early_failure(SETUP, live[:3])
+    assert named_fault(SETUP, dead[:2]) is None
+    assert named_fault(SETUP, dead[:3]).startswith("The line of channel 2 (detuning 23) looks dead")
+    reason = named_fault(SETUP, live[:3])
     assert reason.startswith("Pair 23") and named(reason) == {"no exchange"}
     assert not is_usable(SETUP, dead) and not is_usable(SETUP, live)
 
@@ -188,5 +187,5 @@ def test_crosstalk_tells_a_middle_pair_without_exchange_from_a_dead_line():
     ],
 )
 def test_the_first_round_names_a_fault_without_a_fit(keys, word, words):
-    reason = early_failure(SETUP, [played(**keys)])
+    reason = named_fault(SETUP, [played(**keys)])
     assert named(reason) == {word} and words in reason

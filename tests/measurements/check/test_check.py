@@ -119,3 +119,11 @@ def test_mistakes_in_the_station_file_exit_2(lab, old, new, cause):
     edit_station(lab, old, new)
     code, result, _ = check("station=station.yaml")
     assert code == 2 and cause in result["error"]
+
+
+def test_a_chip_with_no_gates_yet_is_checked_for_tune():
+    command = ["check", "card.yaml", "--set", "model.gradients_MHz=[50, 1100, 50]", "--json"]
+    refused = CliRunner().invoke(app, command)
+    assert refused.exit_code == 2 and "--tune" in refused.stderr
+    passed = CliRunner().invoke(app, [*command, "--tune"])
+    assert passed.exit_code == 0 and json.loads(passed.stdout)["uploads"] == 6

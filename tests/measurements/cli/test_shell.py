@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
+from ruamel.yaml import YAML
 from typer.testing import CliRunner
 
+import gsc_lab
+import measurements
 from gsc_lab.errors import BadInput, CalibrationFailed, StorageFault
 from instruments.errors import InstrumentFault, ProgramRefused
 from measurements.archive.folders import new_output_folder
@@ -168,3 +171,15 @@ def test_a_package_installed_over_ours_is_named(tmp_path):
     result = python("-c", "from gsc_lab.launch import main; main()", cwd=tmp_path)
     assert result.returncode == 2
     assert "'instruments' is shadowed by another package installed over" in result.stderr
+
+
+def test_one_version_stands_everywhere():
+    cited = YAML().load(ROOT / "CITATION.cff")["version"]
+    assert CliRunner().invoke(app, ["--version"]).stdout == f"gsc-lab {cited}\n"
+    assert gsc_lab.__version__ == measurements.__version__ == cited
+
+
+@pytest.mark.parametrize("words", [[], ["tune"], ["design", "show"], ["calibrate", "--json"]])
+def test_a_short_h_asks_for_help(words):
+    result = CliRunner().invoke(app, [*words, "-h"])
+    assert result.exit_code == 0 and result.stdout.startswith("Usage:")

@@ -62,7 +62,7 @@ def finished_copy(finished, tmp_path):
 def quick_report(monkeypatch):
     """Drawing a report takes longer than these runs. ``finished`` has the real one."""
     monkeypatch.setattr(
-        measurements.report, "write_report", lambda folder: (folder / "report.html").touch()
+        measurements.report, "write_report", lambda run: (run.folder / "report.html").touch()
     )
 
 

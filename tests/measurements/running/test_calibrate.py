@@ -5,10 +5,12 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+import xarray
 from qcodes.dataset import connect, load_by_id
 
 import measurements.report
 from gsc_lab.files.pulse_file import read_pulse
+from gsc_lab.runtime.progress import Activity
 from measurements import analyze
 from measurements.archive.reader import load_run, load_shots
 from measurements.card.schema import Card, load_card
@@ -194,3 +196,31 @@ def test_pulse_files_that_are_not_the_archive_s_are_never_passed_off(finished_co
     (pulses / "CNOT.csv").write_bytes((pulses / "X1.csv").read_bytes())
     assert "CNOT" not in command("analyze", finished_copy, "--estimator", "linear").json["pulses"]
     assert "missing or changed" in command("calibrate", "--from", finished_copy).json["error"]
+
+
+def test_the_dataset_leads_with_the_infidelity_and_holds_the_stations_snapshot(finished):
+    with closing(connect(load_run(finished.folder).card.archive.qcodes_database)) as connection:
+        dataset = load_by_id(1, connection)
+        assert dataset.dependent_parameters[0].name == "CNOT_coherent_infidelity"
+        awg = dataset.snapshot["station"]["instruments"]["simulated_awg"]
+    assert awg["parameters"]["clock_freq"]["value"] > 0 and "Tektronix" in awg["__class__"]
+
+
+def test_iterations_concatenate_in_xarray(finished):
+    with xarray.open_datatree(finished.folder / "run.h5") as tree:
+        each = [node.to_dataset() for node in tree["iterations"].children.values()]
+        joined = xarray.concat(each, "iteration", data_vars="all", join="outer")
+    assert list(joined.iteration) == [1, 2]
+    assert joined.shots.sum() == finished.json["shots"]
+
+
+def test_progress_counts_the_shots(short_run, monkeypatch):
+    seen, reach = [], Activity.reach
+
+    def watched(activity, done):
+        reach(activity, done)
+        seen.append((activity.name, done, activity.total))
+
+    monkeypatch.setattr(Activity, "reach", watched)
+    done = short_run("loop.max_iterations=1")
+    assert seen[-1] == ("measuring", done.json["shots"], done.json["shots"])
