@@ -10,6 +10,7 @@ from gsc_lab.apparatus.wiring import Wiring
 from gsc_lab.model.edges import LONGEST_RESPONSE_NS, StepResponse, arrived
 from gsc_lab.model.parameters import ModelSettings
 from gsc_lab.settings import Setup
+from gsc_lab.units import GAAS_G_FACTOR
 from gsc_lab.values import QUBITS, Floats, Frozen
 from simulators.chip.description import SensorSettings
 from simulators.settings import SimulatorSettings
@@ -35,7 +36,7 @@ def lab_chip(setup: Setup, settings: SimulatorSettings, seed: int) -> SimulatorS
     drawn = _filled(
         settings,
         gradients_per_ns=sizes * dots.choice([-1, 1], 3),
-        hyperfine_noise_mT=hyperfine_mT,
+        hyperfine_noise_mT=hyperfine_mT * (GAAS_G_FACTOR / abs(setup.model.g_factor)),
         eps0_mV=_NOMINAL.each_pair("eps0_mV") * dots.uniform(0.8, 1.2, 3),
         j0_per_ns=_NOMINAL.each_pair("j0_per_ns") * 1.5 ** dots.uniform(-1, 1, 3),
         exchange_bend=dots.uniform(-0.02, 0, 3),

@@ -33,12 +33,14 @@ def with_its_fidelity(sensors: SensorSettings, scanline: ScanlineSettings) -> Se
             "scanline.readout_us that is longer than its delay."
         )
     signs = np.where(np.signbit(sensors.contrast_V), -1, 1)
-    unit = sensors.model_copy(update={"contrast_V": tuple(0.01 * signs)})
-    factors = [
-        _contrast_factor(fit, wanted)
-        for fit, wanted in zip(peaks(unit, scanline), np.full(2, sensors.fidelity), strict=True)
-    ]
-    return sensors.model_copy(update={"contrast_V": tuple((0.01 * signs * factors).tolist())})
+    sensors = sensors.model_copy(update={"contrast_V": tuple(0.01 * signs)})
+    wanted = np.full(2, sensors.fidelity)
+    # Through the crosstalk, each qubit's noise depends on the other's contrast too.
+    for _ in range(4):
+        factors = list(map(_contrast_factor, peaks(sensors, scanline), wanted))
+        contrast_V = tuple(np.multiply(sensors.contrast_V, factors).tolist())
+        sensors = sensors.model_copy(update={"contrast_V": contrast_V})
+    return sensors
 
 
 def _contrast_factor(fit: HistogramFit, wanted: float) -> float:

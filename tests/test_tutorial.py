@@ -49,5 +49,8 @@ def test_the_notebook_tunes_an_unknown_chip(tmp_path):
     run = load_run(tmp_path / "rehearsal")
     for gate, estimate in run.outcome.estimates.items():
         assert run.truth[gate]["coherent_infidelity"] < 2 * estimate.upper_95 < 2e-2
+    calibration = run.stages[1]
+    assert calibration.to_dataframe().index[0] == 7 and "calibrate" in repr(calibration)
+    assert len(repr(run.iterations[-1].request)) < 500
     chances = np.sort(load_run(tmp_path / "bell").outcome.result.probabilities[0])
     assert chances[2] > 0.35 and chances[1] < 0.12

@@ -21,7 +21,7 @@ _COMPENSATION_REACH = 0.4
 def line_volts(apparatus: Apparatus, detunings_mV: Floats) -> Floats:
     """One pulse as (lines, samples), beginning and ending at 0 V."""
     excursion_mV = _excursion_mV(apparatus, detunings_mV)
-    volts = np.linalg.pinv(apparatus.wiring.detuning_mV_per_V) @ excursion_mV.T
+    volts = apparatus.wiring.V_per_detuning_mV @ excursion_mV.T
     volts = predistorted(apparatus.wiring, apparatus.model.sample_rate_GHz, volts)
     # A high-pass loses the running integral over its time constant, so add that beforehand.
     leak = apparatus.wiring.leak_per_sample(apparatus.model.sample_rate_GHz)
@@ -49,7 +49,7 @@ def playable(apparatus: Apparatus, limits: AwgLimits, pulses: Pulses) -> dict[st
 def round_to_dac(apparatus: Apparatus, limits: AwgLimits, pulse: Pulse) -> Pulse:
     """The nearest pulse that the DACs can play and that stays inside the detuning range."""
     steps_V = [line.amplitude_Vpp / 2 / limits.full_scale_code for line in apparatus.wiring.lines]
-    to_codes = np.linalg.pinv(apparatus.wiring.detuning_mV_per_V).T / steps_V
+    to_codes = apparatus.wiring.V_per_detuning_mV.T / steps_V
     to_mV = (apparatus.wiring.detuning_mV_per_V * steps_V).T
     origin = np.array(apparatus.operating_points.readout_mV)
     lowest, highest = apparatus.model.detuning_range_mV

@@ -33,6 +33,11 @@ class Line(Frozen):
     step_response: StepResponse | None = None
     """Replaces the rise time. Its tail and reflections are predistorted away."""
 
+    @property
+    def allowed_V(self) -> float:
+        """The limit, or the channel's full scale if that is less."""
+        return min(self.limit_V, self.amplitude_Vpp / 2)
+
     def response(self, model: ModelSettings) -> Response:
         """The line's own, or else the one that the model gives all lines."""
         if self.step_response:
@@ -65,6 +70,11 @@ class Wiring(Frozen):
         """Shape (3, lines), from volts at the AWG."""
         transmission = np.array([10 ** (-line.attenuation_dB / 20) for line in self.lines])
         return 1e3 * np.array(self.cross_capacitance) * transmission
+
+    @property
+    def V_per_detuning_mV(self) -> Floats:
+        """Shape (lines, 3): the least volts that give each detuning alone."""
+        return np.linalg.pinv(self.detuning_mV_per_V)
 
     def leak_per_sample(self, sample_rate_GHz: float) -> Floats:
         """The share of its voltage that each line's bias tee loses in one sample."""

@@ -13,11 +13,11 @@ from gsc_lab.circuits.sequences import Sequences
 from gsc_lab.circuits.shots import gate_shots
 from gsc_lab.model.frame import Prepared
 from gsc_lab.shots import PREPARED, Request
-from gsc_lab.values import Integers, Pulses, Stored
+from gsc_lab.values import Brief, Integers, Pulses, Stored
 
 
-@dataclass(frozen=True, eq=False)
-class CliffordPlan:
+@dataclass(frozen=True, eq=False, repr=False)
+class CliffordPlan(Brief):
     pulses: Pulses
     sequences: Sequences
     prepared: Annotated[Prepared, PREPARED]

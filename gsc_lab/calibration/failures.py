@@ -25,7 +25,7 @@ _POOR_FITS = 3
 """In a row. One may come from a passing fault or a large error that the next step mends."""
 _GROSS_CAUSES = (
     "Look for a dead or swapped line, a wrong amplitude or attenuation (wiring.lines), gradients "
-    "of the wrong sign (model.gradients_per_ns), or an exchange law or edges that differ from the "
+    "of the wrong sign in the card's model, or an exchange law or edges that differ from the "
     "card's. Gates suit only the card that they were made for (gsc-lab synthesize)."
 )
 _TUNE_ALL = "Set loop.gates: all to calibrate them with the CNOT."

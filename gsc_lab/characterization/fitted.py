@@ -19,7 +19,7 @@ from gsc_lab.model.parameters import BEND_RANGE, ModelSettings
 from gsc_lab.scanline.feedback import feedback_samples
 from gsc_lab.settings import Setup
 from gsc_lab.units import per_ns_per_mT
-from gsc_lab.values import Floats, Stored
+from gsc_lab.values import Brief, Floats, Stored
 
 _DRAWS = 400
 """They give each error to 5 %."""
@@ -59,8 +59,8 @@ class Values:
     load_error: Annotated[Floats, _with_errors("qubit", "1", "Chance that a singlet's load fails")]
 
 
-@dataclass(frozen=True, eq=False)
-class Curves:
+@dataclass(frozen=True, eq=False, repr=False)
+class Curves(Brief):
     delay_ns: Annotated[Floats, Stored("channel", "ns", "When each step response begins")]
     response_times_ns: Annotated[Floats, Stored("response_time", "ns", "Times", "response_time")]
     step_responses: Annotated[
@@ -142,7 +142,7 @@ def fitted_setup(setup: Setup, values: Values, curves: Curves) -> Setup:
         }
         lines.append(line.model_copy(update=changes))
     wiring = Wiring(lines=tuple(lines), cross_capacitance=_rounded(values.cross_capacitance[0], 6))
-    mixing = wiring.detuning_mV_per_V @ np.linalg.pinv(setup.wiring.detuning_mV_per_V)
+    mixing = wiring.detuning_mV_per_V @ setup.wiring.V_per_detuning_mV
     readout_mV = np.array(setup.operating_points.readout_mV)
     points = {
         key: (readout_mV + mixing @ (point_mV - readout_mV)).round(6).tolist()

@@ -47,7 +47,7 @@ class Drive:
     def of(cls, unknowns: Unknowns, probes: Probes, played: Apparatus | None = None) -> "Drive":
         """``played`` is the apparatus that they were compiled with, if it is not the card's."""
         apparatus, form = played or unknowns.apparatus, unknowns.form
-        to_volts = np.linalg.pinv(apparatus.wiring.detuning_mV_per_V)
+        to_volts = apparatus.wiring.V_per_detuning_mV
         rate_GHz = apparatus.model.sample_rate_GHz
         # The unknown lags count from the whole samples of delay that the card takes out.
         late = unknowns.apparatus.wiring.delays(rate_GHz)[0] - apparatus.wiring.delays(rate_GHz)[0]

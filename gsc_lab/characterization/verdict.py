@@ -65,7 +65,7 @@ def _obstacles(setup: Setup, findings: Findings) -> list[str]:
             "The gradients' signs stay undecided: other signs fit almost as well (log odds "
             f"{findings.sign_log_odds:.1f}). Only a J23 that is not small beside b23 shows them, "
             "so raise the upper end of model.detuning_range_mV if the chip allows, or "
-            "loop.max_shots, and check the size of b23 in model.gradients_per_ns."
+            "loop.max_shots, and check the size of b23 in the card's model."
         )
     try:
         fitted = fitted_setup(setup, findings.values, findings.curves)

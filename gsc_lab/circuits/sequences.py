@@ -10,7 +10,7 @@ import numpy as np
 from gsc_lab.circuits.pygsti_notation import circuit_gates, is_circuit
 from gsc_lab.errors import BadInput
 from gsc_lab.gates import GATE_NAMES
-from gsc_lab.values import Integers, Stored
+from gsc_lab.values import Brief, Integers, Stored
 
 MAX_GATES = 2000
 """In one sequence. That many last up to 0.1 ms, far longer than any state survives."""
@@ -19,8 +19,8 @@ MAX_SHOTS = 10**9
 _BY_LOWER_CASE = {name.casefold(): name for name in GATE_NAMES}
 
 
-@dataclass(frozen=True, eq=False)
-class Sequences:
+@dataclass(frozen=True, eq=False, repr=False)
+class Sequences(Brief):
     lines: Annotated[Integers, Stored("setting", "1", "Line of each sequence, from 1", "line")]
     gates: Annotated[
         tuple[str, ...],

@@ -25,7 +25,7 @@ def too_long_for_bias_tees(
     lines = apparatus.wiring.lines
     if not any(line.bias_tee_us for line in lines):
         return None
-    allowed_V = np.array([min(line.limit_V, line.amplitude_Vpp / 2) for line in lines])
+    allowed_V = np.array([line.allowed_V for line in lines])
 
     def fits(shot: Shot) -> bool:
         volts = line_volts(apparatus, shot_pulse(apparatus, shot))
@@ -34,7 +34,7 @@ def too_long_for_bias_tees(
     # If even no gate passes a limit, the length is not to blame.
     if not fits(Shot([])):
         return None
-    to_volts = np.linalg.pinv(apparatus.wiring.detuning_mV_per_V)
+    to_volts = apparatus.wiring.V_per_detuning_mV
     readout_mV = apparatus.operating_points.readout_mV
     areas = {gate: to_volts @ (pulse - readout_mV).sum(axis=0) for gate, pulse in pulses.items()}
     sizes = [

@@ -137,13 +137,13 @@ def _wrong_gradients(model: Model) -> Iterator[Suspect]:
     gradients = np.array(model.gradients_per_ns)
     for pair in PAIRS:
         yield Suspect(
-            f"b{pair} had the wrong sign: check model.gradients_per_ns",
+            f"b{pair} had the wrong sign: check the gradients in the card's model",
             model.changed(gradients_per_ns=gradients * (1 - 2 * _GROUPS[pair])),
             pair == "23",
         )
     for b23, at_edge in _scan(gradients[1] * np.linspace(0.05, 1.5, 59)):
         yield Suspect(
-            f"b23 were about {in_MHz(b23, 2)} ({b23:.1f} rad/ns): check model.gradients_per_ns",
+            f"b23 were about {in_MHz(b23, 2)}: check the gradients in the card's model",
             model.changed(gradients_per_ns=(gradients[0], b23, gradients[2])),
             True,
             at_edge,

@@ -154,7 +154,7 @@ class SilentQubit(CrossCheck):
         """Detuning 23 when its line has the voltage with which this qubit's line loads a T+."""
         wiring, points = self._apparatus.wiring, self._apparatus.operating_points
         away_mV = np.subtract(points.load_triplet_mV, points.readout_mV)
-        volts = (np.linalg.pinv(wiring.detuning_mV_per_V) @ away_mV)[main_line(wiring, 2 * qubit)]
+        volts = (wiring.V_per_detuning_mV @ away_mV)[main_line(wiring, 2 * qubit)]
         return points.readout_mV[1] + wiring.detuning_mV_per_V[1, main_line(wiring, 1)] * volts
 
     def _reaches_loading(self, qubit: int) -> bool:

@@ -85,15 +85,19 @@ class Run:
     iterations: tuple[Iteration, ...] = ()
     stamps: tuple[Stamp, ...] = ()
     """One for each iteration."""
+    part_of: "Run | None" = None
+    """The whole run, if this is one of its stages."""
 
     def __repr__(self) -> str:
+        if self.part_of:
+            return f"<Stage {self.routine.name} of {self.part_of!r}>"
         status = self.outcome.verdict.status
         return f"<Run {self.archive}: {status}, {len(self.iterations)} iterations>"
 
-    def _repr_html_(self) -> str:
+    def _repr_html_(self) -> str | None:
         from measurements.report.views import html_summary
 
-        return html_summary(self)
+        return None if self.part_of else html_summary(self)
 
     def plot(self, name: str | None = None) -> "Figure":
         """The plot that shows the result, or another of the report's, such as ``"pulses"``."""
@@ -179,9 +183,8 @@ class Run:
                 task=routine.task,
             )
             legs = tuple(replace(leg, card=card) for leg in self.legs)
-            stages.append(
-                Run(self.archive, header, legs, tuple(own), tuple(stamps[it.counts] for it in own))
-            )
+            own_stamps = tuple(stamps[it.counts] for it in own)
+            stages.append(Run(self.archive, header, legs, tuple(own), own_stamps, part_of=self))
         return tuple(stages)
 
     @property

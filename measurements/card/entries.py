@@ -8,7 +8,13 @@ from pydantic import BaseModel
 
 from gsc_lab.errors import BadInput
 from measurements.card.lab_units import respelt
-from measurements.card.names import child_of, same_name, spellings_in, spellings_of
+from measurements.card.names import (
+    child_of,
+    is_unused_spelling,
+    same_name,
+    spellings_in,
+    spellings_of,
+)
 from measurements.card.validation import fixed_length, keys_of, unknown_key
 from measurements.card.yaml_tree import Node, tree_of
 
@@ -44,7 +50,8 @@ def whole_list(tree: Node, names: list[str], defaults: BaseModel, at: Node) -> N
             if not isinstance(default, BaseModel):
                 return _as_list(_descend(node, names[depth:]), None, names, at)
             section, node = default, child_of(node, name) or replace(at, value={})
-    given = spellings_in(node.value if isinstance(node.value, dict) else (), name)
+    keys = node.value if isinstance(node.value, dict) else {}
+    given = [key for key in spellings_in(keys, name) if not is_unused_spelling(key, keys[key])]
     found = node.value[given[0]] if given else tree_of(_typed(default), at.where, at.folder)
     had, wanted = (same_name(key, spellings_of(field)) for key in ((given or [field])[0], name))
     if had and wanted and had != wanted:

@@ -11,7 +11,7 @@ from gsc_lab.model.parameters import ModelSettings, PerPair
 from gsc_lab.plausible import Plausible
 from gsc_lab.units import GAAS_G_FACTOR, MHZ_PER_RAD_NS, per_ns_per_mT
 from gsc_lab.values import Frozen, Triple
-from measurements.card.names import SPELLINGS, child_of, same_name, spellings_in
+from measurements.card.names import SPELLINGS, child_of, is_unused_spelling, same_name, spellings_in
 from measurements.card.validation import validate
 from measurements.card.yaml_tree import Node, tree_of
 
@@ -48,7 +48,7 @@ def in_code_units(tree: Node) -> Node:
         section = child_of(tree, name)
         if section is None or not isinstance(section.value, dict):
             continue
-        keys = dict(section.value)
+        keys = {k: node for k, node in section.value.items() if not is_unused_spelling(k, node)}
         for spellings in SPELLINGS:
             given = spellings_in(keys, spellings[0])
             if len(given) > 1:
@@ -58,8 +58,7 @@ def in_code_units(tree: Node) -> Node:
                 value = getattr(
                     validate(replace(node, value={spelt: node}, text=""), kind, name), spelt
                 )
-                if value is not None:
-                    keys[spellings[0]] = rescaled(node, value, size_per_ns(spelt, tree))
+                keys[spellings[0]] = rescaled(node, value, size_per_ns(spelt, tree))
         sections[same_name(name, sections)] = replace(section, value=keys)
     return replace(tree, value=sections)
 

@@ -11,12 +11,12 @@ from pydantic import BaseModel
 from gsc_lab.errors import BadInput
 from measurements.card.entries import steps_of, whole_list, with_entry
 from measurements.card.lab_units import given_twice
-from measurements.card.names import same_name, spellings_in, spellings_of
+from measurements.card.names import is_unused_spelling, same_name, spellings_in, spellings_of
 from measurements.card.names_and_paths import check_text, parse_value
 from measurements.card.yaml_file import read_tree
 from measurements.card.yaml_tree import MAX_DEPTH, Node, tree_of
 
-CardSource: TypeAlias = str | Path | Mapping[str, Any] | None
+CardSource: TypeAlias = str | Path | Mapping[str, Any] | BaseModel | None
 Overrides: TypeAlias = Sequence[str] | Mapping[str, Any]
 
 _PATH_STANDS_FOR_FILE = ("station", "step_response")
@@ -24,6 +24,8 @@ _PATH_STANDS_FOR_FILE = ("station", "step_response")
 
 def layered_card(source: CardSource, overrides: Overrides, defaults: BaseModel) -> Node:
     """A mapping in which every dotted key has become nested sections."""
+    if isinstance(source, BaseModel):
+        source = source.model_dump(exclude_unset=True)
     if source is None or isinstance(source, Mapping):
         tree = tree_of(source, "the card", Path.cwd())
     else:
@@ -38,7 +40,8 @@ def layered_card(source: CardSource, overrides: Overrides, defaults: BaseModel) 
     tree = _nested(replace(tree, value={k: v for k, v in tree.value.items() if "[" not in k}))
     changes = list(_changes(overrides))
     _refuse_two_units(changes)
-    for key, node in [*entries, *changes]:
+    # An entry that is set in another unit is converted at once, with the g factor.
+    for key, node in sorted([*entries, *changes], key=lambda each: not _is_g_factor(each[0])):
         tree = _overridden(tree, key, node, defaults)
     check_text(tree)
     return tree
@@ -57,11 +60,17 @@ def _changes(overrides: Overrides) -> Iterator[tuple[str, Node]]:
         yield key.strip(), parse_value(key.strip(), text.strip(), where)
 
 
+def _is_g_factor(key: str) -> bool:
+    return key.replace(" ", "").casefold() == "model.g_factor"
+
+
 def _refuse_two_units(changes: list[tuple[str, Node]]) -> None:
     """An override replaces the card's value in any unit, but two overrides must agree on one."""
     seen: dict[tuple[str, str], tuple[str, Node]] = {}
     for key, node in changes:
         section, _, name = key.rpartition(".")
+        if is_unused_spelling(name, node):
+            continue
         first = seen.setdefault((section.casefold(), spellings_of(name)[0]), (name, node))
         if not same_name(name, first[:1]):
             raise given_twice(section, first, (name, node))
@@ -108,7 +117,8 @@ def _merged(old: Node, new: Node, key: str, overriding: bool) -> Node:
             )
         children = dict(old.value)
         for typed, child in new.value.items():
-            for other in spellings_in(old.value, typed) if overriding else ():
+            replaces = overriding and not is_unused_spelling(typed, child)
+            for other in spellings_in(old.value, typed) if replaces else ():
                 if not same_name(other, new.value):  # It is the same quantity in another unit.
                     children.pop(other, None)
             if name := same_name(typed, children):

@@ -33,6 +33,11 @@ def spellings_in(typed: Iterable[str], key: str) -> list[str]:
     return [each for each in typed if same_name(each, spellings_of(key))]
 
 
+def is_unused_spelling(key: str, node: Node) -> bool:
+    """``none`` is the default of a key in the lab's units, and says nothing of the quantity."""
+    return node.is_none and same_name(key, spellings_of(key)[1:]) is not None
+
+
 def nearest_name(typed: str, names: Iterable[str]) -> str:
     def likeness(name: str) -> float:
         ours, theirs = name.rpartition(".")[2].casefold(), typed.casefold()

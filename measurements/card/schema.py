@@ -57,6 +57,7 @@ def load_card(path: CardSource = None, overrides: Overrides = ()) -> Card:
     """Read a card, or start from the defaults, and apply each ``KEY=VALUE`` in turn.
 
     Either argument may also be a mapping, such as ``{"loop.max_shots": 1e6}``.
+    The first may be a card.
     """
     tree = layered_card(path, overrides, Card())
     _refuse_newer_version(tree)

@@ -83,7 +83,7 @@ def _program_figures(plan: Plan, stage: Stage) -> dict[str, Any]:
 def _whole_run(plan: Plan, first: dict[str, Any], later: list[dict[str, Any]]) -> dict[str, Any]:
     """For a run that meets no fault, and uses all its shots and iterations."""
     loop = plan.card.loop
-    if loop.probes_every_sample:
+    if loop.probes_every_sample or plan.measures_model:
         uploading = first  # Every iteration probes.
     else:
         uploading = max(later, key=lambda program: program["upload_time_s"])

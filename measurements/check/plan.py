@@ -35,6 +35,7 @@ class Plan:
     reach_V: Floats
     """For each line, the most that gates anywhere in the detuning range would ask of it."""
     warnings: tuple[str, ...]
+    measures_model: bool
 
 
 def plan_run(card: Card, seed: int = 0, for_tune: bool = False) -> Plan:
@@ -54,7 +55,7 @@ def plan_run(card: Card, seed: int = 0, for_tune: bool = False) -> Plan:
         card = card.model_copy(update={"loop": loop})
     reach_V = voltages.reach_V(card, stages)
     doubts = (*card_problems.idle_limits(card, limits), *voltages.reach_warnings(card, reach_V))
-    return Plan(card, limits, stages, reach_V, (*findings.warnings, *doubts))
+    return Plan(card, limits, stages, reach_V, (*findings.warnings, *doubts), for_tune)
 
 
 def check_before_starting(card: Card, routine: type[Routine], task: Any) -> None:

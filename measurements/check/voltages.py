@@ -43,7 +43,7 @@ def reach_V(card: Card, stages: list[Stage]) -> Floats:
         for c in itertools.product(card.model.detuning_range_mV, repeat=3)
     ]
     # Predistortion overshoots most for a pulse that swings with the signs of its filter's taps.
-    swings_V = np.abs(np.linalg.pinv(card.wiring.detuning_mV_per_V)).sum(axis=1)
+    swings_V = np.abs(card.wiring.V_per_detuning_mV).sum(axis=1)
     swings_V *= np.ptp(card.model.detuning_range_mV)
     later_taps = [line_filter(line, card.model.sample_rate_GHz)[1:] for line in card.wiring.lines]
     return np.max(peaks_V, axis=0) + swings_V * [np.abs(taps).sum() for taps in later_taps]
@@ -52,7 +52,7 @@ def reach_V(card: Card, stages: list[Stage]) -> Floats:
 def reach_warnings(card: Card, peaks_V: Floats) -> list[str]:
     return [
         f"Channel {line.channel}: gates within model.detuning_range_mV can ask for {peak_V:.4g} V, "
-        f"but it allows ±{allowed_V:.4g} V. A later step may be refused, which ends the run."
+        f"but it allows ±{line.allowed_V:.4g} V. A later step may be refused, which ends the run."
         for line, peak_V in zip(card.wiring.lines, peaks_V, strict=True)
-        if peak_V > (allowed_V := min(line.limit_V, line.amplitude_Vpp / 2))
+        if peak_V > line.allowed_V
     ]

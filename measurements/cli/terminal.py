@@ -65,17 +65,20 @@ class _Terminal(Watcher):
         self._as_json, self._status = as_json, status
 
     def began(self, run: Run) -> None:
-        with self._status.cleared():
-            console.print("\n".join(opening_lines(run)))
+        self._print("\n".join(opening_lines(run)))
 
     def measured(self, run: Run) -> None:
-        with self._status.cleared():
-            console.print(iteration_line(run, run.iterations[-1], run.stamps[-1]))
+        self._print(iteration_line(run, run.iterations[-1], run.stamps[-1]))
 
     def ended(self, run: Run) -> None:
         with self._status.cleared():
             show(run, run.outcome, summary(run, run.outcome, run.folder), self._as_json)
             results.print(f"The run is in {run.folder}.")
+
+    def _print(self, text: str) -> None:
+        """A run that was detached from its terminal goes on when that closes."""
+        with self._status.cleared(), suppress(OSError):
+            console.print(text)
 
 
 class _Warnings(logging.StreamHandler):

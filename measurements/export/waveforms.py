@@ -104,15 +104,15 @@ def _shot(apparatus: Apparatus, pulses: Pulses, gates: list[str]) -> Waveform:
 
 def _plain(apparatus: Apparatus, detunings_mV: Floats) -> Waveform:
     excursion_mV = detunings_mV - apparatus.operating_points.readout_mV
-    return Waveform(np.linalg.pinv(apparatus.wiring.detuning_mV_per_V) @ excursion_mV.T)
+    return Waveform(apparatus.wiring.V_per_detuning_mV @ excursion_mV.T)
 
 
 def _check_limits(apparatus: Apparatus, name: str, volts: Floats) -> None:
     for line, peak_V in zip(apparatus.wiring.lines, np.abs(volts).max(axis=1), strict=True):
-        if not peak_V <= (allowed_V := min(line.limit_V, line.amplitude_Vpp / 2)):
+        if not peak_V <= line.allowed_V:
             cause = " Behind a bias tee, the voltage grows with a sequence's length."
             raise BadInput(
                 f"Channel {line.channel}: {name} asks for {peak_V:.7g} V, beyond the "
-                f"±{allowed_V:.7g} V that its limit_V and amplitude_Vpp allow."
+                f"±{line.allowed_V:.7g} V that its limit_V and amplitude_Vpp allow."
                 + (cause if line.bias_tee_us else "")
             )

@@ -49,7 +49,7 @@ _OWN_PLOTS = {
 
 def write_report(run: Run | str | Path, out: str | Path | None = None) -> Path:
     """Write a run's report beside its archive, or into the new or empty folder ``out``."""
-    loaded = run if isinstance(run, Run) else load_run(run)
+    loaded = _whole(run)
     plots = _drawn(rack_plots.figures(loaded))
     stages = [(stage, _drawn(own_figures(stage))) for stage in shown_stages(loaded)]
     path = new_output_folder(Path(out), "report") / REPORT_NAME if out else _beside(loaded)
@@ -57,9 +57,9 @@ def write_report(run: Run | str | Path, out: str | Path | None = None) -> Path:
     return _write(path, "run.html", run=loaded, outcome=loaded.outcome, **parts)
 
 
-def write_comparison(runs: Sequence[str | Path], out: Path | None = None) -> Path:
+def write_comparison(runs: Sequence[Run | str | Path], out: Path | None = None) -> Path:
     """Write a report on the drift between runs, by default into a new folder under ``runs/``."""
-    loaded = {run.header.identifier: run for run in map(load_run, runs)}
+    loaded = {run.header.identifier: run for run in map(_whole, runs)}
     if len(loaded) < 2:
         raise BadInput("A comparison needs two or more different runs.")
     for run in loaded.values():
@@ -71,6 +71,10 @@ def write_comparison(runs: Sequence[str | Path], out: Path | None = None) -> Pat
     path = new_output_folder(out, "comparison") / REPORT_NAME
     compared = {"calibrations": calibrations, "moves_uV": drift.pulse_moves_uV(calibrations)}
     return _write(path, "comparison.html", runs=in_order, plots=plots, **compared)
+
+
+def _whole(run: Run | str | Path) -> Run:
+    return (run.part_of or run) if isinstance(run, Run) else load_run(run)
 
 
 def own_figures(stage: Stage) -> Iterable[tuple[str, Figure]]:

@@ -37,7 +37,7 @@ _MOST_GRADIENT_POINTS = 150
 def figures(run: Run) -> Iterator[tuple[str, Figure]]:
     """Those that the run has data for."""
     if run.gates_stage.header.start:
-        yield "pulses", _pulses(run)
+        yield "pulses", _pulses(run.part_of or run)
     if not run.iterations:
         return
     yield "readout", _readout(longest_iteration(run))

@@ -29,7 +29,7 @@ class Stage:
 
 def shown_stages(run: Run) -> list[Stage]:
     """The benchmark and the stage before it hold the result, so they come first."""
-    numbers = {iteration.counts: iteration.number for iteration in run.iterations}
+    numbers = {iteration.counts: iteration.number for iteration in (run.part_of or run).iterations}
     begun = [stage for stage in run.stages if stage.iterations]
     stages = [
         Stage(

@@ -39,6 +39,9 @@ def plot(run: Run, name: str | None) -> Figure:
 def dataframe(run: Run) -> "DataFrame":
     from pandas import DataFrame, Index
 
+    if whole := run.part_of:
+        own = {iteration.counts for iteration in run.iterations}
+        return dataframe(whole).loc[[it.number for it in whole.iterations if it.counts in own]]
     stages = {it.counts: stage.routine.name for stage in run.stages for it in stage.iterations}
     rows = [
         {

@@ -148,7 +148,8 @@ def _figures(run: Run, iteration: Iteration, stamp: Stamp) -> dict[str, tuple[fl
 
 def _with_our_instruments(snapshot: dict[str, Any], run: Run) -> dict[str, Any]:
     """Beside those of the user's default station. They were read once, for the archive."""
-    instruments = snapshot.setdefault("station", {}).setdefault("instruments", {})
+    station = snapshot.setdefault("station", {"parameters": {}, "components": {}})
+    instruments = station.setdefault("instruments", {})
     for name, compact in run.legs[-1].station.get("instruments", {}).items():
         instruments.setdefault(name, as_qcodes_snapshot(name, compact))
     return snapshot

@@ -16,6 +16,7 @@ from measurements.archive.layout import CARD_NAME, PULSES_NAME, REPORT_NAME, RES
 from measurements.archive.reader import list_parts
 from measurements.archive.run import Run
 from measurements.archive.writer import RunWriter
+from measurements.card.names import SPELLINGS
 from measurements.card.writing import is_edited, write_card
 from measurements.display.summary import has_card, pulse_paths
 from simulators.true_device import pinned
@@ -76,7 +77,7 @@ def _write_card(folder: Path, run: Run, outcome: Outcome) -> None:
         for key, found in outcome.result.summary()["model"].items()
     }
     del remarks["model.rise_time_ns"]
-    for key in ("j0_per_ns", "residual_exchange_per_ns", "gradients_per_ns"):
+    for key, *_ in SPELLINGS:
         values_MHz = (f"{v:.4g}" for v in outcome.fitted.model.each_pair(key) * MHZ_PER_RAD_NS)
         remarks[f"model.{key}"] = f"{', '.join(values_MHz)} MHz; {remarks[f'model.{key}']} rad/ns"
     measured = outcome.result.values.gradients_per_ns[0]

@@ -69,8 +69,6 @@ def resume(path: str | Path, overrides: Overrides = (), *, watcher: Watcher | No
 
 def _changed_card(run: Run, overrides: Overrides) -> Card:
     card, changes = run.card, load_card(None, overrides)
-    if run.header.routine is Tuning and (overruled := Tuning.overruled(changes.loop)):
-        log.warning("%s", overruled)
     for name in sorted(changes.model_fields_set):
         section, stored = getattr(changes, name), getattr(card, name)
         keys = sorted(getattr(section, "model_fields_set", ()))
@@ -86,4 +84,8 @@ def _changed_card(run: Run, overrides: Overrides) -> Card:
         if stored is not None:
             section = stored.model_copy(update={key: getattr(section, key) for key in keys})
         card = card.model_copy(update={name: section})
-    return card
+    if run.header.routine is not Tuning:
+        return card
+    if overruled := Tuning.overruled(changes.loop):
+        log.warning("%s", overruled)
+    return card.model_copy(update={"loop": Tuning.with_defaults(card.loop)})

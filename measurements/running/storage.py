@@ -10,6 +10,7 @@ from datetime import datetime
 from importlib import metadata
 from typing import Any
 
+from gsc_lab import __version__
 from gsc_lab.errors import StorageFault
 from gsc_lab.routine import Iteration, Outcome, Verdict
 from gsc_lab.shots import Incident, Spent
@@ -24,7 +25,7 @@ from simulators.dry_run import DryRun
 log = logging.getLogger(__name__)
 
 _RETRY_PAUSE_S = 0.2
-_DISTRIBUTIONS = ("gsc-lab", "h5py", "numba", "numpy", "pyvisa", "pyvisa-py", "qcodes", "scipy")
+_DISTRIBUTIONS = ("h5py", "numba", "numpy", "pyvisa", "pyvisa-py", "qcodes", "scipy")
 
 
 def now() -> datetime:
@@ -141,7 +142,7 @@ def _beyond(total: Spent, part: Spent) -> Spent:
 
 def _software_versions() -> dict[str, str]:
     versions = {"python": platform.python_version(), "platform": platform.platform()}
-    return versions | {name: _version(name) for name in _DISTRIBUTIONS}
+    return versions | {"gsc-lab": __version__} | {name: _version(name) for name in _DISTRIBUTIONS}
 
 
 def _version(distribution: str) -> str:

@@ -4,10 +4,10 @@ import csv
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from gsc_lab import __version__
 from gsc_lab.files.atomic import atomic_path
 from measurements.display.plotting import house_style, save_png
 from measurements.study import plots
@@ -31,7 +31,7 @@ def write_study(folder: Path, study: Study, results: Sequence[Result]) -> dict[s
     runs = [asdict(result) for result in results]
     everything = {
         "format_version": FORMAT_VERSION,
-        "gsc_lab": version("gsc-lab"),
+        "gsc_lab": __version__,
         **summary,
         "card": study.card.model_dump(mode="json"),
         "runs": runs,

@@ -14,7 +14,7 @@ wiring:
   #   amplitude_Vpp   the channel's full scale
   #   limit_V         a program that would pass this at the connector is refused, and never sent
   #   bias_tee_us     the time constant, or none for a DC-coupled line
-  #   delay_ns        the cable's delay, to within a nanosecond or so
+  #   delay_ns        the cable's delay, against the other lines, to within 2 ns
   lines:
     - {channel: 1, attenuation_dB: 40, amplitude_Vpp: 1.0, limit_V: 0.45, bias_tee_us: none, delay_ns: 0}
     - {channel: 2, attenuation_dB: 40, amplitude_Vpp: 1.0, limit_V: 0.45, bias_tee_us: none, delay_ns: 0}

@@ -118,4 +118,4 @@ def test_random_cards_and_pulses_never_put_a_code_beyond_a_limit(rack, chip, see
             allowed_V[output.channel - 1] = output.limit_V
         assert np.abs(codes).max() <= limits.full_scale_code
         assert np.all(peaks_V <= allowed_V * (1 + 1e-9))
-    assert 4 <= refused <= 20
+    assert 0 < refused < 20

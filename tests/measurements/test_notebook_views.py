@@ -30,11 +30,11 @@ def test_the_plot_shows_the_estimates_and_others_go_by_name():
         RUN.plot("convergance")
 
 
-def test_a_run_with_no_iteration_has_an_empty_table_and_says_why_it_has_no_plot():
+def test_a_run_with_no_iteration_has_an_empty_table_and_only_its_pulses_to_plot():
     empty = replace(RUN, iterations=(), stamps=())
     assert empty.to_dataframe().empty
-    with pytest.raises(BadInput, match="no finished iteration"):
-        empty.plot()
+    with pytest.raises(BadInput, match=r"It has pulses\.$"):
+        empty.plot("readout")
 
 
 def test_the_html_leads_with_the_total_and_keeps_text_as_text():

@@ -113,7 +113,7 @@ def test_users_text_stays_text(page):
 def test_the_plots_hold_the_archives_numbers(plots):
     def drawn(name, values):
         lines = [line.get_ydata() for axes in plots[name].axes for line in axes.lines]
-        return any(np.array_equal(line[-len(values) :], values) for line in lines)
+        return any(list(line[-len(values) :]) == pytest.approx(list(values)) for line in lines)
 
     iterations = STORED.iterations
     estimates = [each.judgement.estimates["CNOT"].coherent_infidelity for each in iterations]
@@ -122,7 +122,8 @@ def test_the_plots_hold_the_archives_numbers(plots):
     assert drawn("pulses", STORED.outcome.pulses["CNOT"][:, 1])
     assert drawn("pulses", STORED.header.start["CNOT"][:, 2])
     assert drawn("readout", facts.longest_iteration(STORED).counts.readout.fitted_histograms[1])
-    assert drawn("gradients", np.concatenate([i.counts.gradients_per_ns[:, 1] for i in iterations]))
+    b34_per_ns = np.concatenate([i.counts.gradients_per_ns[:, 1] for i in iterations])
+    assert drawn("gradients", b34_per_ns * 1e3 / (2 * np.pi))
     for axes, estimates in zip(
         plots["errors"].axes,
         (iterations[0].judgement.estimates, STORED.outcome.estimates),

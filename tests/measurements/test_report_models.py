@@ -31,6 +31,7 @@ from measurements.report.stages import shown_stages
 
 CALIBRATED = load_run(Path(__file__).parents[1] / "fixtures" / "run-v1.h5")
 MARKUP = "<script>alert(1)</script> & µ"
+MHZ = 1e3 / (2 * np.pi)
 ROUNDS = len(characterization.ROUNDS)
 OF_THE_MODEL = "oscillations exchange lines probes values"
 SHARED = "readout gradients scanline spending faults record"
@@ -120,10 +121,11 @@ def test_the_exchange_is_shown_beside_the_cards_law(measured, plots):
     curves = measured.iterations[-1].judgement.curves
     for pair, axes in enumerate(plots["exchange"].axes[:3]):
         fitted, card = (line.get_ydata() for line in axes.lines)
-        values, errors = curves.exchange_per_ns[..., pair]
-        np.testing.assert_array_equal(fitted, values)
-        np.testing.assert_allclose(card, np.exp(curves.detunings_mV / 0.272))
-        assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == (values + errors).max()
+        values, errors = curves.exchange_per_ns[..., pair] * MHZ
+        np.testing.assert_allclose(fitted, values)
+        np.testing.assert_allclose(card, MHZ * np.exp(curves.detunings_mV / 0.272))
+        top = axes.collections[0].get_paths()[0].vertices[:, 1].max()
+        assert top == pytest.approx((values + errors).max())
 
 
 def test_predistortion_is_shown_to_remove_a_tail_and_a_reflection(measured):
@@ -178,8 +180,8 @@ def test_a_characterisation_is_reported_after_its_first_round(measured, tmp_path
     first = replace(measured.iterations[0], design=MARKUP)
     ids, text = read(write_report(stored(tmp_path / "run", measured, [first])))
     assert ids == f"{OF_THE_MODEL} {SHARED}"
-    b23 = model_tables.with_error(*first.judgement.values.gradients_per_ns[:, 1])
-    assert f"pair 23 {b23} card 7" in text
+    b23 = model_tables.with_error(*MHZ * first.judgement.values.gradients_per_ns[:, 1])
+    assert f"pair 23 {b23} card 1114" in text
     assert MARKUP in text and "rounds are not complete" in text
 
 

@@ -26,7 +26,10 @@ def attenuated(*decibels):
         ({"simulator__detuning_gain": [1.05, 1, 0.95]}, "loop.gates: all"),
         (attenuated(40.915, 40.915, 40.915), "as if every line had 0.9 dB more attenuation"),
         (attenuated(40.5, 40, 40), "as if the line of detuning 12 had 0.5 dB more attenuation"),
-        (attenuated(40, 46, 40), "as if the line of detuning 23 were dead, or far too weak"),
+        (
+            attenuated(40, 46, 40) | {"loop__max_shots": 20_000},
+            "as if the line of detuning 23 were dead, or far too weak",
+        ),
         ({"simulator__faults": "dead_line", "loop__max_shots": 2000}, "23 were dead"),
         (attenuated(34, 34, 34), "amplitude or attenuation"),
         ({"simulator__j0_per_ns": 1.4}, "as if every exchange were 1.4"),

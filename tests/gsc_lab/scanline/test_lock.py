@@ -44,7 +44,7 @@ def test_a_low_gradient_holds_and_a_slip_is_read_and_mended(frequency_MHz):
     rack.measure(chip.request([""], 2000))  # Only the first upload relocks unasked.
     counts = rack.measure(chip.request([""], 60_000))[0]
     (incident,) = rack.settle_accounts()[1]
-    slipped = float(incident.message.split("reads ")[1].split()[0])
+    slipped = per_ns(float(incident.message.split("reads ")[1].split()[0]))
     assert slipped == pytest.approx(gradient + 0.19, abs=0.06)
     assert counts.gradients_per_ns[:, 0].mean() == pytest.approx(gradient, abs=0.01)
 

@@ -80,3 +80,18 @@ def test_mappings_take_python_values(tmp_path):
         load_card(None, {"loop.max_shot": 5})
     with pytest.raises(BadInput, match="cannot hold a set"):
         load_card({"sample": {1}})
+
+
+def test_none_in_another_unit_leaves_the_quantity_alone():
+    in_lab_units = {"model.gradients_MHz": [42, 1100, -55]}
+    expected = load_card(in_lab_units)
+    assert load_card(in_lab_units, ["model.gradients_mT=none"]) == expected
+    assert load_card(in_lab_units | {"model.gradients_mT": None}) == expected
+    assert load_card(expected, ["model.gradients_MHz=none"]) == expected
+
+
+def test_an_entry_in_mT_takes_the_g_factor_wherever_that_is_set():
+    changes = ["model.gradients_mT[1]=40", "model.g_factor=2"]
+    card = load_card({"model.gradients_MHz": [42, 1100, -55]}, changes)
+    expected = [42, 80 * BOHR_MHZ_PER_MT, -55]
+    assert in_MHz(card.model.gradients_per_ns) == pytest.approx(expected, rel=1e-4)

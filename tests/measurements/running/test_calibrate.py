@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray
 from qcodes.dataset import connect, load_by_id
+from qcodes.utils import diff_param_values
 
 import measurements.report
 from gsc_lab.files.pulse_file import read_pulse
@@ -203,6 +204,7 @@ def test_the_dataset_leads_with_the_infidelity_and_holds_the_stations_snapshot(f
         dataset = load_by_id(1, connection)
         assert dataset.dependent_parameters[0].name == "CNOT_coherent_infidelity"
         awg = dataset.snapshot["station"]["instruments"]["simulated_awg"]
+        assert not diff_param_values(dataset.snapshot, dataset.snapshot).changed
     assert awg["parameters"]["clock_freq"]["value"] > 0 and "Tektronix" in awg["__class__"]
 
 

@@ -57,7 +57,7 @@ def test_the_json_the_archive_the_table_and_the_report_agree(playing, command, t
         assert database.execute("SELECT name FROM runs").fetchall() == [("play",)]
     page = write_report(folder).read_text(encoding="utf-8")
     assert f">{done.json['probabilities'][0]['11']:.4f}<" in page
-    assert page.count("<img") == 4
+    assert page.count("<img") == 5
 
     again = command("analyze", folder)
     assert again.json["reproduced"] and again.json["counts"] == counts
