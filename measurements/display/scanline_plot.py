@@ -44,7 +44,7 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
     height_in = 2.7 + 1.15 * rows
     figure, strip = new_figure(height_in, top_in=0.6, bottom=1 - 0.9 / height_in)
     _draw_order(strip[0, 0], labels, starts_us[::2] / 1e3)
-    spacing = {"top": 1 - 1.7 / height_in, "bottom": 0.5 / height_in, "wspace": 0.14}
+    spacing = {"top": 1 - 1.7 / height_in, "bottom": 0.5 / height_in, "wspace": 0.19}
     spacing |= {"left": 0.08, "right": 0.985, "hspace": 0.2}
     columns = figure.add_gridspec(1, 2, **spacing)
     left = columns[0].subgridspec(rows + 1, 1, height_ratios=[2] * rows + [1])
@@ -63,8 +63,8 @@ def scanline_figure(setup: Setup, limits: AwgLimits, request: Request, batch: Ba
         wide.axvspan(start_us, start_us + setup.scanline.readout_us, color=_READOUT_SHADE, lw=0)
     wides[0].set_title("Two shots" + (", each with its DNP" if setup.scanline.dnp else ""))
     gates = _shortened(longest.name.split())
-    part = "The pulse" if samples == longest.samples else "The end of the pulse"
-    nears[0].set_title(f"{part} of the first shot{f': {gates}' if gates else ''}")
+    part = "The first shot's pulse" if samples == longest.samples else "End of the first shot"
+    nears[0].set_title(f"{part}{f': {gates}' if gates else ''}")
     nears[-1].set_xlabel("Time (ns)")
     keys = [Patch(color=_READOUT_SHADE, label="Readout")]
     limit = Line2D([], [], c=ORANGE, ls="--", label="Limit, where it is near")
@@ -110,5 +110,5 @@ def _draw_samples(axes: Axes, volts: Floats, step: float, colour: str) -> None:
     axes.set_xlim(0, step * volts.size)
 
 
-def _shortened(gates: list[str], most: int = 7) -> str:
+def _shortened(gates: list[str], most: int = 5) -> str:
     return " ".join(gates[:most]) + (" …" if len(gates) > most else "")
