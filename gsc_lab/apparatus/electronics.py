@@ -21,8 +21,8 @@ _COMPENSATION_REACH = 0.4
 def line_volts(apparatus: Apparatus, detunings_mV: Floats) -> Floats:
     """One pulse as (lines, samples), beginning and ending at 0 V."""
     excursion_mV = _excursion_mV(apparatus, detunings_mV)
-    volts = apparatus.wiring.V_per_detuning_mV @ excursion_mV.T
-    volts = predistorted(apparatus.wiring, apparatus.model.sample_rate_GHz, volts)
+    wanted_V = apparatus.wiring.V_per_detuning_mV @ excursion_mV.T
+    volts = predistorted(apparatus.wiring, apparatus.model.sample_rate_GHz, wanted_V)
     # A high-pass loses the running integral over its time constant, so add that beforehand.
     leak = apparatus.wiring.leak_per_sample(apparatus.model.sample_rate_GHz)
     volts += leak[:, None] * (np.cumsum(volts, axis=1) - volts)
