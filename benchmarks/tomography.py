@@ -4,6 +4,7 @@
 
 It tunes all gates of the default chip, plays the design of smq2Q_XYCNOT with fiducial-pair
 reduction through the stock drivers and the emulators, exports the counts, and lets pyGSTi fit them.
+It also benchmarks the same gates, and sets pyGSTi's fit of those counts beside ours.
 """
 
 import argparse
@@ -17,7 +18,7 @@ import pygsti
 from pygsti.modelpacks import smq2Q_XYCNOT
 
 from gsc_lab.circuits.pygsti_notation import LABELS
-from measurements import calibrate, export, load_card, load_run, play
+from measurements import benchmark, calibrate, export, load_card, load_run, play
 
 
 def measure(folder, design, shots, seed):
@@ -27,6 +28,8 @@ def measure(folder, design, shots, seed):
     played = play(
         card, folder / "played", sequences=folder / "circuits.txt", shots=shots, seed=seed
     )
+    benchmarked = benchmark(card, folder / "benchmarked", seed=seed)
+    export(benchmarked, "pygsti", folder / "decays")
     export(played, "pygsti", folder / "export")
 
 
@@ -67,6 +70,19 @@ def print_decay(data_set, target):
         print(f"From {start:.0f} to {end:.0f} gates, each adds {0.75 * loss / (end - start):.1e}")
 
 
+def print_benchmark(run, exported):
+    protocol = pygsti.protocols.InterleavedRandomizedBenchmarking(rtype="AGI", bootstrap_samples=0)
+    results = protocol.run(pygsti.io.read_data_from_dir(exported))
+    ours, line = run.outcome.benchmark.summary(), "{}: pyGSTi {:.2e}, ours {:.2e} ± {:.1e}"
+    for theirs, name in (("crb", "reference"), ("icrb", "interleaved")):
+        (decay,) = results[theirs].for_protocol.values()
+        infidelity = decay.fits["A-fixed"].estimates["r"]
+        print(line.format(name, infidelity, *ours["clifford_infidelity"][name].values()))
+    (ratio,) = results.for_protocol.values()
+    print(line.format("CNOT", ratio.irb_numbers["A-fixed"], *ours["infidelity"]["CNOT"].values()))
+    print("Rotations: ours {:.2e} ± {:.1e}".format(*ours["infidelity"]["rotations"].values()))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--max-length", type=int, default=16, help="Of a germ's power.")
@@ -81,7 +97,8 @@ def main():
         folder = options.keep or Path(temporary)
         if not (folder / "export").exists():
             measure(folder, design, options.shots, options.seed)
-        runs = {name: load_run(folder / name) for name in ("tuned", "played")}
+        runs = {name: load_run(folder / name) for name in ("tuned", "benchmarked", "played")}
+        print_benchmark(runs["benchmarked"], folder / "decays" / "benchmark")
         target = pygsti.models.Model.read(folder / "export" / "target_model.json")
         data_set = pygsti.io.read_dataset(folder / "export" / "dataset.txt")
     began_s = time.process_time()

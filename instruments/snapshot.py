@@ -43,6 +43,8 @@ def instrument_snapshot(instrument: Instrument) -> dict[str, Any]:
     }
     unanswered = 0
     for name, parameter in _parameters(instrument, "", {id(instrument)}):
+        if parameter is instrument.parameters.get("IDN") and _cannot_be_asked(instrument):
+            continue
         try:
             # The parameter's own snapshot knows when reading would start a measurement, and
             # ``True`` means the same to every supported QCoDeS.
@@ -66,6 +68,14 @@ def as_qcodes_snapshot(name: str, compact: dict[str, Any]) -> dict[str, Any]:
             module = module.setdefault("submodules", {}).setdefault(part, {"name": part})
         module.setdefault("parameters", {})[last] = {"name": last, "value": value}
     return whole
+
+
+def _cannot_be_asked(instrument: Instrument) -> bool:
+    """QCoDeS would ask such a class for its identity all the same, and log a traceback."""
+    return all(
+        getattr(getattr(instrument, name), "__func__", None) is getattr(Instrument, name)
+        for name in ("get_idn", "ask", "ask_raw")
+    )
 
 
 def _is_labones(thing: object) -> bool:

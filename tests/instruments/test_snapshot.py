@@ -73,6 +73,12 @@ def test_values_and_metadata_keep_their_kind(meter, value, stored):
         assert json.dumps(snapshot[section]["value"], allow_nan=False) == json.dumps(stored)
 
 
+def test_only_a_class_that_can_answer_is_asked_who_it_is(meter, caplog):
+    assert "IDN" not in instrument_snapshot(meter)["parameters"] and not caplog.records
+    meter.ask_raw = lambda _: "Lab,Meter,7,1.0"
+    assert instrument_snapshot(meter)["parameters"]["IDN"]["serial"] == "7"
+
+
 def test_metadata_that_contains_itself_ends(meter):
     meter.metadata["itself"] = meter.metadata
     assert instrument_snapshot(meter)["metadata"] == {"itself": "..."}
@@ -113,7 +119,6 @@ def test_channels_are_read_once_wherever_they_are_kept(meter):
     hidden = ChannelList(meter, "rest", InstrumentChannel, [channels["hidden"]], snapshotable=False)
     meter.add_submodule("rest", hidden)
     assert list(instrument_snapshot(meter)["parameters"]) == [
-        "IDN",
         "named.volts",
         "all.listed.volts",
     ]
