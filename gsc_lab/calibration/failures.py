@@ -53,7 +53,8 @@ def _suspect(setup: Setup, history: Sequence[Iteration]) -> Suspect | None:
 def _with_suspect(suspect: Suspect | None, otherwise: str) -> str:
     if suspect is None:
         return otherwise
-    return f"The counts look as if {suspect.words}. If that is not it: {otherwise}"
+    continued = otherwise[0].lower() + otherwise[1:]
+    return f"The counts look as if {suspect.words}. If that is not it, {continued}"
 
 
 def _causes(setup: Setup, history: Sequence[Iteration]) -> str:
