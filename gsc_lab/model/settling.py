@@ -20,6 +20,9 @@ BURST_NS, BURST_EPS0 = 1.5, 2.4
 """2.4 ε0 is the top of the default range, where a tail changes J most."""
 LARGEST_BLEED = 1e-5
 """A tenth of the default target. Less would cost more idle samples."""
+LATE_NS, LARGEST_LATE_BLEED = 10, 1e-4
+"""What predistortion leaves of a late reflection is borne. A gate cannot shield so long a wait
+from the hyperfine noise, which would then cost many times as much."""
 
 
 @lru_cache(maxsize=32)
@@ -27,7 +30,8 @@ def settling_samples(model: Model) -> int:
     """The idle samples at a gate's end: four, or more if a line is slow or has a tail.
 
     One gate is taken to end at the top of the range. The next opens with a burst of exchange, as
-    good gates do, and then holds J0. The angle that the tail adds may cost ``LARGEST_BLEED``.
+    good gates do, and then holds J0. The angle that the tail adds may cost ``LARGEST_BLEED``,
+    or ``LARGEST_LATE_BLEED`` where it comes back late, after the line had settled.
     """
 
     def arrived(times_ns: Floats) -> Floats:
@@ -42,11 +46,14 @@ def settling_samples(model: Model) -> int:
     samples = np.arange(math.ceil(LONGEST_SETTLING_NS * model.sample_rate_GHz) + 1)
     tails = 1 - arrived(times_ns + samples[:, None] / model.sample_rate_GHz)
     bleeds = ((tails * rad_per_mV).sum(axis=1) * (top_mV - idle_mV)) ** 2 / 5
-    too_few = samples[bleeds.max(axis=1) > LARGEST_BLEED]
-    if samples[-1] in too_few:
+    bleed = bleeds.max(axis=1)
+    if bleed[-1] > LARGEST_BLEED:
         raise BadInput(
             f"The line has not settled after {LONGEST_SETTLING_NS} ns, so gates cannot abut. "
             "Check the rise time, or the scale and drift of the step response. A response under "
             "wiring.lines has its tail predistorted away, and one under model does not."
         )
-    return max(FEWEST_SETTLING_SAMPLES, int(too_few.max(initial=0)) + 1)
+    is_late = samples >= LATE_NS * model.sample_rate_GHz
+    too_few = samples[bleed > np.where(is_late, LARGEST_LATE_BLEED, LARGEST_BLEED)]
+    fewest = max(FEWEST_SETTLING_SAMPLES, too_few.max(initial=0) + 1)
+    return int(samples[(samples >= fewest) & (bleed <= LARGEST_BLEED)].min(initial=samples[-1]))
