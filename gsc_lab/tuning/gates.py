@@ -4,10 +4,11 @@ The gradients come apart from the setup, which keeps a size that would move the 
 """
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from gsc_lab.calibration.repertoire import Repertoire
 from gsc_lab.model.fidelity import coherent_infidelity
+from gsc_lab.model.gate_terms import gate_terms
 from gsc_lab.protocol.trials import TrialPlan
 from gsc_lab.runtime.parallel import library_pool
 from gsc_lab.runtime.progress import busy
@@ -17,6 +18,8 @@ from gsc_lab.values import Pulse, Pulses, Triple
 
 _STILL_GOOD = 0.1
 """The loop mends this much in one or two iterations, and a search for new gates takes a minute."""
+_UNLUCKY = 1.15
+"""A rotation that is this much worse than the best gets the whole search. Most are within 1.1."""
 _LEAST_TARGET = 3e-4
 """A tenth of what noise costs a good gate. Halving it would double the shots, and gain little."""
 _LARGEST_TARGET = 2e-3
@@ -47,10 +50,20 @@ def suitable_gates(setup: Setup, gradients_per_ns: Triple, earlier: Pulses) -> P
         # Trying lengths is most of the work, and what suits one rotation suits the others.
         starts = min(setup.synthesis.starts, STARTS_PER_JOB)
         like_x1 = {"single_qubit_samples": len(found["X1"].result()), "starts": starts}
-        for gate in gates:
-            settings = setup.synthesis.model_copy(update=like_x1)
-            found[gate] = found.get(gate) or side_by_side.submit(search, settings, gate)
-        return {gate: found[gate].result() for gate in gates}
+        brief, others = setup.synthesis.model_copy(update=like_x1), set(gates) - set(found)
+        found |= {gate: side_by_side.submit(search, brief, gate) for gate in others}
+        pulses = {gate: found[gate].result() for gate in gates}
+
+        def cost(gate: str, pulse: Pulse) -> float:
+            noise = gate_terms(model, pulse, gate).noise_residuals
+            return coherent_infidelity(model, pulse, gate) + float(noise @ noise)
+
+        costs = {gate: cost(gate, pulses[gate]) for gate in ("X1", *others)}
+        unlucky = [gate for gate in others if costs[gate] > _UNLUCKY * min(costs.values())]
+        again = side_by_side.map(partial(search, setup.synthesis), unlucky)
+        for gate, pulse in zip(unlucky, again, strict=True):
+            pulses[gate] = min(pulses[gate], pulse, key=partial(cost, gate))
+        return pulses
 
 
 @lru_cache(maxsize=4)
