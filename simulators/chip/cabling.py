@@ -1,8 +1,9 @@
 """From the AWG's volts to the dots: bias tees, delays, each line's response, cross-capacitance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,7 +13,7 @@ from gsc_lab.model.edges import arrived, edge_of, settled_after_ns
 from gsc_lab.model.time_steps import TimeSteps
 from gsc_lab.values import Floats, Integers
 from simulators.chip.bursts import Bursts
-from simulators.chip.description import ChipDescription
+from simulators.chip.description import Cable, ChipDescription
 from simulators.chip.traces import FINE
 
 _CHARGE_RESOLUTION_MV = 1e-3
@@ -51,8 +52,9 @@ class Cabling:
         self._fine_steps = replace(self.steps, per_sample=FINE * self.steps.per_sample)
         nodes_ns = self._fine_steps.nodes_ns, self.steps.nodes_ns
         self._to_fine = np.array([np.interp(*nodes_ns, one) for one in np.eye(nodes_ns[1].size)])
-        self._taps = lru_cache(maxsize=16)(self._line_taps)
-        self._spectra = lru_cache(maxsize=8)(self._tap_spectra)
+        # Caches of bound methods would make a cycle, and keep their memory after the upload.
+        self._taps = lru_cache(maxsize=16)(partial(_line_taps, cables))
+        self._spectra = lru_cache(maxsize=8)(partial(_tap_spectra, cables, self.steps, self._to_mV))
 
     def through_tees(self, volts: Floats, charge_V: Floats) -> tuple[Floats, Floats]:
         """What passes, and the voltage left on each capacitor."""
@@ -112,12 +114,14 @@ class Cabling:
         at_ends = early + late @ self._to_fine + settled_V[:, None, None]
         return np.tensordot(at_ends, self._to_mV, (0, 1)) + self._dc_point_mV
 
-    def _line_taps(self, steps: TimeSteps, lags: int) -> Floats:
-        """[cable, step in the sample, lag]."""
-        times_ns = steps.nodes_ns[:, None] + steps.sample_ns * np.arange(lags)
-        shares = [arrived(cable.response, times_ns - cable.delay_ns) for cable in self._cables]
-        return np.diff(shares, prepend=0)
 
-    def _tap_spectra(self, size: int) -> Floats:
-        """[detuning, cable, step in the sample, frequency]."""
-        return self._to_mV[..., None, None] * fft.rfft(self._taps(self.steps, size // 2), size)
+def _line_taps(cables: Sequence[Cable], steps: TimeSteps, lags: int) -> Floats:
+    """[cable, step in the sample, lag]."""
+    times_ns = steps.nodes_ns[:, None] + steps.sample_ns * np.arange(lags)
+    shares = [arrived(cable.response, times_ns - cable.delay_ns) for cable in cables]
+    return np.diff(shares, prepend=0)
+
+
+def _tap_spectra(cables: Sequence[Cable], steps: TimeSteps, to_mV: Floats, size: int) -> Floats:
+    """[detuning, cable, step in the sample, frequency]."""
+    return to_mV[..., None, None] * fft.rfft(_line_taps(cables, steps, size // 2), size)

@@ -78,12 +78,12 @@ class StabilityDiagram:
             kinds, releases = zip(*(_last_load(own, end) for own in loads), strict=True)
             excursions.append(Excursion(start, end, kinds, releases))
         pumps = []
-        for qubit, (trace_mV, crossing_mV) in enumerate(
-            zip(traces_mV, self._centres_mV[Region.PUMP], strict=True)
-        ):
+        for qubit, trace_mV in enumerate(traces_mV):
+            top_mV, crossing_mV = self._centres_mV[[Region.EXCHANGE, Region.PUMP], qubit]
             for start, _ in spans_of(np.abs(trace_mV - crossing_mV) < _PUMP_WIDTH_MV, dwell):
                 load, release = _last_load(loads[qubit], start)
-                apart = np.count_nonzero(regions[qubit, release:start] == Region.EXCHANGE)
+                # The lines are sharp here, so predistortion overshoots towards the range's top.
+                apart = np.count_nonzero(trace_mV[release:start] <= top_mV)
                 pumps.append(Pump(start, qubit, load, apart * sample_ns))
         return excursions, pumps
 
