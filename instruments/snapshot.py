@@ -43,7 +43,7 @@ def instrument_snapshot(instrument: Instrument) -> dict[str, Any]:
     }
     unanswered = 0
     for name, parameter in _parameters(instrument, "", {id(instrument)}):
-        if parameter is instrument.parameters.get("IDN") and _cannot_be_asked(instrument):
+        if name == "IDN" and _would_ask_in_vain(instrument, parameter):
             continue
         try:
             # The parameter's own snapshot knows when reading would start a measurement, and
@@ -70,9 +70,10 @@ def as_qcodes_snapshot(name: str, compact: dict[str, Any]) -> dict[str, Any]:
     return whole
 
 
-def _cannot_be_asked(instrument: Instrument) -> bool:
-    """QCoDeS would ask such a class for its identity all the same, and log a traceback."""
-    return all(
+def _would_ask_in_vain(instrument: Instrument, identity: ParameterBase) -> bool:
+    """QCoDeS asks even a class with no connection who it is, and then logs a traceback."""
+    is_stock = getattr(identity.get_raw, "exec_function", None) == instrument.get_idn
+    return is_stock and all(
         getattr(getattr(instrument, name), "__func__", None) is getattr(Instrument, name)
         for name in ("get_idn", "ask", "ask_raw")
     )

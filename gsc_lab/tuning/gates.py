@@ -17,7 +17,7 @@ from gsc_lab.synthesis.search import STARTS_PER_JOB, synthesize_gates
 from gsc_lab.values import Pulse, Pulses, Triple
 
 _STILL_GOOD = 0.1
-"""The loop mends this much in one or two iterations, and a search for new gates takes a minute."""
+"""The loop mends this much in one or two iterations, and a search for new gates takes minutes."""
 _UNLUCKY = 1.15
 """A rotation that is this much worse than the best gets the whole search. Most are within 1.1."""
 _LEAST_TARGET = 3e-4

@@ -79,6 +79,12 @@ def test_only_a_class_that_can_answer_is_asked_who_it_is(meter, caplog):
     assert instrument_snapshot(meter)["parameters"]["IDN"]["serial"] == "7"
 
 
+def test_an_identity_with_a_getter_of_its_own_is_kept(meter):
+    meter.remove_parameter("IDN")
+    meter.add_parameter("IDN", get_cmd=lambda: {"serial": "7"})
+    assert instrument_snapshot(meter)["parameters"]["IDN"] == {"serial": "7"}
+
+
 def test_metadata_that_contains_itself_ends(meter):
     meter.metadata["itself"] = meter.metadata
     assert instrument_snapshot(meter)["metadata"] == {"itself": "..."}
